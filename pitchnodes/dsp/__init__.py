@@ -1,0 +1,1 @@
+"""Filter design and numba kernels: arrays in, arrays out."""

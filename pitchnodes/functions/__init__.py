@@ -1,0 +1,1 @@
+"""Functions in the style of librosa, each a thin layer over nodes."""

@@ -1,0 +1,106 @@
+"""What all functions share: checks of the input, and the frames and results of ``librosa.pyin``."""
+
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import ParameterError
+from ..graph import Block, Chain, Node, Parameter
+from ..graph.samples import as_array, find_damage, to_float32
+from ..graph.spec import exact_rate
+
+PitchResult = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+# Long enough to amortise Python, short enough that intermediate results stay small.
+BLOCK_SIZE = 1 << 16
+
+
+def checked(name: str, value: Any, **declaration: Any) -> Any:
+    """Check a function's argument as a node's parameter is checked."""
+    parameter: Parameter[Any] = Parameter(**declaration)
+    parameter.name = name
+    return parameter.check(value)
+
+
+def as_audio(y: ArrayLike, sr: float) -> np.ndarray:
+    """A whole recording as float32, or an error that says what is wrong with it and where."""
+    audio = to_float32(as_array(y, whole=True))
+    require_finite(audio, 0, exact_rate(sr))
+    return audio
+
+
+def require_finite(audio: np.ndarray, start: int, rate: Fraction) -> None:
+    if damage := find_damage(audio, start, rate):
+        raise ParameterError(f"the audio is not finite everywhere: {damage}")
+
+
+def resolve_hop(frame_length: int, hop_length: int | None) -> int:
+    """``hop_length``, which is a quarter of ``frame_length`` by default, as in librosa."""
+    frame_length = checked("frame_length", frame_length, default=2048, min=1, max=2**24, unit="samples")
+    hop_length = max(1, frame_length // 4) if hop_length is None else hop_length
+    return checked("hop_length", hop_length, default=512, min=1, max=2**24, unit="samples")
+
+
+def blocks_of(audio: np.ndarray, block_size: int = BLOCK_SIZE) -> Iterator[np.ndarray]:
+    return (audio[..., start : start + block_size] for start in range(0, audio.shape[-1], block_size))
+
+
+def run_chain(chain: Node | Chain, audio: np.ndarray, sr: float, block_size: int = BLOCK_SIZE) -> Block:
+    """All that ``chain`` gives for a recording."""
+    stream = chain.stream(sr=sr)
+    return Block.concatenate([*map(stream.push, blocks_of(audio, block_size)), stream.flush()])
+
+
+def stream_frames(
+    chain: Node | Chain, blocks: Iterable[np.ndarray], sr: float, hop_length: int
+) -> Iterator[Block]:
+    """The chain's frames as they become final: ``1 + n // hop_length`` in all, even if it rounds ``n`` up inside."""
+    stream, length = chain.stream(sr=sr), 0
+    for block in blocks:
+        length += block.shape[-1]
+        yield stream.push(block)
+    yield stream.flush().between(stop=(1 + length // hop_length) * hop_length / exact_rate(sr))
+
+
+def run_pitch(
+    chain: Node | Chain,
+    y: ArrayLike,
+    *,
+    sr: float,
+    frame_length: int,
+    hop_length: int,
+    center: bool,
+    fill_na: float | None,
+) -> PitchResult:
+    """Run a chain that ends in a pitch node, and return what ``librosa.pyin`` would.
+
+    With ``center=False`` frame ``k`` describes the middle of the ``k``-th whole frame of ``frame_length``.
+    """
+    audio = as_audio(y, sr)
+    length = audio.shape[-1]
+    if fill_na is not None and not isinstance(fill_na, (int, float, np.number)):
+        raise ParameterError(f"fill_na must be a number, such as np.nan or 0, or None, not {fill_na!r}")
+    first, count = 0, 1 + length // hop_length
+    if not center:
+        if length < frame_length:
+            raise ParameterError(
+                f"with center=False the audio ({length} samples) must fill one frame; "
+                f"use center=True or frame_length={length}"
+            )
+        # Leading silence moves the frames' middles onto the nodes' grid.
+        middle, count = int(frame_length) // 2, 1 + (length - int(frame_length)) // hop_length
+        first = -(-middle // hop_length)
+        audio = np.pad(audio, [(0, 0)] * (audio.ndim - 1) + [(first * hop_length - middle, 0)])
+    ports = chain["f0_guess", "voiced", "voiced_prob"]
+    f0, probability = np.empty((2, *audio.shape[:-1], count))
+    voiced = np.empty(f0.shape, bool)
+    for channel in np.ndindex(audio.shape[:-1]):
+        frames = Block.concatenate(stream_frames(ports, blocks_of(audio[channel]), sr, hop_length))
+        for result, values in zip((f0, voiced, probability), frames.values(), strict=True):
+            result[channel] = values[first : first + count]
+    if fill_na is not None:
+        f0[~voiced] = fill_na
+    return f0, voiced, probability

@@ -1,0 +1,110 @@
+"""A stretch of one or more streams."""
+
+import html
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..errors import ParameterError
+from .spec import StreamSpec
+
+
+class Block(Mapping[str, np.ndarray]):
+    """Arrays by port name, with time on the last axis, that know where in their streams they lie.
+
+    Attributes
+    ----------
+    specs : mapping of str to StreamSpec
+        Rate, axes and unit of each port.
+    starts : mapping of str to int
+        The position in its stream of each port's first value.
+    """
+
+    __slots__ = ("_arrays", "specs", "starts")
+
+    def __init__(
+        self, arrays: Mapping[str, np.ndarray], specs: Mapping[str, StreamSpec], starts: Mapping[str, int]
+    ) -> None:
+        self._arrays, self.specs, self.starts = arrays, specs, starts
+
+    def __getitem__(self, port: str) -> np.ndarray:
+        if port not in self._arrays:
+            raise KeyError(f"no port {port!r} in this block, which has {list(self)}; ask with node[{port!r}]")
+        return self._arrays[port]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Block)
+            and (self.specs, self.starts) == (other.specs, other.starts)
+            and all(np.array_equal(self[port], other[port], equal_nan=True) for port in self)
+        )
+
+    @property
+    def times(self) -> np.ndarray:
+        """Seconds of the first port's values. Ports at another rate have theirs in `times_of`."""
+        return self.times_of(next(iter(self)))
+
+    def times_of(self, port: str) -> np.ndarray:
+        """Seconds of each value of ``port``, computed from its position so that they never drift."""
+        count, rate = self[port].shape[-1], self.specs[port].rate
+        return (self.starts[port] + np.arange(count, dtype=np.float64)) * rate.denominator / rate.numerator
+
+    def between(self, start: float | Fraction | None = None, stop: float | Fraction | None = None) -> "Block":
+        """The values from ``start`` up to, not including, ``stop`` seconds. The arrays are views."""
+        arrays, starts = {}, {}
+        for port, array in self.items():
+            first = 0 if start is None else self._index(port, start)
+            last = array.shape[-1] if stop is None else self._index(port, stop)
+            arrays[port], starts[port] = array[..., first:last], self.starts[port] + first
+        return Block(arrays, self.specs, starts)
+
+    def _index(self, port: str, seconds: float | Fraction) -> int:
+        index = seconds * self.specs[port].rate - self.starts[port]
+        return math.ceil(min(max(index - 1e-6, 0), self[port].shape[-1]))  # 1e-6 forgives a float's rounding
+
+    @staticmethod
+    def concatenate(blocks: Iterable["Block"]) -> "Block":
+        """Join consecutive blocks, such as those of `Stream.push` and `Stream.flush`."""
+        blocks = list(blocks)
+        if not blocks or any(block.specs != blocks[0].specs for block in blocks):
+            raise ParameterError("concatenate needs one or more blocks with the same ports, rates and axes")
+        first = blocks[0]
+        arrays = {port: np.concatenate([block[port] for block in blocks], axis=-1) for port in first}
+        return Block(arrays, first.specs, first.starts)
+
+    def to_xarray(self) -> Any:
+        """An ``xarray.Dataset`` with a variable for each port, coordinates and units."""
+        from .tables import to_xarray
+
+        return to_xarray(self)
+
+    def to_pandas(self) -> Any:
+        """A ``pandas.DataFrame`` indexed by time, with a column for each row of each port."""
+        from .tables import to_pandas
+
+        return to_pandas(self)
+
+    def _rows(self) -> Iterator[tuple[str, ...]]:
+        for port, array in self.items():
+            spec, start = self.specs[port], self.starts[port]
+            axes = [f"{axis.name} {len(axis)}" for axis in spec.axes] + [f"time {array.shape[-1]}"]
+            rate = float(spec.rate)
+            span = f"{start / rate:.3f} to {(start + array.shape[-1]) / rate:.3f} s"
+            yield port, ", ".join(axes), spec.unit, f"{rate:g} a second", span
+
+    def __repr__(self) -> str:
+        return "Block(\n" + "".join(f"  {'; '.join(filter(None, row))}\n" for row in self._rows()) + ")"
+
+    def _repr_html_(self) -> str:
+        header = "".join(f"<th>{title}</th>" for title in ("port", "shape", "unit", "rate", "span"))
+        rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in self._rows())
+        return f"<table><tr>{header}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"

@@ -1,0 +1,243 @@
+"""Declared parameters. Checks, ``repr``, saved graphs, the reference page and the controls all read these."""
+
+import builtins
+import copy
+import difflib
+import inspect
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+
+import numpy as np
+
+from ..errors import ParameterError
+
+T = TypeVar("T")
+REQUIRED: Any = inspect.Parameter.empty
+_WORDS = {float: "a number", int: "a whole number", bool: "True or False", str: "text"}
+
+
+class Parameter(Generic[T]):
+    """A parameter of a node, declared as a class attribute.
+
+    Parameters
+    ----------
+    default
+        Leave it out to make the parameter required.
+    type : float, int, bool, str or a design class
+        Needed only where the default does not show it.
+    min, max : number
+        The range, both ends included.
+    choices : sequence
+        The only values allowed.
+    unit, help : str
+        Shown in errors, controls and the reference page.
+    log : bool
+        Controls use a logarithmic scale.
+    many : bool
+        The value is a tuple of one or more such values.
+    optional : bool
+        None is allowed. A default of None implies it.
+    live : bool
+        Changing a parameter that ``prepare`` has read restarts the running node on its recent input. With
+        ``live=True`` the node keeps all its state, and its ``update`` method is called instead.
+    """
+
+    def __init__(
+        self,
+        default: T = REQUIRED,
+        *,
+        type: builtins.type | None = None,
+        min: float | None = None,
+        max: float | None = None,
+        choices: Sequence[Any] | None = None,
+        unit: str = "",
+        help: str = "",
+        log: bool = False,
+        many: bool = False,
+        optional: bool = False,
+        live: bool = False,
+    ) -> None:
+        self.many = many or isinstance(default, (tuple, list))
+        self.type = type or _type_of(
+            default[0] if isinstance(default, (tuple, list)) and default else default
+        )
+        if self.type not in _WORDS and not issubclass(self.type, Configurable):
+            raise ParameterError(
+                f"a Parameter holds float, int, bool or str, not {self.type.__name__}; say which, as in "
+                "Parameter(None, type=float)"
+            )
+        self.min, self.max, self.choices = min, max, None if choices is None else tuple(choices)
+        self.unit, self.help, self.log, self.live = unit, help, log, live
+        self.optional = optional or default is None
+        self.name, self.default = "the default", REQUIRED
+        self.default = default if default is REQUIRED else self.check(default)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, instance: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, instance: "Configurable", owner: type) -> T: ...
+    def __get__(self, instance: "Configurable | None", owner: type) -> Any:
+        if instance is None:
+            return self
+        if instance._reads is not None:
+            instance._reads.add(self.name)
+        return instance._values[self.name]
+
+    def __set__(self, instance: "Configurable", value: T) -> None:
+        instance.set(**{self.name: value})
+
+    def describe(self) -> str:
+        """The allowed values, in words."""
+        if self.choices is not None:
+            return "one of " + ", ".join(map(repr, self.choices))
+        words = _WORDS.get(self.type, f"a {self.type.__name__}")
+        if self.min is not None and self.max is not None:
+            words += f" from {self.min:.10g} to {self.max:.10g}"
+        elif self.min is not None or self.max is not None:
+            words += f" of at least {self.min:.10g}" if self.max is None else f" of at most {self.max:.10g}"
+        words += f" ({self.unit})" if self.unit else ""
+        return ("a list, each " if self.many else "") + words + (", or None" if self.optional else "")
+
+    def check(self, value: Any) -> Any:
+        """``value`` in its plain Python type, or a `ParameterError` that names a value that works."""
+        if value is None and self.optional:
+            return None
+        if isinstance(value, (np.ndarray, np.generic)):
+            value = value.tolist()
+        several = self.many and isinstance(value, Iterable) and not isinstance(value, str)
+        items = tuple(self._convert(item) for item in (value if several else [value]))
+        if not items or any(item is None for item in items):
+            example = "" if self.default in (REQUIRED, None) else f"; the default is {self.default!r}"
+            raise ParameterError(f"{self.name} must be {self.describe()}, not {value!r:.80}{example}")
+        return items if self.many else items[0]
+
+    def _convert(self, value: Any) -> Any:
+        if self.type in (int, float):
+            if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= 1e300:  # type: ignore[operator]
+                return math.inf if value == self.max == math.inf else None
+            number = float(value)
+            low, high = (
+                -math.inf if self.min is None else self.min,
+                math.inf if self.max is None else self.max,
+            )
+            if not low <= number <= high or (self.type is int and not number.is_integer()):
+                return None
+            value = self.type(value)
+        if not isinstance(value, self.type) or (self.choices is not None and value not in self.choices):
+            return None
+        return value
+
+
+def _type_of(value: Any) -> type:
+    return type(value.item() if isinstance(value, np.generic) else value)
+
+
+class Configurable:
+    """Something with declared parameters. It cannot change; `Node` lifts that."""
+
+    parameters: ClassVar[dict[str, Parameter[Any]]] = {}
+    positional: ClassVar[tuple[str, ...]] = ()
+    _values: dict[str, Any] = {}  # replaced whole and never changed in place, so that threads can share it
+    _reads: builtins.set[str] | None = None
+
+    def __init_subclass__(cls) -> None:
+        found = {name: item for base in reversed(cls.__mro__) for name, item in vars(base).items()}
+        cls.parameters = {name: item for name, item in found.items() if isinstance(item, Parameter)}
+        cls._values = {name: parameter.default for name, parameter in cls.parameters.items()}
+        if cls.__init__.__module__ in (__name__, f"{__package__}.base"):
+            cls.__signature__ = cls._signature()  # type: ignore[attr-defined]
+
+    @classmethod
+    def _signature(cls) -> inspect.Signature:
+        kinds = {True: inspect.Parameter.POSITIONAL_OR_KEYWORD, False: inspect.Parameter.KEYWORD_ONLY}
+        names = [*cls.positional, *(name for name in cls.parameters if name not in cls.positional)]
+        return inspect.Signature(
+            [
+                inspect.Parameter(n, kinds[n in cls.positional], default=cls.parameters[n].default)
+                for n in names
+            ]
+        )
+
+    def __init__(self, *args: Any, **settings: Any) -> None:
+        if len(args) > len(self.positional) or any(name in settings for name in self.positional[: len(args)]):
+            raise ParameterError(
+                f"{self._label}: give parameters once and by name: {', '.join(self.parameters)}"
+            )
+        self._values = self._changed(dict(zip(self.positional, args, strict=False)) | settings)._values
+
+    @property
+    def _label(self) -> str:
+        return type(self).__name__
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The current value of each parameter."""
+        return dict(self._values)
+
+    def validate(self) -> None:
+        """Override to raise `ParameterError` for values that do not go together."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some parameters changed."""
+        return self._changed(changes)
+
+    def set(self, **changes: Any) -> None:
+        raise ParameterError(
+            f"{self._label} cannot change; make another with .replace({', '.join(changes)}=...)"
+        )
+
+    def _changed(self, changes: dict[str, Any]) -> Self:
+        twin = copy.copy(self)
+        twin._values = values = dict(self._values)
+        nested: dict[str, dict[str, Any]] = {}
+        try:
+            for path, value in changes.items():
+                name, _, rest = path.partition(".")
+                if name not in self.parameters or (rest and not isinstance(values[name], Configurable)):
+                    raise ParameterError(_unknown(path, self.parameters))
+                if rest:
+                    nested.setdefault(name, {})[rest] = value
+                else:
+                    values[name] = self.parameters[name].check(value)
+            for name, inner in nested.items():
+                values[name] = values[name].replace(**inner)
+            for name, value in values.items():
+                if value is REQUIRED:
+                    raise ParameterError(f"{name} is required: {self.parameters[name].describe()}")
+            twin.validate()
+        except ParameterError as error:
+            raise named(error, self._label) from None
+        return twin
+
+    def _arguments(self) -> list[str]:
+        return [
+            f"{name}={value!r}".replace("=inf", "=float('inf')")
+            for name, value in self._values.items()
+            if not same_value(value, self.parameters[name].default)
+        ]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self._arguments())})"
+
+
+def same_value(a: Any, b: Any) -> bool:
+    """Equality of parameter values. Two designs are the same if their settings are."""
+    if isinstance(a, Configurable) and type(a) is type(b):
+        return all(same_value(a._values[name], b._values[name]) for name in a.parameters)
+    return bool(a == b)
+
+
+def named(error: ParameterError, label: str) -> ParameterError:
+    """The same error with the node's name in front."""
+    return error if str(error).startswith(f"{label}:") else type(error)(f"{label}: {error}")
+
+
+def _unknown(name: str, known: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"it has {', '.join(known) or 'none'}"
+    return f"there is no parameter {name!r}; {hint}"

@@ -1,0 +1,27 @@
+"""A progress bar that appears only when the work turns out to be long."""
+
+import time
+from typing import Any
+
+_PATIENCE_SECONDS = 1.5
+
+
+class ProgressBar:
+    """Call it with the seconds of sound done and their total, if known."""
+
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._bar: Any = None
+
+    def __call__(self, done: float, total: float | None) -> None:
+        if self._bar is None:
+            if time.monotonic() - self._began < _PATIENCE_SECONDS:
+                return
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(total=total, initial=done, unit=" s", unit_scale=True, desc="Sound", leave=False)
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,1 @@
+"""Reading sound and reference tracks, and writing results."""

@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+
+# Other people's recordings are not part of the project. Tests that use them skip when they are absent.
+SHARED = Path(os.environ.get("PITCHNODES_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+def shared_folder(name):
+    if not (SHARED / name).is_dir():
+        pytest.skip(f"{SHARED / name} is absent")
+    return SHARED / name
+
+
+@pytest.fixture
+def corpus():
+    return shared_folder("corpus")
+
+
+@pytest.fixture
+def formats():
+    return shared_folder("formats")
