@@ -1,0 +1,52 @@
+"""Zero-phase streaming FIR decimation, clean enough for measurements at 80 dB SNR."""
+
+import numpy as np
+from scipy import special
+
+from .jit import kernel
+from .tape import Tape
+
+
+def lowpass(pass_edge: float, stop_edge: float, attenuation_db: float = 120.0) -> np.ndarray:
+    """An odd number of Kaiser-windowed taps with unit gain. The edges are in cycles per sample."""
+    # Kaiser's formulas, spelled out because importing scipy.signal costs more than the whole analysis.
+    half = int(np.ceil((attenuation_db - 7.95) / (28.72 * (stop_edge - pass_edge))))
+    n = np.arange(-half, half + 1)
+    window = special.i0(0.1102 * (attenuation_db - 8.7) * np.sqrt(1 - (n / half) ** 2))
+    taps = window * np.sinc((pass_edge + stop_edge) * n)
+    return taps / taps.sum()
+
+
+@kernel(fastmath=True)
+def _strided_dots(x: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        segment = x[i * stride :]
+        total = 0.0
+        for j in range(len(taps)):
+            total += taps[j] * segment[j]
+        out[i] = total
+
+
+class Decimator:
+    """Output i is the sum of `taps` times the input around position ``i * factor``.
+
+    The input is zero before position `input_start`. The output begins at position `start`, early
+    enough to hold the filter's whole response.
+    """
+
+    def __init__(self, taps: np.ndarray, factor: int, input_start: int = 0):
+        self.taps, self.factor = taps, factor
+        self.reach = len(taps) // 2
+        self.start = self._next = (input_start - self.reach) // factor
+        self._tape = Tape(self.start * factor - self.reach, input_start)
+
+    def process(self, x: np.ndarray) -> np.ndarray:
+        tape = self._tape
+        tape.append(x)
+        out = np.empty(max((tape.stop - 1 - self.reach) // self.factor + 1 - self._next, 0))
+        _strided_dots(
+            tape.read(self._next * self.factor - self.reach, tape.stop), self.taps, self.factor, out
+        )
+        self._next += len(out)
+        tape.forget(self._next * self.factor - self.reach)
+        return out

@@ -1,0 +1,1 @@
+"""The analytic wavelet analysis of Kawahara, Sakakibara, Morise and Ishimoto (2019)."""
