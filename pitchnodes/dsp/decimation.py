@@ -44,9 +44,7 @@ class Decimator:
         tape = self._tape
         tape.append(x)
         out = np.empty(max((tape.stop - 1 - self.reach) // self.factor + 1 - self._next, 0))
-        _strided_dots(
-            tape.read(self._next * self.factor - self.reach, tape.stop), self.taps, self.factor, out
-        )
+        _strided_dots(tape.read(self._next * self.factor - self.reach, tape.stop), self.taps, self.factor, out)
         self._next += len(out)
         tape.forget(self._next * self.factor - self.reach)
         return out

@@ -101,9 +101,7 @@ class AveragingSettings(Configurable):
     """The parameters of the nodes that average attributes under a Hann window."""
 
     hop_length = Parameter(512, min=1, max=2**31, unit="samples", log=True, help="Distance between frames.")
-    integration = Parameter(
-        0.04, min=0.001, max=1, unit="s", log=True, help="Length of the averaging window."
-    )
+    integration = Parameter(0.04, min=0.001, max=1, unit="s", log=True, help="Length of the averaging window.")
     min_periods = Parameter(1.0, min=1, max=32, help="Low bands lengthen the window to this many periods.")
 
 
@@ -115,9 +113,7 @@ class _BandAverages(AveragingSettings, Node):
         seconds = attributes.integration_times(carriers, self.integration, self.min_periods)
         check_size(len(carriers), seconds.max() * rate)
         self._shape = bands.shape
-        self._averagers = [
-            attributes.AttributeAverager(carriers, rate, seconds) for _ in np.ndindex(bands.shape[:-1])
-        ]
+        self._averagers = [attributes.AttributeAverager(carriers, rate, seconds) for _ in np.ndindex(bands.shape[:-1])]
         self._reach = self._averagers[0].reach
         self._received = self._emitted = 0
         self.lookahead = self._reach / rate
@@ -187,9 +183,7 @@ class Periodicity(_BandAverages):
     outputs = ("snr_db",)
     optional_outputs = ("delay_measure", "change_measure", "mix")
 
-    stretch = Parameter(
-        1.05, min=0.5, max=8, log=True, help="The stretch of the wavelets, for the calibration."
-    )
+    stretch = Parameter(1.05, min=0.5, max=8, log=True, help="The stretch of the wavelets, for the calibration.")
 
     def prepare(self, bands: StreamSpec) -> dict[str, StreamSpec]:
         self._start(bands)

@@ -43,9 +43,7 @@ class WaveletCandidates(WaveletSettings, AveragingSettings, Node):
         sr = float(audio.rate)
         check_nyquist(self.fmax, audio)
         longest = max(max(2 * self._span, self.min_periods) / self.fmin, self.integration)
-        check_size(
-            self.bins_per_octave * np.log2(self.fmax / self.fmin), 0 if self.downsample else longest * sr
-        )
+        check_size(self.bins_per_octave * np.log2(self.fmax / self.fmin), 0 if self.downsample else longest * sr)
         self._finder = CandidateFinder(
             sr=sr,
             count=self.n_candidates,
@@ -103,17 +101,11 @@ class CandidatePicker(Node):
     outputs = PITCH_OUTPUTS
     optional_outputs = ("f0_guess",)
 
-    threshold = Parameter(
-        0.2, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this."
-    )
+    threshold = Parameter(0.2, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this.")
     delay = Parameter(0.08, min=0, max=1, unit="s", help="How long a decision waits for later frames.")
-    first_guess = Parameter(
-        220.0, min=5, max=96000, unit="Hz", log=True, help="f0_guess until a candidate appears."
-    )
+    first_guess = Parameter(220.0, min=5, max=96000, unit="Hz", log=True, help="f0_guess until a candidate appears.")
 
-    def prepare(
-        self, candidates: StreamSpec, snr_db: StreamSpec, level_db: StreamSpec
-    ) -> dict[str, StreamSpec]:
+    def prepare(self, candidates: StreamSpec, snr_db: StreamSpec, level_db: StreamSpec) -> dict[str, StreamSpec]:
         if not (candidates.axes and candidates.axes[-1].name == "candidate") or not (
             candidates.shape == snr_db.shape == level_db.shape
         ):
@@ -128,12 +120,8 @@ class CandidatePicker(Node):
         }
         return pitch_specs(candidates.replace(axes=candidates.axes[:-1]))
 
-    def process(
-        self, candidates: np.ndarray, snr_db: np.ndarray, level_db: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        return self._ports(
-            [p.process(candidates[c], snr_db[c], level_db[c]) for c, p in self._pickers.items()]
-        )
+    def process(self, candidates: np.ndarray, snr_db: np.ndarray, level_db: np.ndarray) -> dict[str, np.ndarray]:
+        return self._ports([p.process(candidates[c], snr_db[c], level_db[c]) for c, p in self._pickers.items()])
 
     def flush(self) -> dict[str, np.ndarray]:
         return self._ports([picker.flush() for picker in self._pickers.values()])

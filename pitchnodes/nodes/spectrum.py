@@ -69,9 +69,7 @@ class InterferenceFreeSpectrum(Node):
         for first in range(0, len(frames), 64):
             part = slice(first, first + 64)
             if "power" in out:
-                out["power"][:, part] = interference_free_power(
-                    frames[part], periods[part], self.order, self.n_fft
-                ).T
+                out["power"][:, part] = interference_free_power(frames[part], periods[part], self.order, self.n_fft).T
             if "plain" in out:
                 out["plain"][:, part] = plain_power(frames[part], self.n_fft).T
         return out

@@ -19,12 +19,8 @@ class WaveletSettings(Configurable):
     fmin = Parameter(55.0, min=5, max=96000, unit="Hz", log=True, help="The lowest frequency.")
     fmax = Parameter(1200.0, min=5, max=96000, unit="Hz", log=True, help="The highest frequency.")
     bins_per_octave = Parameter(12, min=3, max=96, help="Bands in each octave.")
-    envelope = Parameter(
-        "six-term", choices=ENVELOPES, help="Its side lobes limit the SNR that can be measured."
-    )
-    stretch = Parameter(
-        1.05, min=0.5, max=8, log=True, help="Longer wavelets resolve frequency better, time worse."
-    )
+    envelope = Parameter("six-term", choices=ENVELOPES, help="Its side lobes limit the SNR that can be measured.")
+    stretch = Parameter(1.05, min=0.5, max=8, log=True, help="Longer wavelets resolve frequency better, time worse.")
     equal_duration = Parameter(True, help="Scale every envelope to the duration of the six-term one.")
 
     @property
@@ -83,13 +79,11 @@ class Wavelets(WaveletSettings, FilterbankDesign):
     def frequencies(self, sr: float) -> np.ndarray:
         """The carrier of each band, in Hz."""
         given = self.carriers is not None
-        carriers = (
-            np.array(self.carriers) if given else log_frequencies(self.fmin, self.fmax, self.bins_per_octave)
-        )
+        carriers = np.array(self.carriers) if given else log_frequencies(self.fmin, self.fmax, self.bins_per_octave)
         if carriers.max() >= sr / 2:
             raise ParameterError(
                 f"a band at {carriers.max():g} Hz is not below Nyquist; keep {'carriers' if given else 'fmax'} "
-                f"below {float(sr) / 2:g}, and best at most {float(sr) / 4:g}"
+                f"below {float(sr) / 2:g}, best below {float(sr) / 4:g}"
             )
         check_size(len(carriers), 2 * self._span * sr / carriers.min())
         return carriers

@@ -1,6 +1,7 @@
 import pitchnodes as pn
 from pitchnodes.nodes import attributes
 from pitchnodes.nodes.candidates import CandidatePicker, WaveletCandidates
+from pitchnodes.nodes.events import ExcitationEvents
 from pitchnodes.nodes.spectrum import InterferenceFreeSpectrum
 from pitchnodes.nodes.wavelets import Wavelets
 
@@ -10,9 +11,7 @@ def design():
 
 
 def after_wavelets(node_class, **settings):
-    return [
-        lambda: {"node": node_class(**settings), "inputs": {"bands": pn.Filterbank(design())}, "sr": 4000}
-    ]
+    return [lambda: {"node": node_class(**settings), "inputs": {"bands": pn.Filterbank(design())}, "sr": 4000}]
 
 
 def picker():
@@ -38,6 +37,10 @@ RECIPES = {
         lambda: {"node": WaveletCandidates(fmin=140, fmax=2000, hop_length=3, downsample=False), "sr": 4000},
     ],
     CandidatePicker: [picker],
+    ExcitationEvents: [
+        lambda: {"node": ExcitationEvents(fmin=100)},
+        lambda: steered(ExcitationEvents()) | {"sr": 22050},
+    ],
     InterferenceFreeSpectrum: [
         lambda: {"node": InterferenceFreeSpectrum(n_fft=256)},
         lambda: steered(InterferenceFreeSpectrum(n_fft=256, hop_length=333)),

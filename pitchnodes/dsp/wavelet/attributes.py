@@ -59,9 +59,7 @@ def group_delay(bands: np.ndarray, carriers: np.ndarray) -> np.ndarray:
 
 
 @kernel(fastmath={"contract"})
-def _integrands(
-    bands: np.ndarray, carriers: np.ndarray, neighbours: np.ndarray, column: int, out: np.ndarray
-) -> None:
+def _integrands(bands: np.ndarray, carriers: np.ndarray, neighbours: np.ndarray, column: int, out: np.ndarray) -> None:
     """What equations 11, 12 and 15 integrate, for the inner columns of `bands`. Time is in samples."""
     count = bands.shape[1] - 2
     steps, across = np.empty(count + 1), np.empty(count)
@@ -143,9 +141,7 @@ class HannSmoother:
         """(5, count, bands) at positions ``(first + i * step) / factor``. Earlier ones are then gone."""
         out = np.empty((5, count, len(self._half_widths)))
         column = first - self.tape.origin * factor
-        _hann_averages(
-            self.tape.data, column, step, factor, self._half_widths, self._cosines, self._sines, out
-        )
+        _hann_averages(self.tape.data, column, step, factor, self._half_widths, self._cosines, self._sines, out)
         self.tape.forget((first + count * step) // factor - self.reach)
         return out
 
@@ -189,6 +185,4 @@ class AttributeAverager:
         """As `HannSmoother.take`. The bands must have been pushed to `reach` past the last position."""
         power, frequency, weight, delay, change = self.smoother.take(first, step, count, factor)
         weight = np.abs(weight) + TINY
-        return Averages(
-            power, self._rate * frequency / (np.abs(power) + TINY), delay / weight, change / weight
-        )
+        return Averages(power, self._rate * frequency / (np.abs(power) + TINY), delay / weight, change / weight)

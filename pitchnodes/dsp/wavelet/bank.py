@@ -30,12 +30,8 @@ def _convolve(x: np.ndarray, centre: int, taps: np.ndarray, lengths: np.ndarray,
                 for i in range(count):
                     p0, p1, p2, p3 = past[i + 3], past[i + 2], past[i + 1], past[i]
                     f0, f1, f2, f3 = future[i], future[i + 1], future[i + 2], future[i + 3]
-                    real[i] += (
-                        a.real * (p0 + f0) + b.real * (p1 + f1) + c.real * (p2 + f2) + d.real * (p3 + f3)
-                    )
-                    imag[i] += (
-                        a.imag * (p0 - f0) + b.imag * (p1 - f1) + c.imag * (p2 - f2) + d.imag * (p3 - f3)
-                    )
+                    real[i] += a.real * (p0 + f0) + b.real * (p1 + f1) + c.real * (p2 + f2) + d.real * (p3 + f3)
+                    imag[i] += a.imag * (p0 - f0) + b.imag * (p1 - f1) + c.imag * (p2 - f2) + d.imag * (p3 - f3)
             row = out[k, first:]
             for i in range(count):
                 row[i] = complex(real[i], imag[i])

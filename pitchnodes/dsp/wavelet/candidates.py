@@ -78,14 +78,14 @@ class CandidateFinder:
         fmin: float,
         fmax: float,
         hop_length: int,
-        bins_per_octave: int,
         count: int,
-        envelope: str,
-        span: float,
-        integration: float,
         min_periods: float,
-        downsample: bool,
-        with_phase: bool,
+        bins_per_octave: int = 12,
+        envelope: str = "six-term",
+        span: float = 3.15,
+        integration: float = 0.04,
+        downsample: bool = True,
+        with_phase: bool = False,
     ):
         # A fixed point needs a band on either side, and the lowest band one more for its group delay.
         above = int(np.ceil(bins_per_octave * np.log2(fmax * _RANGE_TOLERANCE / fmin)))
@@ -94,9 +94,7 @@ class CandidateFinder:
         seconds = integration_times(carriers, integration, min_periods)
         self._hop, self._count = hop_length, count
         self._step = max(hop_length, int(seconds.min() * sr / _GRID_POINTS))
-        self._analysis = OctaveAnalysis(
-            sr, carriers, seconds, envelope, span, self._step, downsample, with_phase
-        )
+        self._analysis = OctaveAnalysis(sr, carriers, seconds, envelope, span, self._step, downsample, with_phase)
         self._carriers = carriers[1:]
         self._constants = float(sr), float(fmin), float(fmax), mix_at_0_db(envelope, span)
         self._block = int(np.clip(2**17 / self._analysis.load, 1024, 2**16))
@@ -129,9 +127,7 @@ class CandidateFinder:
             return self._nothing()
         frames = self._analysis.take(rows - self._rows)
         if self._frames is not None and self._step > self._hop:
-            frames = Frames(
-                *(np.concatenate([old[-1:], new]) for old, new in zip(self._frames, frames, strict=True))
-            )
+            frames = Frames(*(np.concatenate([old[-1:], new]) for old, new in zip(self._frames, frames, strict=True)))
         self._frames, self._rows = frames, rows
 
         ready = (rows - 1) * self._step // self._hop + 1

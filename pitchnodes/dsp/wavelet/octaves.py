@@ -63,9 +63,7 @@ class _Octave:
         nearest = (positions + factor // 2) // factor
         phase = np.angle(self.bands.data[:, nearest - self.bands.origin]).T
         self.bands.forget((first + step * len(frequency)) // factor)
-        return (
-            phase + 2 * np.pi * frequency * ((positions - nearest * factor) / (factor * self.rate))[:, None]
-        )
+        return phase + 2 * np.pi * frequency * ((positions - nearest * factor) / (factor * self.rate))[:, None]
 
 
 class OctaveAnalysis:
@@ -101,9 +99,7 @@ class OctaveAnalysis:
             bottom = int(np.searchsorted(carriers, carriers[top] / 2 * 0.999))
             decimator = _decimator(rate, carriers[top], width, self._front.start, downsample)
             part = slice(bottom, top + 1)
-            octave = _Octave(
-                decimator, rate / decimator.factor, carriers[part], seconds[part], envelope, span
-            )
+            octave = _Octave(decimator, rate / decimator.factor, carriers[part], seconds[part], envelope, span)
             self._octaves.insert(0, octave)
             top = bottom
         self._step, self._taken = step, 0

@@ -14,9 +14,7 @@ _BLOCK = 4096  # frames at a time, since the cues compare every pair of candidat
 def cues(f0: np.ndarray, snr_db: np.ndarray, level_db: np.ndarray) -> np.ndarray:
     """(candidates, frames, cues) from three arrays shaped (candidates, frames) with NaN in empty slots."""
     present = np.isfinite(f0 + snr_db + level_db) & (f0 > 0)
-    f0, snr_db, level_db = (
-        np.where(present, x, fill) for x, fill in ((f0, 1), (snr_db, -99), (level_db, -99))
-    )
+    f0, snr_db, level_db = (np.where(present, x, fill) for x, fill in ((f0, 1), (snr_db, -99), (level_db, -99)))
     ratio = f0[:, None] / f0  # of each candidate to each other one
     number = np.maximum(np.rint(ratio), 1)
     harmonic = (number >= 2) & (number <= 6) & (np.abs(ratio / number - 1) < 0.03) & present
@@ -41,7 +39,7 @@ def cues(f0: np.ndarray, snr_db: np.ndarray, level_db: np.ndarray) -> np.ndarray
 
 
 class PitchPicker:
-    """Streams candidates to rows (3, frames): a finite guess at f0, 1 if voiced, and the probability of that."""
+    """Streams candidates to rows (3, frames): a finite guess at f0, 1 if voiced, and its probability."""
 
     def __init__(self, count: int, frame_time: float, delay: int, threshold: float, first_guess: float):
         self._decoder = PathDecoder(count, delay=delay, jump_cost=12.0, switch_cost=6.0, max_jump_cost=12.0)
@@ -51,7 +49,7 @@ class PitchPicker:
         self._undecided = np.empty((2, count, 0))  # f0 and log odds
 
     def process(self, f0: np.ndarray, snr_db: np.ndarray, level_db: np.ndarray) -> np.ndarray:
-        rows = []
+        rows = [np.empty((3, 0))]
         for first in range(0, f0.shape[1], _BLOCK):
             hz, snr, level = (x[:, first : first + _BLOCK].astype(float) for x in (f0, snr_db, level_db))
             present = hz > 0
