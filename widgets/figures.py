@@ -1,0 +1,243 @@
+"""Bokeh figures in one style, and the marks that are drawn on them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bokeh import models
+from bokeh.plotting import figure
+
+from .colours import INK, quantise
+
+# New values for the attributes of Bokeh models. A live view sends it; a static plot applies it.
+Frame = dict[Any, dict[str, Any]]
+
+FONT = "system-ui, sans-serif"
+NOTE_NAMES = ("C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B")
+# Round numbers that lie about evenly on a logarithmic axis, as many as the zoom has room for.
+_LOG_TICKS = (
+    (0.8, ()),
+    (2.2, (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)),
+    (4.5, (1, 1.5, 2, 3, 5, 7)),
+    (9.0, (1, 2, 5)),
+    (math.inf, (1,)),
+)
+
+
+def plain(text: str) -> models.PlainText:
+    """Text that Bokeh will not read as TeX."""
+    return models.PlainText(text=text)
+
+
+def new_figure(
+    title: str = "",
+    *,
+    height: int,
+    x: Any = (0, 1),
+    y: Any = (0, 1),
+    x_label: str | None = "",
+    y_label: str | None = "",
+    width: int | None = None,
+    right: int = 12,
+    **options: Any,
+) -> Any:
+    """A transparent figure as wide as its place. A label of None hides that axis; ``height`` is the frame's."""
+    height += 8 + (20 if title else 0) + (0 if x_label is None else 36 if x_label else 18)
+    made: Any = figure(
+        x_range=x,
+        y_range=y,
+        height=height,
+        width=width,
+        sizing_mode="fixed" if width else "stretch_width",
+        tools=[],
+        toolbar_location=None,
+        background_fill_color=None,
+        border_fill_color=None,
+        outline_line_color=INK,
+        outline_line_alpha=0.4,
+        min_border=4,
+        min_border_left=6 if y_label is None else 58,
+        min_border_right=right,
+        lod_threshold=None,
+        **options,
+    )
+    if title:
+        made.title = models.Title(text=plain(title), text_color=INK, text_font=FONT, text_font_size="12px")
+        made.title.standoff = 3
+    for axes, label in ((made.xaxis, x_label), (made.yaxis, y_label)):
+        style_axis(axes[0], label)
+    for grid in made.grid:
+        grid.update(grid_line_color=INK, grid_line_alpha=0.15)
+    made.yaxis.ticker.desired_num_ticks = max(3, height // 50)
+    return made
+
+
+def style_axis(axis: Any, label: str | None) -> None:
+    axis.update(
+        visible=label is not None,
+        axis_label=plain(label) if label else None,
+        axis_label_standoff=3,
+        axis_label_text_font_style="normal",
+        axis_line_color=None,
+        minor_tick_line_color=None,
+        major_tick_line_color=INK,
+        major_tick_in=0,
+        major_tick_out=3,
+        major_label_standoff=3,
+    )
+    for part in ("axis_label", "major_label"):
+        axis.update(**{f"{part}_text_color": INK, f"{part}_text_font": FONT, f"{part}_text_font_size": "11px"})
+
+
+def log_ticks(low: float, high: float) -> list[float]:
+    """Round numbers for a logarithmic axis from ``low`` to ``high``."""
+    steps = next(steps for octaves, steps in _LOG_TICKS if math.log2(high / low) <= octaves)
+    if not steps:
+        rough = (high - low) / 6
+        step = min(s for m in (1, 2, 5, 10) if (s := m * 10.0 ** math.floor(math.log10(rough))) >= rough)
+        return [round(k * step, 9) for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    return [tick for d in decades for step in steps if low <= (tick := round(step * 10.0**d, 9)) <= high]
+
+
+class LogAxis:
+    """A logarithmic axis labelled in plain numbers. Bokeh's own gives a range of two octaves one label or none."""
+
+    def __init__(self, made: Any, low: float, high: float, *, dimension: str = "y") -> None:
+        self.range = getattr(made, f"{dimension}_range")
+        self._ticker = models.FixedTicker(ticks=[])
+        axis = getattr(made, f"{dimension}axis")[0]
+        axis.update(ticker=self._ticker, formatter=models.NumeralTickFormatter(format="0.[000]"))
+        apply(self.show(low, high))
+
+    def show(self, low: float, high: float) -> Frame:
+        return span(self.range, low, high) | {self._ticker: {"ticks": log_ticks(low, high)}}
+
+
+def span(extent: Any, start: float, end: float) -> Frame:
+    """Move a range, and make that the place to which the reset tool returns."""
+    return {extent: {"start": start, "end": end, "reset_start": start, "reset_end": end}}
+
+
+def apply(frame: Frame) -> None:
+    for model, attributes in frame.items():
+        model.update(**attributes)
+
+
+def midi(frequency: Any) -> Any:
+    return 69 + 12 * np.log2(frequency / 440)
+
+
+def hertz(note: Any) -> Any:
+    return 440 * 2 ** ((note - 69) / 12)
+
+
+def note_name(note: int) -> str:
+    return f"{NOTE_NAMES[note % 12]}{note // 12 - 1}"
+
+
+def add_note_axis(made: Any, *, classes: Sequence[int] = (0, 4, 7)) -> None:
+    """Note names to the right of a logarithmic axis in Hz, with a small tick at every semitone."""
+    named = {float(hertz(note)): note_name(note) for note in range(132) if note % 12 in classes}
+    ticker = models.FixedTicker(ticks=list(named), minor_ticks=hertz(np.arange(132)).tolist())
+    axis = models.LogAxis(ticker=ticker, major_label_overrides=named)
+    style_axis(axis, "")
+    axis.update(minor_tick_line_color=INK, minor_tick_out=3, major_tick_out=6)
+    made.add_layout(axis, "right")
+
+
+def add_zoom(made: Any, dimensions: Any = "width") -> None:
+    """Drag to pan, Ctrl and the wheel to zoom; a toolbar appears under the pointer."""
+    wheel = models.WheelZoomTool(dimensions=dimensions, modifiers="ctrl", maintain_focus=False)
+    pan = models.PanTool(dimensions=dimensions)
+    made.add_tools(pan, models.BoxZoomTool(dimensions=dimensions), wheel, models.ResetTool())
+    made.toolbar.update(logo=None, autohide=True, active_drag=pan, active_scroll=wheel)
+    made.update(toolbar_location="above", toolbar_inner=True)
+
+
+def add_readout(made: Any, x_unit: str, y_unit: str) -> None:
+    """The values of the curves under the pointer."""
+    lines = [renderer for renderer in made.renderers if isinstance(renderer.glyph, models.Line)]
+    if lines:
+        text = f"@y{{0.[00]}} {y_unit} at @x{{0.[000]}} {x_unit}"
+        style = '<span style="color:#222">{}</span>'
+        made.add_tools(models.HoverTool(renderers=lines, tooltips=style.format(text), visible=False))
+
+
+def add_legend(made: Any, items: dict[str, Any]) -> None:
+    """One row of names above the frame, where it hides no data."""
+    legend = models.Legend(
+        items=[models.LegendItem(label={"value": name}, renderers=[item]) for name, item in items.items()],
+        orientation="horizontal",
+        location="top_right",
+        label_text_color=INK,
+        label_text_font=FONT,
+        label_text_font_size="11px",
+        background_fill_color=None,
+        border_line_color=None,
+        glyph_height=12,
+        label_height=12,
+        padding=0,
+        margin=2,
+        spacing=12,
+        click_policy="hide",
+    )
+    if made.title.text and sum(len(name) + 7 for name in items) < 70:
+        legend.styles = {"translate": "0 calc(-100% - 4px)"}  # up from the frame, into the title's row
+        made.add_layout(legend, "center")
+    else:
+        made.add_layout(legend, "above")
+        made.height += 20
+
+
+class Marks:
+    """A glyph with its own columns, which are named as the glyph's arguments."""
+
+    def __init__(self, made: Any, glyph: str, columns: str = "x y", **style: Any) -> None:
+        self._names = columns.split()
+        self.source = models.ColumnDataSource({name: [] for name in self._names})
+        fields = {name: name for name in self._names}
+        self.renderer = getattr(made, glyph)(source=self.source, **fields | style)
+
+    def show(self, *columns: Any) -> Frame:
+        """With no columns, the marks vanish."""
+        values = columns or [[] for _ in self._names]
+        return {self.source: {"data": dict(zip(self._names, values, strict=True))}}
+
+
+class Picture(Marks):
+    """An image of bytes, with a colour bar that tells what they mean."""
+
+    def __init__(self, made: Any, palette: Sequence[str], *, unit: str | None = "") -> None:
+        self._mapper = models.LinearColorMapper(palette=["#00000000", *palette], low=0, high=256)
+        self._scale = models.LinearColorMapper(palette=list(palette), low=0, high=1)
+        super().__init__(made, "image", "image x y dw dh", color_mapper=self._mapper, level="image")
+        if unit is not None:
+            bar = models.ColorBar(
+                color_mapper=self._scale,
+                width=8,
+                padding=4,
+                margin=0,
+                title=plain(unit) if unit else None,
+                title_text_font_style="normal",
+                title_standoff=0,
+                background_fill_color=None,
+                major_tick_line_color=None,
+                label_standoff=3,
+                ticker=models.BasicTicker(desired_num_ticks=4),
+            )
+            for part in ("title", "major_label"):
+                bar.update(**{f"{part}_text_color": INK, f"{part}_text_font": FONT, f"{part}_text_font_size": "10px"})
+            made.add_layout(bar, "right")
+
+    def recolour(self, palette: Sequence[str]) -> Frame:
+        return {self._mapper: {"palette": ["#00000000", *palette]}, self._scale: {"palette": list(palette)}}
+
+    def paint(self, values: np.ndarray, limits: Sequence[float], x: Sequence[float], y: Sequence[float]) -> Frame:
+        """``values`` is shaped (rows from the bottom, columns) and fills the box between the edges ``x`` and ``y``."""
+        if not values.size:
+            return self.show()
+        box = ([float(value)] for value in (x[0], y[0], x[1] - x[0], y[1] - y[0]))
+        scale = {self._scale: {"low": float(limits[0]), "high": float(limits[1])}}
+        return self.show([quantise(values, *limits)], *box) | scale

@@ -1,0 +1,106 @@
+"""Streams reduced to the columns that a screen can show."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import pitchnodes as pn
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The least and the greatest value in each column. They are one array where nothing was left out."""
+
+    start: float  # the time of the first column's centre
+    step: float
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.start + self.step * np.arange(self.high.shape[-1])
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return self.start - self.step / 2, self.start + self.step * (self.high.shape[-1] - 0.5)
+
+    @property
+    def thinned(self) -> bool:
+        return self.low is not self.high
+
+    def shifted(self, seconds: float) -> "Trace":
+        return replace(self, start=self.start + seconds)
+
+    def rows(self, index: tuple[int, ...] | int) -> "Trace":
+        high = self.high[index]
+        return replace(self, low=self.low[index] if self.thinned else high, high=high)
+
+
+def extent(block: pn.Block) -> tuple[float, float]:
+    """The seconds at which a block begins and ends."""
+    rates = {port: float(block.specs[port].rate) for port in block}
+    start = min(block.starts[port] / rate for port, rate in rates.items())
+    stop = max((block.starts[port] + block[port].shape[-1]) / rate for port, rate in rates.items())
+    return start, stop
+
+
+def reduce(values: np.ndarray, position: int, spec: pn.StreamSpec, size: int) -> Trace:
+    """Columns of ``size`` values each. A peak of one sample survives, and NaN only where all is NaN."""
+    rate = float(spec.rate)
+    if spec.kind == "phase":  # angles have no least and greatest
+        values = values[..., ::size].astype(np.float32)
+        return Trace(position / rate, size / rate, values, values)
+    if values.dtype.kind == "c":
+        values = np.abs(values)
+    if size == 1 or not values.shape[-1]:
+        low = high = _finite(values)
+    else:
+        firsts = np.arange(0, values.shape[-1], size)
+        low, high = (_finite(pick.reduceat(values, firsts, axis=-1)) for pick in (np.fmin, np.fmax))
+    return Trace((position + (size - 1) / 2) / rate, size / rate, low, high)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        values = values.astype(np.float32)
+    return np.where(np.isfinite(values), values, np.float32(np.nan))
+
+
+def thin(block: pn.Block, port: str, start: float, stop: float, columns: int) -> Trace:
+    """At most about ``columns`` columns that cover the seconds from ``start`` to ``stop``."""
+    spec, origin = block.specs[port], block.starts[port]
+    rate, count = float(spec.rate), block[port].shape[-1]
+    first = min(max(math.floor(start * rate) - origin, 0), count)
+    last = min(max(math.ceil(stop * rate) + 1 - origin, first), count)
+    size = max(1, math.ceil((last - first) / columns))
+    first -= first % size  # columns keep their contents while the view pans
+    return reduce(block[port][..., first:last], origin + first, spec, size)
+
+
+class Scroll:
+    """The last seconds of one port, thinned as they arrive, so that a frame costs only what is new."""
+
+    def __init__(self, spec: pn.StreamSpec, seconds: float, columns: int) -> None:
+        self._spec = spec
+        self._size = max(1, math.ceil(seconds * spec.rate / columns))
+        self._kept = math.ceil(seconds * spec.rate / self._size) + 1
+        self._begin(0)
+
+    def _begin(self, position: int) -> None:
+        self._position, self._rest = position, self._spec.empty()
+        self.trace = reduce(self._rest, position, self._spec, self._size)
+
+    def add(self, values: np.ndarray, position: int) -> None:
+        if position != self._position + self._rest.shape[-1]:
+            self._begin(position)
+        values = np.concatenate([self._rest, values], axis=-1)
+        whole = values.shape[-1] - values.shape[-1] % self._size
+        self._rest = values[..., whole:]
+        if not whole:
+            return
+        old, new = self.trace, reduce(values[..., :whole], self._position, self._spec, self._size)
+        self._position += whole
+        high = np.concatenate([old.high, new.high], axis=-1)[..., -self._kept :]
+        low = np.concatenate([old.low, new.low], axis=-1)[..., -self._kept :] if new.thinned else high
+        self.trace = Trace(new.start - new.step * (high.shape[-1] - new.high.shape[-1]), new.step, low, high)
