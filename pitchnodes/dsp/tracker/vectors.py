@@ -1,0 +1,111 @@
+"""Two inner loops in LLVM's portable vector operations, for use inside kernels.
+
+Their sums stay in registers, which numba's own loops cannot arrange. Arrays are float32, read as if
+flat, and nothing checks their bounds. Numba's cache does not notice a change to this file.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from pitchnodes.dsp.tracker.grid import LANES
+
+ROWS = 4
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _Writer:
+    """Emits operations on vectors of LANES values."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, packed: Any) -> None:
+        self.builder = builder
+        self.arguments = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True)
+        ]
+        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        self._multiply_add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32")
+
+    def at(self, pointer: Any, *steps: Any) -> Any:
+        for step in steps:
+            pointer = self.builder.gep(pointer, [ir.IntType(64)(step) if isinstance(step, int) else step])
+        return pointer
+
+    def spread(self, value: Any) -> Any:
+        one = self.builder.insert_element(_VECTOR(ir.Undefined), value, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), LANES)(None))
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
+
+    def store(self, value: Any, pointer: Any) -> None:
+        self.builder.store(value, self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
+
+    def add_product(self, total: Any, factor: Any, vector: Any) -> None:
+        """Add the value at ``factor`` times ``vector`` to the variable ``total``."""
+        operands = [self.spread(self.builder.load(factor)), vector, self.builder.load(total)]
+        self.builder.store(self.builder.call(self._multiply_add, operands), total)
+
+
+@intrinsic
+def tile(typing_context: Any, *arguments: Any) -> Any:
+    """``tile(left, l, l_step, right, x, offsets, count, bias, b, b_step, floor, added, s, s_step, out, o, o_step, rows)``
+
+    For r < min(rows, ROWS) and c < LANES::
+
+        total = bias[b + r * b_step] + sum(left[l + r * l_step + i] * right[x + offsets[i] + c] for i < count)
+        out[o + r * o_step + c] = max(total, floor) + (added[s + r * s_step + c] if s >= 0 else 0)
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
+        write = _Writer(context, builder, signature, packed)
+        left, l0, l_step, right, x0, offsets, count, bias, b0, b_step = write.arguments[:10]
+        floor, added, s0, s_step, out, o0, o_step, rows = write.arguments[10:]
+        # Rows past the last repeat it, which writes the same values twice.
+        last, indices = builder.sub(rows, rows.type(1)), [rows.type(r) for r in range(ROWS)]
+        indices = [builder.select(builder.icmp_signed("<", r, last), r, last) for r in indices]
+
+        def starts(array: Any, first: Any, step: Any) -> list[Any]:
+            return [write.at(array, first, builder.mul(r, step)) for r in indices]
+
+        totals = [cgutils.alloca_once_value(builder, write.spread(builder.load(b))) for b in starts(bias, b0, b_step)]
+        factors = starts(left, l0, l_step)
+        with cgutils.for_range(builder, count) as loop:
+            column = write.load(write.at(right, x0, builder.load(write.at(offsets, loop.index))))
+            for total, row in zip(totals, factors, strict=True):
+                write.add_product(total, write.at(row, loop.index), column)
+        least = write.spread(floor)
+        for total in totals:
+            value = builder.load(total)
+            builder.store(builder.select(builder.fcmp_ordered(">", value, least), value, least), total)
+        with builder.if_then(builder.icmp_signed(">=", s0, s0.type(0))):
+            for total, skip in zip(totals, starts(added, s0, s_step), strict=True):
+                builder.store(builder.fadd(builder.load(total), write.load(skip)), total)
+        for total, target in zip(totals, starts(out, o0, o_step), strict=True):
+            write.store(builder.load(total), target)
+
+    return types.void(types.StarArgTuple.from_types(arguments)), generate
+
+
+@intrinsic
+def sliding_dots(typing_context: Any, *arguments: Any) -> Any:
+    """``sliding_dots(x, a, b, count, out, o)``, with an even count. For c < 2 LANES::
+
+    out[o + c] = sum(x[a + i] * x[b + i + c] for i < count)
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
+        write = _Writer(context, builder, signature, packed)
+        x, a, b, count, out, o = write.arguments
+        # Even and odd terms are summed apart, so that no addition waits for the one before.
+        totals = {(odd, c): cgutils.alloca_once_value(builder, _VECTOR(None)) for odd in (0, 1) for c in (0, LANES)}
+        with cgutils.for_range_slice(builder, count.type(0), count, count.type(2)) as (i, _):
+            for (odd, c), total in totals.items():
+                write.add_product(total, write.at(x, a, i, odd), write.load(write.at(x, b, i, odd + c)))
+        for c in (0, LANES):
+            write.store(builder.fadd(builder.load(totals[0, c]), builder.load(totals[1, c])), write.at(out, o, c))
+
+    return types.void(types.StarArgTuple.from_types(arguments)), generate

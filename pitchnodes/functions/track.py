@@ -1,0 +1,89 @@
+"""The combined tracker, in the shape of ``librosa.pyin``."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..nodes.tracker import PitchTracker
+from .common import PitchResult, resolve_hop, run_pitch
+
+
+def pitch_chain(
+    *, fmin: float, fmax: float, sr: float, hop_length: int, frame_length: int = 2048, lookahead: float | None = None
+) -> PitchTracker:
+    """The node that `track` runs. It needs neither ``sr`` nor ``frame_length``; other methods' chains do."""
+    return PitchTracker(fmin=fmin, fmax=fmax, hop_length=hop_length, lookahead=lookahead, name="track")
+
+
+def track(
+    y: ArrayLike,
+    *,
+    fmin: float,
+    fmax: float,
+    sr: float = 22050,
+    frame_length: int = 2048,
+    hop_length: int | None = None,
+    lookahead: float | None = None,
+    fill_na: float | None = np.nan,
+    center: bool = True,
+    win_length: Any = None,
+    n_thresholds: int = 100,
+    beta_parameters: tuple[float, float] = (2, 18),
+    boltzmann_parameter: float = 2,
+    resolution: float = 0.1,
+    max_transition_rate: float = 35.92,
+    switch_prob: float = 0.01,
+    no_trough_prob: float = 0.01,
+    pad_mode: Any = "constant",
+    transition_min_prob: float | None = 1e-4,
+) -> PitchResult:
+    """Track the pitch of a voice or an instrument, with the arguments and results of ``librosa.pyin``.
+
+    Parameters
+    ----------
+    y : array, shape (..., n)
+        The sound. Leading axes are independent channels.
+    fmin, fmax : float
+        The range to search, in Hz, from 6.25 up to ``sr / 2``. Time grows with its width in octaves.
+    sr : number
+        The sample rate.
+    frame_length : int
+        Sets only the default hop and, with ``center=False``, the frames' times. The tracker has its own windows.
+    hop_length : int or None
+        Samples between frames. None is ``frame_length // 4``.
+    lookahead : float or None
+        Seconds after a frame's time that may affect it, as in a live `PitchTracker`. None is all that helps.
+    fill_na : float or None
+        The ``f0`` of unvoiced frames. None keeps the best guess.
+    center : bool
+        Frame ``k`` describes sample ``k * hop_length`` if true, and ``frame_length // 2`` later if false.
+    win_length, n_thresholds, beta_parameters, boltzmann_parameter, resolution, max_transition_rate, switch_prob, \
+no_trough_prob, pad_mode, transition_min_prob
+        Accepted so that a call of ``librosa.pyin`` runs unchanged. They have no effect.
+
+    Returns
+    -------
+    f0 : array, shape (..., frames)
+        Hz.
+    voiced_flag : bool array, shape (..., frames)
+        True where the frame is probably voiced and ``f0`` probably right.
+    voiced_prob : array, shape (..., frames)
+        The probability that the frame has a pitch in the range.
+
+    References
+    ----------
+    The evidence follows Hohmann (2021), Kawahara, Sakakibara, Morise and Ishimoto (2019) and Thumfart (1995);
+    see ``docs/tracker.md``.
+
+    Examples
+    --------
+    >>> import pitchnodes as pn
+    >>> y = pn.signals.harmonic_complex(220, sr=16000)
+    >>> f0, voiced_flag, voiced_prob = track(y, fmin=65, fmax=1000, sr=16000)
+    >>> round(float(np.nanmedian(f0)), 1)
+    220.0
+    """
+    hop = resolve_hop(frame_length, hop_length)
+    chain = pitch_chain(fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, lookahead=lookahead)
+    return run_pitch(chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na)
