@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 # The weight of the second window's spectrum that cancels the variation in time, for each order.
-_WEIGHTS_DB = (15.9636, 6.4211, 1.9841, -0.9384)
+_WEIGHTS_DB = {1: 6.4211, 2: 1.9841, 3: -0.9384}
 _POINTS = 2048  # per period
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
 from ..errors import ParameterError
 from ..graph import Block, Chain, Graph, Node, Sink
 from ..graph.spec import exact_rate
@@ -104,14 +105,16 @@ def pitch_chain(
     sr: float,
     hop_length: int,
     frame_length: int = 2048,
-    threshold: float = 0.2,
+    threshold: float = DEFAULT_THRESHOLD,
     **settings: Any,
 ) -> Chain:
     """The nodes that `wavelet_pitch` runs. Other `settings` go to `WaveletCandidates`."""
     settings = {"n_candidates": 6, "min_periods": 5.0} | settings
     candidates = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=hop_length, **settings)
     middle = (candidates.fmin * candidates.fmax) ** 0.5
-    return candidates >> CandidatePicker(threshold=threshold, first_guess=middle)
+    # A recording can afford a longer wait than a live stream, but the cost of a frame grows with it.
+    delay = np.clip(250 * candidates.hop_length / float(exact_rate(sr)), 0.08, 0.25)
+    return candidates >> CandidatePicker(threshold=threshold, delay=delay, first_guess=middle)
 
 
 def wavelet_pitch(
@@ -124,7 +127,7 @@ def wavelet_pitch(
     hop_length: int | None = None,
     fill_na: float | None = np.nan,
     center: bool = True,
-    threshold: float = 0.2,
+    threshold: float = DEFAULT_THRESHOLD,
     integration: float = 0.04,
 ) -> PitchResult:
     """Pitch from the wavelet candidates, in the shape of ``librosa.pyin``.
@@ -284,7 +287,7 @@ def interference_free_spectrum(
         The range in which the pitch is searched. A given `f0` below `fmin` counts as `fmin`.
     default_f0 : number
         Stands in for the pitch of unvoiced frames.
-    order : {0, 1, 2, 3}
+    order : {1, 2, 3}
         The window is ``order + 1`` periods long. A longer one has lower side lobes.
 
     Returns

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dsp.wavelet.candidates import CandidateFinder
-from ..dsp.wavelet.picking import PitchPicker
+from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 from .attributes import AveragingSettings
@@ -101,7 +101,9 @@ class CandidatePicker(Node):
     outputs = PITCH_OUTPUTS
     optional_outputs = ("f0_guess",)
 
-    threshold = Parameter(0.2, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this.")
+    threshold = Parameter(
+        DEFAULT_THRESHOLD, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this."
+    )
     delay = Parameter(0.08, min=0, max=1, unit="s", help="How long a decision waits for later frames.")
     first_guess = Parameter(220.0, min=5, max=96000, unit="Hz", log=True, help="f0_guess until a candidate appears.")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..dsp.events import EventDetector
 from ..dsp.wavelet.candidates import CandidateFinder
-from ..dsp.wavelet.picking import PitchPicker
+from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
 from ..graph import Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range
 
@@ -16,7 +16,7 @@ class _OwnPitch:
         self._repeats = 2 * max(round(0.005 * sr / factor), 1)
         hop, delay = self._repeats * factor, 6
         self._finder = CandidateFinder(sr=sr, fmin=fmin, fmax=fmax, hop_length=hop, count=6, min_periods=5)
-        self._picker = PitchPicker(6, hop / sr, delay, 0.2, fmin)
+        self._picker = PitchPicker(6, hop / sr, delay, DEFAULT_THRESHOLD, fmin)
         self._to_skip = self._repeats // 2  # each frame is held either side of its time
         self.reach = self._finder.lookahead + (delay + 1) * hop
 

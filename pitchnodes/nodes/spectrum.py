@@ -37,7 +37,7 @@ class InterferenceFreeSpectrum(Node):
     n_fft = Parameter(2048, min=16, max=2**16, log=True, help="There are 1 + n_fft // 2 frequencies.")
     fmin = Parameter(55.0, min=5, max=5000, unit="Hz", log=True, help="A lower f0 counts as this one.")
     default_f0 = Parameter(160.0, min=5, max=5000, unit="Hz", log=True, help="Steers where there is no f0.")
-    order = Parameter(2, min=0, max=3, help="A higher order has a longer window and lower side lobes.")
+    order = Parameter(2, min=1, max=3, help="A higher order has a longer window and lower side lobes.")
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> dict[str, StreamSpec]:
         self._sr = float(audio.rate)

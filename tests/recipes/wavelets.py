@@ -24,7 +24,7 @@ def steered(node):
 
 
 RECIPES = {
-    pn.Filterbank: [lambda: {"node": pn.Filterbank(design()), "sr": 4000, "tolerance": 0}],
+    pn.Filterbank: [lambda: {"node": pn.Filterbank(design()), "tolerance": 1e-12}],
     attributes.Amplitude: after_wavelets(attributes.Amplitude),
     attributes.Phase: after_wavelets(attributes.Phase),
     attributes.InstantaneousFrequency: after_wavelets(attributes.InstantaneousFrequency),

@@ -59,30 +59,39 @@ def group_delay(bands: np.ndarray, carriers: np.ndarray) -> np.ndarray:
 
 
 @kernel(fastmath={"contract"})
-def _integrands(bands: np.ndarray, carriers: np.ndarray, neighbours: np.ndarray, column: int, out: np.ndarray) -> None:
-    """What equations 11, 12 and 15 integrate, for the inner columns of `bands`. Time is in samples."""
-    count = bands.shape[1] - 2
-    steps, across = np.empty(count + 1), np.empty(count)
+def _integrands(
+    bands: np.ndarray,
+    carriers: np.ndarray,
+    neighbours: np.ndarray,
+    strides: np.ndarray,
+    margin: int,
+    column: int,
+    out: np.ndarray,
+) -> None:
+    """What equations 11, 12 and 15 integrate, but for `margin` columns at each end. Time is in samples."""
+    count = bands.shape[1] - 2 * margin
+    steps, across = np.empty(count + margin), np.empty(count)
     for k in range(len(carriers)):
-        y, carrier = bands[k], carriers[k]
-        omega = 2 * np.pi * carrier
-        _angles(y[1:], y, complex(np.cos(omega), -np.sin(omega)), steps)
-        _angles(y[1:], bands[neighbours[k], 1:], complex(1.0, 0.0), across)
+        y, carrier, stride = bands[k, margin:], carriers[k], strides[k]
+        turn = 2 * np.pi * carrier * stride
+        _angles(y, bands[k, margin - stride :], complex(np.cos(turn), -np.sin(turn)), steps[: count + stride])
+        _angles(y, bands[neighbours[k], margin:], complex(1.0, 0.0), across)
+        following = steps[stride:]
+        frequency_scale, change_scale = carrier / (2 * turn), 2 * np.pi / turn**2
         delay_scale = carrier / (2 * np.pi * (carrier - carriers[neighbours[k]]))
-        change_scale = 1 / (omega * carrier)
         power, frequency, weight = out[k, 0, column:], out[k, 1, column:], out[k, 2, column:]
         delay, change = out[k, 3, column:], out[k, 4, column:]
         for i in range(count):
-            power[i] = y[i + 1].real ** 2 + y[i + 1].imag ** 2
+            power[i] = y[i].real ** 2 + y[i].imag ** 2
         for i in range(count):
-            frequency[i] = power[i] * (carrier + (steps[i] + steps[i + 1]) * (0.25 / np.pi))
+            frequency[i] = power[i] * (carrier + (steps[i] + following[i]) * frequency_scale)
             weight[i] = power[i] * power[i]
         for i in range(count):
             delay[i] = weight[i] * (across[i] * delay_scale) ** 2
         for i in range(count):
             # A step of exactly 0 is the edge of the stream, not a jump in frequency.
-            inside = steps[i] * steps[i + 1] != 0
-            change[i] = weight[i] * ((steps[i + 1] - steps[i]) * change_scale) ** 2 if inside else 0.0
+            inside = steps[i] * following[i] != 0
+            change[i] = weight[i] * ((following[i] - steps[i]) * change_scale) ** 2 if inside else 0.0
 
 
 @kernel(fastmath=True)
@@ -170,16 +179,20 @@ class AttributeAverager:
         self._rate = rate
         self._carriers = carriers / rate
         self._neighbours = lower_neighbours(carriers)
-        self._last_two = np.zeros((len(carriers), 2), np.complex128)
-        self.smoother = HannSmoother(seconds * rate / 2, input_start - 1)
-        self.reach = self.smoother.reach + 1
+        # Differences span at least a 64th of a period. Finer ones would magnify the tiny step at the end of
+        # a Kaiser or DPSS envelope, and cap the SNR the lower the higher the sample rate.
+        self._strides = np.maximum(rate / carriers // 32, 1).astype(np.int64)
+        self._margin = int(self._strides.max())
+        self._tail = np.zeros((len(carriers), 2 * self._margin), np.complex128)
+        self.smoother = HannSmoother(seconds * rate / 2, input_start - self._margin)
+        self.reach = self.smoother.reach + self._margin
 
     def push(self, bands: np.ndarray) -> None:
-        joined = np.concatenate([self._last_two, bands], axis=1)
-        self._last_two = joined[:, -2:].copy()
+        joined = np.ascontiguousarray(np.concatenate([self._tail, bands], axis=1))
+        self._tail = joined[:, -2 * self._margin :].copy()
         tape = self.smoother.tape
         column = tape.extend(bands.shape[1])
-        _integrands(np.ascontiguousarray(joined), self._carriers, self._neighbours, column, tape.data)
+        _integrands(joined, self._carriers, self._neighbours, self._strides, self._margin, column, tape.data)
 
     def take(self, first: int, step: int, count: int, factor: int = 1) -> Averages:
         """As `HannSmoother.take`. The bands must have been pushed to `reach` past the last position."""

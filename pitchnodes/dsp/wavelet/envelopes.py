@@ -44,7 +44,7 @@ def shape(envelope: str, u: np.ndarray) -> np.ndarray:
         return special.i0(_KAISER_BETA * np.sqrt(np.maximum(1 - u**2, 0))) / special.i0(_KAISER_BETA)
     if envelope == "dpss":
         return np.polynomial.legendre.legval(u, _prolate_series())
-    return np.polynomial.chebyshev.chebval(np.cos(np.pi * u), _COSINE_SERIES[envelope])
+    return np.polynomial.chebyshev.chebval(np.cos(np.pi * u), _COSINE_SERIES[envelope])  # cos(m x) = T_m(cos x)
 
 
 def _tabulate(envelope: str, half_span: float) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,10 @@ from ..viterbi import UNVOICED, PathDecoder
 
 # Log odds that a candidate is the pitch, for each unit of the `cues`: a logistic regression on
 # synthetic speech, song, notes and noise.
-WEIGHTS = np.array([-3.56, 0.468, 0.129, 0.04, 0.223, -0.385, -0.116, -0.853, 1.786, -0.249])
+_WEIGHTS = np.array([-4.111, 0.551, 0.096, 0.09, 0.179, -0.392, -0.082, -0.76, 1.976, -0.306])
 _EVIDENCE_TIME = 0.01  # seconds of frames that count as one observation
+_SLOW_BELOW = 120.0  # Hz; a lower band changes so slowly that its frames mostly repeat one another
+DEFAULT_THRESHOLD = 0.15
 _BLOCK = 4096  # frames at a time, since the cues compare every pair of candidates
 
 
@@ -42,7 +44,7 @@ class PitchPicker:
     """Streams candidates to rows (3, frames): a finite guess at f0, 1 if voiced, and its probability."""
 
     def __init__(self, count: int, frame_time: float, delay: int, threshold: float, first_guess: float):
-        self._decoder = PathDecoder(count, delay=delay, jump_cost=12.0, switch_cost=6.0, max_jump_cost=12.0)
+        self._decoder = PathDecoder(count, delay=delay, jump_cost=12.0, switch_cost=8.0, max_jump_cost=12.0)
         self._weight = min(frame_time / _EVIDENCE_TIME, 3.0)  # a frame sees no more for being alone
         self._bias = np.log((1 - threshold) / threshold)
         self._guess = first_guess
@@ -53,10 +55,11 @@ class PitchPicker:
         for first in range(0, f0.shape[1], _BLOCK):
             hz, snr, level = (x[:, first : first + _BLOCK].astype(float) for x in (f0, snr_db, level_db))
             present = hz > 0
-            odds = np.where(present, np.sum(cues(hz, snr, level) * WEIGHTS, axis=-1), -np.inf)
+            odds = np.where(present, np.sum(cues(hz, snr, level) * _WEIGHTS, axis=-1), -np.inf)
             self._undecided = np.concatenate([self._undecided, [hz, odds]], axis=2)
-            octaves = np.log2(np.where(present, hz, 1))
-            rows.append(self._settle(self._decoder.push(self._weight * (odds.T + self._bias), octaves.T)))
+            hz = np.where(present, hz, 1)
+            scores = (odds + self._bias) * self._weight * np.minimum(hz / _SLOW_BELOW, 1)
+            rows.append(self._settle(self._decoder.push(scores.T, np.log2(hz).T)))
         return np.concatenate(rows, axis=1)
 
     def flush(self) -> np.ndarray:

@@ -1,0 +1,128 @@
+"""The precision of the wavelet analysis on synthetic sound. Prints the tables of docs/wavelets.md.
+
+python benchmarks/wavelet_accuracy.py [--images docs/images] [--corpus FOLDER]
+"""
+
+import common  # noqa: F401  # isort: skip
+
+import argparse
+import itertools
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import soundfile
+from matplotlib.figure import Figure
+
+import pitchnodes as pn
+from pitchnodes.dsp.wavelet.envelopes import ENVELOPES
+
+SR = 44100
+SNRS = np.arange(0, 81, 10)
+
+
+def measure(f0: float, snr_db: float, envelope: str = "six-term") -> tuple[np.ndarray, np.ndarray]:
+    """The best candidate's error in cents and its SNR, for each frame of a pulse train in white noise."""
+    y = pn.signals.add_noise(pn.signals.pulse_train(f0, sr=SR, duration=3), snr_db=snr_db, seed=round(f0 + snr_db))
+    frequency, estimate = pn.wavelet_candidates(y, sr=SR, hop_length=441, envelope=envelope)
+    return 1200 * np.log2(frequency[0, 15:-15] / f0), estimate[0, 15:-15]
+
+
+def candidates() -> Figure:
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+    left.plot(SNRS, SNRS, color="0.85", linewidth=7, label="truth")
+    for envelope, marker in zip(ENVELOPES, "ov^sD+x", strict=True):
+        estimates = [np.nanmedian(measure(120, snr_db, envelope)[1]) for snr_db in SNRS]
+        left.plot(SNRS, estimates, marker=marker, markersize=5, linewidth=1, label=envelope)
+        print(f"{envelope:9} reads {estimates[-1]:.0f} dB at {SNRS[-1]} dB")
+    left.set(xlabel="true SNR (dB)", ylabel="median estimated SNR (dB)", title="Each envelope, f0 = 120 Hz")
+
+    for f0, colour in zip((60, 120, 240, 480, 800), plt.colormaps["viridis"](np.linspace(0, 0.85, 5)), strict=True):
+        errors = [np.nanmedian(np.abs(measure(f0, snr_db)[0])) for snr_db in SNRS[1:]]
+        right.semilogy(SNRS[1:], errors, marker="o", markersize=4, color=colour, label=f"{f0} Hz")
+    right.set(xlabel="true SNR (dB)", ylabel="median error of a frame (cents)", title="Six-term envelope, each f0")
+    right.yaxis.set_major_formatter("{x:g}")
+    for axes in (left, right):
+        axes.grid(alpha=0.3)
+        axes.legend(frameon=False)
+
+    print("SNR, then the worst of 16 pitches: error of the median SNR (dB), of the median f0 (%), frames within 1%")
+    for snr_db in SNRS[1:-1]:
+        runs = [measure(f0, snr_db) for f0 in np.geomspace(60, 800, 16)]
+        snr_error = max(abs(np.nanmedian(estimate) - snr_db) for _, estimate in runs)
+        f0_error = max(abs(2 ** (np.nanmedian(cents) / 1200) - 1) for cents, _ in runs)
+        within = min(np.mean(np.abs(2 ** (cents / 1200) - 1) < 0.01) for cents, _ in runs)
+        print(f"{snr_db:3} {snr_error:5.1f} {100 * f0_error:7.4f} {within:5.0%}")
+    return figure
+
+
+def events() -> None:
+    print("f0: closures found within 0.5 ms, false events, and the worst vowel and rate")
+    for f0 in (80, 120, 180, 240, 300):
+        counts = {}
+        for seed, (name, sr) in enumerate(itertools.product("aeiou", (16000, 44100)), 100):
+            y, closures = pn.signals.vowel(f0, sr=sr, name=name, jitter=0.02, snr_db=30, seed=seed)
+            close = np.abs(pn.excitation_events(y, sr=sr)[0] - closures[:, None]) <= 0.0005
+            counts[name, sr] = close.any(axis=1).mean(), 1 - close.any(axis=0).mean()
+        found, false = np.mean(list(counts.values()), axis=0)
+        worst = min(counts, key=lambda case: counts[case][0])
+        print(f"{f0:4} {found:7.1%} {false:6.1%}  {worst} {counts[worst][0]:.0%}")
+
+
+def events_in_speech(corpus: Path) -> None:
+    agreeing = cycles = 0.0
+    for path in sorted((corpus / "speech").glob("*.flac")):
+        (y, sr), (times, f0) = soundfile.read(path), np.loadtxt(path.with_suffix(".csv"), delimiter=",").T
+        instants = pn.excitation_events(y, sr=sr)[0]
+        nearest = np.abs((instants[1:] + instants[:-1]) / 2 - times[:, None]).argmin(axis=0)
+        agreeing += np.sum(np.abs(np.diff(instants) * f0[nearest] - 1) < 0.1)
+        cycles += f0.sum() * np.median(np.diff(times))
+    print(f"speech: {agreeing / cycles:.0%} of the reference's cycles have two events one period apart, within 10%")
+
+
+def spectrum() -> None:
+    for order in (1, 2, 3):
+        ripples = []
+        for f0 in (55, 123.4, 440, 800):
+            y = pn.signals.pulse_train(f0, sr=SR, duration=0.3)
+            power = pn.interference_free_spectrum(y, sr=SR, f0=f0, hop_length=101, order=order)
+            frequencies = np.fft.rfftfreq(2048, 1 / SR)
+            ripples.append(np.ptp(10 * np.log10(power[(frequencies > 3 * f0) & (frequencies < 16000), 25:-25])))
+        print(f"order {order}: the spectrum of a pulse train varies by {max(ripples):.3f} dB")
+
+
+def vowel() -> Figure:
+    sr = 16000
+    y, closures = pn.signals.vowel(130, sr=sr, name="e", jitter=0.005, snr_db=40)
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.2), layout="constrained")
+    instants = pn.excitation_events(y, sr=sr)[0]
+    left.plot(1000 * np.arange(len(y)) / sr, y, color="0.4", linewidth=0.8)
+    left.vlines(1000 * instants, -0.6, 0.6, color="C3", linewidth=1, label="event")
+    left.plot(1000 * closures, np.full(len(closures), 0.63), "v", color="C0", label="true closure")
+    left.set(xlim=(400, 440), ylim=(-0.65, 0.95), xlabel="time (ms)", ylabel="amplitude", title="Excitation events")
+    frames = pn.InterferenceFreeSpectrum(default_f0=130)["power", "plain"].stream(sr=sr).push(y)
+    frequencies = np.fft.rfftfreq(2048, 1 / sr)
+    right.plot(frequencies, 10 * np.log10(frames["plain"][:, 13]), color="0.65", linewidth=0.8, label="plain")
+    right.plot(frequencies, 10 * np.log10(frames["power"][:, 13]), color="C3", label="interference-free")
+    right.set(xlim=(0, 4000), ylim=(-60, 15), xlabel="frequency (Hz)", ylabel="power (dB)", title="One frame")
+    for axes in (left, right):
+        axes.legend(frameon=False, ncols=2, loc="upper right")
+    return figure
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--images", type=Path, help="draw the figures into this folder")
+    parser.add_argument("--corpus", type=Path, help="a folder with speech/*.flac and a .csv of f0 beside each")
+    args = parser.parse_args()
+    figures = {"wavelet_snr.png": candidates(), "wavelet_vowel.png": vowel()}
+    events()
+    if args.corpus:
+        events_in_speech(args.corpus)
+    spectrum()
+    for name, figure in figures.items() if args.images else ():
+        figure.savefig(args.images / name, dpi=100)
+
+
+if __name__ == "__main__":
+    main()

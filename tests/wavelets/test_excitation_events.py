@@ -1,0 +1,85 @@
+"""Events on vowels whose closures are known."""
+
+import numpy as np
+import pytest
+from scipy import linalg, signal
+
+import pitchnodes as pn
+from pitchnodes.dsp.residual import InverseFilter
+
+
+def matches(instants, closures):
+    """Closures found within 0.5 ms, closures, false events and events."""
+    close = np.abs(instants - closures[:, None]) <= 0.0005
+    return np.array([close.any(axis=1).sum(), len(closures), (~close.any(axis=0)).sum(), len(instants)])
+
+
+@pytest.mark.parametrize("sr", [16000, 44100])
+@pytest.mark.parametrize("f0", [80, 130, 210, 300])
+def test_closures_are_found_in_either_polarity(f0, sr):
+    total = 0
+    for seed, name in enumerate("aeiou"):
+        y, closures = pn.signals.vowel(f0, sr=sr, duration=0.6, name=name, jitter=0.02, snr_db=30, seed=seed)
+        instants, salience = pn.excitation_events(y, sr=sr)
+        np.testing.assert_array_equal(pn.excitation_events(-y, sr=sr), (instants, salience))
+        total += matches(instants, closures)
+    found, closures, false, events = total
+    assert found >= 0.95 * closures and false <= 0.05 * events
+
+
+@pytest.mark.parametrize("sr", [8000, 22050, 44100, 192000])
+def test_clicks_are_found_within_25_microseconds(sr):
+    places = np.cumsum(np.random.default_rng(0).integers(sr // 25, sr // 10, 8))
+    y = np.zeros(sr)
+    y[places] = [1, -1, 0.1, 1, -0.02, 1, 1, -1]
+    np.testing.assert_allclose(pn.excitation_events(y, sr=sr, units="samples")[0], places, rtol=0, atol=25e-6 * sr)
+
+
+def test_level_and_offset_do_not_matter():
+    y, _ = pn.signals.vowel(120, sr=16000, duration=0.4, snr_db=30)
+    expected = pn.excitation_events(y, sr=16000, units="samples")[0]
+    for other in (y * 2.0**-20, y * 2.0**30, y + 0.4):
+        np.testing.assert_allclose(pn.excitation_events(other, sr=16000, units="samples")[0], expected, atol=1)
+
+
+@pytest.mark.parametrize(
+    "y", [np.zeros(8000), np.full(8000, 0.3), np.ones(1), np.random.default_rng(0).standard_normal(48000)]
+)
+def test_no_events_without_excitation(y):
+    assert pn.excitation_events(y, sr=16000)[0].size == 0
+
+
+def test_a_given_pitch_steers_where_the_fundamental_is_missing():
+    y, closures = pn.signals.vowel(210, sr=16000, name="e", snr_db=30)
+    y = signal.sosfiltfilt(signal.butter(10, 350, "highpass", fs=16000, output="sos"), y)
+    for f0 in (210, np.full(101, 210.0)):
+        found, count, false, _ = matches(pn.excitation_events(y, sr=16000, f0=f0, hop_length=160)[0], closures)
+        assert found >= 0.95 * count and false <= 0.05 * count
+
+
+def test_channels_need_the_dense_form():
+    y = np.array([pn.signals.vowel(f0, sr=16000, duration=0.3)[0] for f0 in (100, 170)])
+    dense = pn.excitation_events(y, sr=16000, sparse=False)
+    np.testing.assert_array_equal(np.flatnonzero(dense[1]), pn.excitation_events(y[1], sr=16000, units="samples")[0])
+    with pytest.raises(pn.ParameterError, match="sparse=False"):
+        pn.excitation_events(y, sr=16000)
+
+
+def test_inverse_filter_solves_the_normal_equations():
+    x = signal.lfilter([1], [1, -1.6, 0.9], np.random.default_rng(0).standard_normal(1000)) + 3
+    residual = InverseFilter(8000, 0, 0).process(x)
+    window = np.hanning(258)[1:-1]
+    x = x - np.average(x[292:548], weights=window)  # the frame around samples 400 to 439
+    frame = window * x[292:548]
+    correlation = np.correlate(frame, frame, "full")[255:266]
+    a = np.r_[1, -linalg.solve_toeplitz(correlation[:-1], correlation[1:])]
+    np.testing.assert_allclose(residual[400:440], np.convolve(x[390:440], a, "valid"), atol=1e-5)
+
+
+def test_vowel_follows_its_contour_with_its_jitter():
+    y, closures = pn.signals.vowel([100, 200], sr=16000, duration=2, jitter=0.02)
+    ratios = np.diff(closures) * (100 + 50 * closures[:-1])
+    assert (ratios.mean(), ratios.std()) == pytest.approx((1, 0.02), abs=0.003)
+    assert np.abs(y).max() == pytest.approx(0.5)
+    with pytest.raises(pn.ParameterError, match="f0=120"):
+        pn.signals.vowel(0)
