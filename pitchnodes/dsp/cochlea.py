@@ -10,6 +10,8 @@ from .jit import kernel
 STATE_FLOOR = 1e-100
 OUTPUT_FLOOR = 1e-25
 
+Values = float | np.ndarray
+
 
 @dataclass(frozen=True)
 class Sections:
@@ -21,15 +23,12 @@ class Sections:
 
     def power_response(self, frequencies: np.ndarray, sr: float) -> np.ndarray:
         """Squared gain of each band at ``frequencies`` (Hz), with shape (bands, frequencies)."""
-        delay = np.exp(-2j * np.pi * np.asarray(frequencies, float) / sr)
-        response = np.empty((int(self.taps.sum()), *delay.shape))
-        band, power = 0, np.ones(delay.shape)
-        for section, start, tap in zip(self.sos, self.starts, self.taps, strict=True):
-            power = _gain(section, delay) ** 2 * (1.0 if start else power)
-            if tap:
-                response[band] = power
-                band += 1
-        return response
+        hertz = np.asarray(frequencies, float)
+        haversine = np.sin(np.pi * hertz.ravel() / sr) ** 2
+        power = _squared_gain(self.sos[:, None, :], haversine)
+        for section in np.flatnonzero(~self.starts):
+            power[section] *= power[section - 1]
+        return power[self.taps].reshape(-1, *hertz.shape)
 
 
 class SectionFilter:
@@ -71,16 +70,12 @@ def lyon_sections(sr: float, *, q: float, step: float, break_frequency: float) -
     dc_gains = centres[:-1] / centres[1:]
     dc_gains = np.concatenate([dc_gains[:1], dc_gains])
 
-    top_poles = _pair(_lyon_top(sr, q, step, break_frequency), centres[0] / widths[0], sr)
-    sos = [
-        _with_gain([1, -np.exp(-2 * np.pi * 300 / sr), 0, 1, 0, 0], 1.0, sr / 4, sr),
-        _with_gain([1, 0, -1, *top_poles], 1.0, sr / 4, sr),
-    ]
-    for centre, width, zero, gain in zip(centres, widths, zeros, dc_gains, strict=True):
-        stage = _pair(zero, 5 * zero / width, sr) + _pair(centre, centre / width, sr)
-        sos.append(_with_gain(stage, gain, 0.0, sr))
+    top_poles = _pairs(_lyon_top(sr, q, step, break_frequency), centres[0] / widths[0], sr)
+    ear = np.array([[1, -np.exp(-2 * np.pi * 300 / sr), 0, 1, 0, 0], [1, 0, -1, *top_poles]])
+    stages = np.hstack([_pairs(zeros, 5 * zeros / widths, sr), _pairs(centres, centres / widths, sr)])
+    sos = np.vstack([_with_gain(ear, 1.0, sr / 4, sr), _with_gain(stages, dc_gains, 0.0, sr)])
     index = np.arange(len(sos))
-    return Sections(np.array(sos), starts=index == 0, taps=index >= 2)
+    return Sections(sos, starts=index == 0, taps=index >= len(ear))
 
 
 def erb_frequencies(fmin: float, fmax: float, n_bands: int) -> np.ndarray:
@@ -95,37 +90,39 @@ def gammatone_sections(centres: np.ndarray, sr: float, *, bandwidth: float) -> S
     Each is the real part of four equal complex one-pole filters in series. That is four biquads
     with the same poles and one real zero each.
     """
-    cotangents = 1 / np.tan(np.pi * np.array([1, 3, 5, 7]) / 8)
-    sos = []
-    for centre in centres:
-        erb = 24.7 * (4.37 * centre / 1000 + 1)
-        pole = np.exp(2 * np.pi * (1j * centre - 1.019 * bandwidth * erb) / sr)
-        for zero in pole.real + pole.imag * cotangents:
-            sos.append(_with_gain([1, -zero, 0, 1, -2 * pole.real, abs(pole) ** 2], 1.0, centre, sr))
-    place = np.arange(len(sos)) % 4
-    return Sections(np.array(sos), starts=place == 0, taps=place == 3)
+    centres = np.repeat(centres, 4)
+    place, erbs = np.arange(len(centres)) % 4, 24.7 * (4.37 * centres / 1000 + 1)
+    poles = np.exp(2 * np.pi * (1j * centres - 1.019 * bandwidth * erbs) / sr)
+    zeros, ones = poles.real + poles.imag / np.tan(np.pi * (2 * place + 1) / 8), np.ones(len(centres))
+    sos = np.column_stack([ones, -zeros, 0 * ones, ones, -2 * poles.real, np.abs(poles) ** 2])
+    return Sections(_with_gain(sos, 1.0, centres, sr), starts=place == 0, taps=place == 3)
 
 
 def _lyon_top(sr: float, q: float, step: float, break_frequency: float) -> float:
     return sr / 2 - 0.5 * step * np.hypot(sr / 2, break_frequency) / q
 
 
-def _pair(frequency: float, quality: float, sr: float) -> list[float]:
-    """The polynomial of a conjugate pair of poles or zeros."""
+def _pairs(frequency: Values, quality: Values, sr: float) -> np.ndarray:
+    """The polynomials (..., 3) of conjugate pairs of poles or zeros."""
     radius = np.exp(-np.pi * frequency / (quality * sr))
-    angle = 2 * np.pi * frequency / sr * np.sqrt(max(0.0, 1 - 1 / (4 * quality**2)))
-    return [1.0, -2 * radius * np.cos(angle), radius**2]
+    angle = 2 * np.pi * frequency / sr * np.sqrt(np.maximum(0.0, 1 - 1 / (4 * quality**2)))
+    return np.stack([np.ones_like(radius), -2 * radius * np.cos(angle), radius**2], axis=-1)
 
 
-def _gain(section: np.ndarray, delay: np.ndarray) -> np.ndarray:
-    b0, b1, b2, a0, a1, a2 = section
-    return np.abs((b0 + delay * (b1 + delay * b2)) / (a0 + delay * (a1 + delay * a2)))
+def _squared_gain(sos: np.ndarray, haversine: Values) -> np.ndarray:
+    """Of sections (..., 6), where ``haversine`` is ``sin(pi f / sr) ** 2``. This form stays exact near 0 Hz."""
+
+    def squared(c0: np.ndarray, c1: np.ndarray, c2: np.ndarray) -> np.ndarray:
+        real = (c0 + c1 + c2) - 2 * (c0 + c2) * haversine
+        return real * real + (c0 - c2) ** 2 * (4 * haversine * (1 - haversine))
+
+    coefficients = np.moveaxis(sos, -1, 0)
+    return squared(*coefficients[:3]) / squared(*coefficients[3:])
 
 
-def _with_gain(section: list[float], gain: float, frequency: float, sr: float) -> np.ndarray:
-    scaled = np.array(section, float)
-    scaled[:3] *= gain / _gain(scaled, np.exp(-2j * np.pi * frequency / sr))
-    return scaled
+def _with_gain(sos: np.ndarray, gain: Values, frequency: Values, sr: float) -> np.ndarray:
+    scale = gain / np.sqrt(_squared_gain(sos, np.sin(np.pi * frequency / sr) ** 2))
+    return np.hstack([sos[:, :3] * scale[:, None], sos[:, 3:]])
 
 
 @kernel

@@ -98,7 +98,7 @@ class Correlogram:
             part = slice(start, start + batch)
             power, scales = self._periodogram(frames[part].reshape(-1, length), remove_mean=remove_mean)
             power, scales = power.reshape(-1, rows, power.shape[-1]), scales.reshape(-1, rows)
-            summary[part] = self._summarise(power, scales, compression) * lag_gains
+            np.multiply(self._summarise(power, scales, compression), lag_gains, out=summary[part])
             if image is not None:
                 self._draw(power, scales, rescale, lag_gains, image[part])
         return summary, image
@@ -109,8 +109,8 @@ class Correlogram:
             pooled, scale = power[:, 0] * self._total_weight, scales[:, 0]
         else:
             pooled, scale = np.zeros((len(power), power.shape[2]), np.float32), np.empty(len(power))
-            pool_bands(power, scales, self._weights, compression, pooled, scale)
-        return scipy.fft.dct(pooled, overwrite_x=True)[:, : self.n_lags] * scale[:, None]
+            _pool_bands(power, scales, self._weights, compression, pooled, scale)
+        return scipy.fft.dct(pooled, overwrite_x=True)[:, : self.n_lags] * scale[:, None].astype(np.float32)
 
     def _draw(
         self, power: np.ndarray, scales: np.ndarray, rescale: float, lag_gains: np.ndarray, image: np.ndarray
@@ -194,7 +194,7 @@ def _unfold_power(spectra: np.ndarray, power: np.ndarray) -> None:
 
 
 @kernel(fastmath=True)
-def pool_bands(
+def _pool_bands(
     power: np.ndarray,
     scales: np.ndarray,
     weights: np.ndarray,

@@ -1,5 +1,7 @@
 """From summary correlograms to pitch: the paper's argmax, and peaks joined into a continuous path."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .jit import kernel
@@ -8,22 +10,23 @@ from .viterbi import UNVOICED, PathDecoder
 Pitch = tuple[np.ndarray, np.ndarray, np.ndarray]  # best guess in Hz, probability, voiced
 
 N_CANDIDATES = 6
-RANGE_MARGIN = 1.01  # a peak this far outside the range still counts, and is reported on its edge
+SEARCH_MARGIN = 1.06  # refining can bring a peak from this far outside the range back into it
+RANGE_MARGIN = 1.01  # a pitch this far outside the range still counts, and is reported on its edge
 
-# A peak's score is the log odds that it is the pitch. The weights are a logistic regression on
+# A peak's score is roughly the log odds that it is the pitch. The weights were chosen on
 # synthesised speech, singing and instruments, clean and degraded, and on noise alone.
-BIAS = -4.1
+BIAS = -4.4
 HEIGHT_WEIGHT = 15.0
-RIVAL_WEIGHT = -10.3  # the highest peak at a clearly shorter lag: every multiple of a period peaks too
-TROUGH_WEIGHT = 1.8  # the lowest value before the peak: narrow-band noise swings far below zero
+RIVAL_WEIGHT = -11.0  # the highest peak at a clearly shorter lag: every multiple of a period peaks too
 # Quiet frames are less often voiced. Each row: log odds per dB below a decaying peak of the level,
 # the most dB that count, and the peak's decay in dB a second. The fast one marks reverberant tails.
-SLOW_LEVEL = (0.075, 30.0, 3.0)
-FAST_LEVEL = (0.155, 15.0, 50.0)
+SLOW_LEVEL = (0.1, 30.0, 3.0)
+FAST_LEVEL = (0.2, 15.0, 50.0)
 
 # The path adds up scores per 10 ms, so that the hop does not change its decisions.
 SCORE_PERIOD = 0.01
-PATH_BONUS = 2.0
+LONGEST_PERIOD = 0.025  # frames further apart than this hold no more evidence
+PATH_BONUS = 2.4  # continuity vouches for peaks that would be doubtful alone
 PATH_COSTS = {"jump_cost": 15.0, "max_jump_cost": 18.0, "switch_cost": 4.0}
 
 ARGMAX_THRESHOLD = 0.3
@@ -59,13 +62,23 @@ class PeakTracker:
         self._scores, self._pitches = np.empty((2, 0, N_CANDIDATES))
         self._waiting_levels = np.empty(0)
 
-    def push(self, summary: np.ndarray, power: np.ndarray) -> Pitch:
-        """Take ``summary`` (m, lags) and each frame's ``power``; return the frames that became final."""
+    def push(
+        self, summary: np.ndarray, power: np.ndarray, refine: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> Pitch:
+        """Take ``summary`` (m, lags) and each frame's ``power``; return the frames that became final.
+
+        ``refine`` may improve the candidates' pitches (m, candidates). It gets 0 in empty slots.
+        """
         fmin, fmax = self._range
-        shortest, longest = self._lag_rate / fmax / RANGE_MARGIN, self._lag_rate / fmin * RANGE_MARGIN
+        shortest, longest = self._lag_rate / fmax / SEARCH_MARGIN, self._lag_rate / fmin * SEARCH_MARGIN
         scores = np.full((len(summary), N_CANDIDATES), -np.inf)
         lags = np.full(scores.shape, np.sqrt(shortest * longest))
         _score_peaks(np.require(summary, np.float32, ["C", "W"]), shortest, longest, scores, lags)
+        pitches = self._lag_rate / lags
+        if refine is not None:
+            found = np.isfinite(scores)
+            pitches = np.where(found, refine(pitches * found), pitches)
+        scores[(pitches < fmin / RANGE_MARGIN) | (pitches > fmax * RANGE_MARGIN)] = -np.inf
 
         levels = 10 * np.log10(np.maximum(power.astype(float), 1e-300))
         decays = self._period * np.array([SLOW_LEVEL[2], FAST_LEVEL[2]])
@@ -73,7 +86,7 @@ class PeakTracker:
         scores -= _quietness(levels, fast_peaks, FAST_LEVEL)
 
         self._scores = np.concatenate([self._scores, scores])
-        self._pitches = np.concatenate([self._pitches, np.clip(self._lag_rate / lags, fmin, fmax)])
+        self._pitches = np.concatenate([self._pitches, np.clip(pitches, fmin, fmax)])
         self._waiting_levels = np.concatenate([self._waiting_levels, levels])
         ready = max(0, len(self._waiting_levels) - self._level_delay)
         return self._report(self._decode(slow_peaks[len(slow_peaks) - ready :]))
@@ -89,7 +102,7 @@ class PeakTracker:
         part = slice(start, start + len(slow_peaks))
         levels, self._waiting_levels = np.split(self._waiting_levels, [len(slow_peaks)])
         self._scores[part] -= _quietness(levels, slow_peaks, SLOW_LEVEL)
-        evidence = (self._scores[part] + PATH_BONUS) * (self._period / SCORE_PERIOD)
+        evidence = (self._scores[part] + PATH_BONUS) * (min(self._period, LONGEST_PERIOD) / SCORE_PERIOD)
         return self._decoder.push(evidence, np.log2(self._pitches[part]))
 
     def _report(self, choices: np.ndarray) -> Pitch:
@@ -138,10 +151,10 @@ def _score_peaks(summaries: np.ndarray, shortest: float, longest: float, scores:
         if not energy > 0:
             continue
         found = passed = 0
-        total, trough, rival = 0.5, 1.0, 0.0
+        total, rival = 0.5, 0.0
         for lag in range(1, count):
             before, at, after = summary[lag - 1] / energy, summary[lag] / energy, summary[lag + 1] / energy
-            total, trough = total + at, min(trough, at)
+            total += at
             if not (at > 0 and before < at and at >= after):
                 continue
             offset, height = _interpolate_peak(before, at, after)
@@ -157,9 +170,8 @@ def _score_peaks(summaries: np.ndarray, shortest: float, longest: float, scores:
             places[found], heights[found] = place, height
             found += 1
             # A rival that leaves far more unexplained is a strong harmonic, not the fundamental.
-            threat = rival * min(1.0, (1.01 - height) / (1.01 - rival)) ** 2
-            depth = max((trough - pedestal) / (1 - pedestal), -1.0)
-            score = BIAS + HEIGHT_WEIGHT * height + RIVAL_WEIGHT * threat + TROUGH_WEIGHT * depth
+            threat = rival * min(1.0, max(1 - height, 0.01) / max(1 - rival, 0.01)) ** 2
+            score = BIAS + HEIGHT_WEIGHT * height + RIVAL_WEIGHT * threat
             weakest = 0
             for slot in range(1, scores.shape[1]):
                 if scores[frame, slot] < scores[frame, weakest]:

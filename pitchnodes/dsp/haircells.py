@@ -32,7 +32,7 @@ def rectify_and_smooth(x: np.ndarray, step: float, state: np.ndarray) -> np.ndar
 def control_gain(x: np.ndarray, targets: np.ndarray, steps: np.ndarray, sharpen: bool, state: np.ndarray) -> np.ndarray:
     """Lyon's coupled gain controls on ``x`` (bands, n), highest band first; ``state`` is (stages, bands).
 
-    With ``sharpen``, each band but the first is subtracted from the band above it and rectified.
+    With ``sharpen``, each band is subtracted from the band above it and rectified; the first becomes 0.
     """
     bands = x.shape[0]
     out = np.empty(x.shape, np.float32)
@@ -50,6 +50,6 @@ def control_gain(x: np.ndarray, targets: np.ndarray, steps: np.ndarray, sharpen:
                 level = drive * values[band] + keep * (before[band] + before[band + 1] + before[band + 2])
                 state[stage, band] = min(level, STATE_LIMIT) if level > STATE_FLOOR else 0.0
         for band in range(bands):
-            value = values[band - 1] - values[band] if sharpen and band else values[band]
+            value = values[max(band - 1, 0)] - values[band] if sharpen else values[band]
             out[band, n] = value if value > OUTPUT_FLOOR else 0.0
     return out

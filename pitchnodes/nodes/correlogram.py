@@ -1,5 +1,6 @@
 """The correlogram of sound or of a filterbank's bands."""
 
+import functools
 import math
 
 import numpy as np
@@ -18,6 +19,13 @@ MAX_FRAME_LENGTH = 2**17
 def whole_lags(seconds: float, sr: float) -> int:
     """The last whole-sample lag within ``seconds``, forgiving a float's rounding."""
     return math.floor(seconds * sr + 1e-6)
+
+
+@functools.lru_cache(maxsize=4)
+def _design(cochlea: FilterbankDesign | None, sr: float, taper: str, length: int, n_lags: int) -> Correlogram:
+    """Designing takes as long as the summary of several seconds, and the result holds no state."""
+    response = None if cochlea is None else lambda cycles: cochlea.power_response(cycles * sr, sr)
+    return Correlogram(periodic_taper(taper, length), n_lags, response)
 
 
 class CorrelogramNode(Node):
@@ -71,18 +79,15 @@ class CorrelogramNode(Node):
         sr, cochlea = float(audio.rate), self.cochlea
         length = self.frame_length or min(max(4, 2 * round(DEFAULT_TAPER_SECONDS * sr / 2)), MAX_FRAME_LENGTH)
         lags = Axis("lag", np.arange(min(whole_lags(self.max_lag, sr) + 1, length)) / sr, "s")
-        taper = periodic_taper(self.taper, length)
 
         self._band_axis = band_axis(audio)
         others, rows = list(audio.axes), 1
         if self._band_axis is not None:
-            bands = others.pop(self._band_axis)
-            self._correlogram, rows = Correlogram(taper, len(lags)), len(bands)
-        elif cochlea is None:
-            bands, self._correlogram = Axis("band", [0.0], "Hz"), Correlogram(taper, len(lags))
+            bands, cochlea = others.pop(self._band_axis), None
+            rows = len(bands)
         else:
-            bands = Axis("band", cochlea.frequencies(sr), "Hz")
-            self._correlogram = Correlogram(taper, len(lags), lambda f: cochlea.power_response(f * sr, sr))
+            bands = Axis("band", [0.0] if cochlea is None else cochlea.frequencies(sr), "Hz")
+        self._correlogram = _design(cochlea, sr, self.taper, length, len(lags))
 
         ears = audio.replace(axes=tuple(others))
         self._ears, after = ears.shape, (length - 1) // 2

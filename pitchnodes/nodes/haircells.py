@@ -80,7 +80,7 @@ class LyonGainControl(Node):
     time_constants = Parameter(
         (0.64, 0.16, 0.04, 0.01), min=1e-4, max=60, unit="s", log=True, help="How slowly each control acts."
     )
-    sharpen = Parameter(True, help="Subtract each band from the one above it, and rectify again.")
+    sharpen = Parameter(True, help="Subtract each band from the one above it and rectify; the highest becomes 0.")
 
     def validate(self) -> None:
         if len(self.targets) != len(self.time_constants):
@@ -94,6 +94,8 @@ class LyonGainControl(Node):
         if axis is None:
             raise ParameterError("it needs a filterbank's bands; put Filterbank(LyonCochlea()) before it")
         self._axis, centres = axis, bands.axes[axis].values
+        if len(centres) < 2 and self.sharpen:
+            raise ParameterError("one band has no neighbour to sharpen it; use sharpen=False")
         self._downwards = slice(None, None, 1 if centres[0] >= centres[-1] else -1)
         self._targets = np.array(self.targets)
         self._steps = haircells.smoothing_step(np.array(self.time_constants), float(bands.rate))
