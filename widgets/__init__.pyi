@@ -1,3 +1,11 @@
+from .explorer import explore as explore
+from .inspector import Inspector as Inspector
+from .lab import PMHLLLab as PMHLLLab
+from .monitor import CandidateMonitor as CandidateMonitor
+from .movie import CorrelogramMovie as CorrelogramMovie
+from .settings import Oscillator as Oscillator
 from .static import plot as plot
 from .static import plot_curves as plot_curves
 from .static import save_html as save_html
+from .view import View as View
+from .visualiser import WaveletVisualiser as WaveletVisualiser

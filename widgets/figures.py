@@ -183,12 +183,14 @@ def add_legend(made: Any, items: dict[str, Any]) -> None:
         spacing=12,
         click_policy="hide",
     )
-    if made.title.text and sum(len(name) + 7 for name in items) < 70:
-        legend.styles = {"translate": "0 calc(-100% - 4px)"}  # up from the frame, into the title's row
-        made.add_layout(legend, "center")
+    title = made.title.text if made.title else ""
+    if title:  # the legend takes the title's row
+        legend.update(title=getattr(title, "text", title), title_location="left", title_standoff=14, location="left")
+        legend.update(title_text_color=INK, title_text_font=FONT, title_text_font_size="12px")
+        legend.title_text_font_style, made.title = "bold", None
     else:
-        made.add_layout(legend, "above")
         made.height += 20
+    made.add_layout(legend, "above")
 
 
 class Marks:
@@ -231,13 +233,14 @@ class Picture(Marks):
                 bar.update(**{f"{part}_text_color": INK, f"{part}_text_font": FONT, f"{part}_text_font_size": "10px"})
             made.add_layout(bar, "right")
 
-    def recolour(self, palette: Sequence[str]) -> Frame:
-        return {self._mapper: {"palette": ["#00000000", *palette]}, self._scale: {"palette": list(palette)}}
-
-    def paint(self, values: np.ndarray, limits: Sequence[float], x: Sequence[float], y: Sequence[float]) -> Frame:
+    def paint(
+        self, values: np.ndarray, limits: Sequence[float], x: Any, y: Any, palette: Sequence[str] | None = None
+    ) -> Frame:
         """``values`` is shaped (rows from the bottom, columns) and fills the box between the edges ``x`` and ``y``."""
         if not values.size:
             return self.show()
         box = ([float(value)] for value in (x[0], y[0], x[1] - x[0], y[1] - y[0]))
-        scale = {self._scale: {"low": float(limits[0]), "high": float(limits[1])}}
-        return self.show([quantise(values, *limits)], *box) | scale
+        frame: Frame = {self._scale: {"low": float(limits[0]), "high": float(limits[1])}}
+        if palette is not None:
+            frame[self._scale]["palette"], frame[self._mapper] = palette, {"palette": ("#00000000", *palette)}
+        return frame | self.show([quantise(values, *limits)], *box)

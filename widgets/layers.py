@@ -77,6 +77,18 @@ class PitchCurve(Marks):
         return self.show(x[keep], y[keep])
 
 
+class Dots(Marks):
+    """Points drawn as one path of round-ended strokes, which paints many times faster than as many markers."""
+
+    def __init__(self, made: Any, colour: str, *, size: float = 2.5, alpha: float = 1.0) -> None:
+        super().__init__(made, "line", color=colour, line_width=size, line_cap="round", alpha=alpha)
+
+    def draw(self, x: np.ndarray, y: np.ndarray, step: float) -> Frame:
+        present = ~np.isnan(y)
+        x, y = np.broadcast_to(x, y.shape)[present], y[present]
+        return self.show((x[:, None] + [0, step / 8, 0]).ravel(), (y[:, None] * np.float32([1, 1, np.nan])).ravel())
+
+
 class Events(Marks):
     """A tick wherever a row is not zero, with the rows above one another."""
 

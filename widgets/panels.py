@@ -51,11 +51,11 @@ def _rows(specs: Specs) -> Iterator[tuple[str, tuple[int, ...], str]]:
 
 
 class LinePanel(Panel):
-    def __init__(self, title: str, specs: Specs, time: Any) -> None:
+    def __init__(self, title: str, specs: Specs, time: Any, *, height: int | None = None) -> None:
         spec = next(iter(specs.values()))
         label = spec.unit or {"audio": "amplitude", "probability": "probability"}.get(spec.kind, "")
         self._limits = None if spec.kind == "probability" else Limits()
-        height = 110 if spec.kind == "value" else 75
+        height = height or (110 if spec.kind == "value" else 75)
         super().__init__(title, specs, time, height=height, y=(-0.06, 1.06), y_label=label)
         rows = list(_rows(specs))
         alpha = 1.0 if len(rows) == 1 else 0.8
@@ -70,7 +70,7 @@ class LinePanel(Panel):
         frame: Frame = {}
         for port, index, curve in self._curves:
             frame |= curve.draw(traces[port].rows(index))
-        values = [array for port in self.specs for array in (traces[port].low, traces[port].high)]
+        values = [array for port, _, _ in self._curves for array in (traces[port].low, traces[port].high)]
         if self._limits and (ends := self._limits.fit(*values)):
             frame |= span(self.figure.y_range, *ends)
         return frame
@@ -158,7 +158,7 @@ class InstantPanel(Panel):
         return self._image.paint(values, self._ruler.edges) | title
 
 
-def panels_for(specs: Specs, time: Any, *, name: str = "", on_image: bool = False) -> list[Panel]:
+def panels_for(specs: Specs, time: Any, name: str, *, on_image: bool = False) -> list[Panel]:
     """Panels for the ports of one sink. Pitch curves share one, and so do probabilities."""
     groups: dict[str, dict[str, pn.StreamSpec]] = {}
     for port, spec in specs.items():

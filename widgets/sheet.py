@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from bokeh import layouts, models
 
@@ -33,14 +34,14 @@ class Sheet:
         names: Sequence[str],
         *,
         seconds: float | None = None,
-        on_image: bool = False,
+        panels: Callable[[Specs, Any, str], list[Panel]] = panels_for,
     ) -> None:
         self.specs, self.seconds = list(specs), seconds
         self.time = models.Range1d(-seconds, 0) if seconds else models.Range1d(0, 1)
         self.panels: list[tuple[int, Panel]] = [
             (k, panel)
             for k, (ports, name) in enumerate(zip(specs, names, strict=True))
-            for panel in panels_for(ports, self.time, name=name, on_image=on_image)
+            for panel in panels(ports, self.time, name)
         ]
         self.panels.sort(key=lambda item: not item[1].timed)
         self._scrolls: dict[tuple[int, str], Scroll] = {}
@@ -75,7 +76,8 @@ class Sheet:
     def scroll(self, news: Sequence[pn.Block], now: float, pixels: int) -> Frame:
         """Add what has arrived at each sink since the last call."""
         assert self.seconds
-        for k, port, panel in {(k, p): (k, p, panel) for k, panel in self.panels for p in panel.specs}.values():
+        readers = {(k, port): panel for k, panel in self.panels for port in panel.specs}
+        for (k, port), panel in readers.items():
             spec = panel.specs[port]
             if (k, port) not in self._scrolls:
                 seconds = self.seconds if panel.timed else 1e-9

@@ -21,7 +21,7 @@ import pitchnodes as pn
 
 from .colours import INK, LINES, MAGMA
 from .figures import LogAxis, Picture, add_legend, add_readout, add_zoom, apply, new_figure, span
-from .panels import PitchPanel
+from .panels import PitchPanel, panels_for
 from .sheet import Sheet, sink_names
 from .spectrogram import spectrogram
 
@@ -82,7 +82,8 @@ def plot(
             f"plot takes a Block, a Sink, a Graph with sinks, (f0, voiced_flag, voiced_prob) or {{'name': f0}}, "
             f"not this {type(result).__name__}"
         )
-    sheet = Sheet([block.specs for block in blocks], names, on_image=sound is not None)
+    panels = functools.partial(panels_for, on_image=sound is not None)
+    sheet = Sheet([block.specs for block in blocks], names, panels=panels)
     start, stop = sheet.cover(blocks)
     apply(sheet.draw(blocks, start, stop, _COLUMNS) | span(sheet.time, start, stop))
     sheet.time.bounds = start, stop
@@ -123,8 +124,8 @@ def _add_backdrop(panel: PitchPanel, block: pn.Block, sound: Any, sr: Any, start
     apply(Picture(panel.figure, MAGMA, unit=None).paint(picture, (-55, 25), (start, stop), band))
     apply(panel.axis.show(*band))
     panel.figure.grid.visible = False
-    for legend in panel.figure.legend:
-        legend.update(background_fill_color="#17122b", label_text_color="#dddddd", padding=3)
+    for legend in panel.figure.legend:  # the curves' pale colours need a dark ground here too
+        legend.update(background_fill_color="#17122b", label_text_color="#ddd", title_text_color="#ddd", padding=2)
 
 
 def plot_curves(

@@ -1,0 +1,116 @@
+// The browser's side of canvas.py. library.js is put in front of this file.
+
+const ARRAYS = { uint8: Uint8Array, float32: Float32Array, float64: Float64Array };
+const OFF_SCREEN_DELAY = 500; // ms between frames for a view that is scrolled away
+const REPORT_DELAY = 30; // ms over which a drag's many changes become one message
+
+function decode(value, buffers, Bokeh) {
+  if (Array.isArray(value)) return value.map((item) => decode(item, buffers, Bokeh));
+  if (value === null || typeof value !== "object") return value;
+  if ("__number__" in value) return NaN;
+  if ("__buffer__" in value) {
+    const { buffer, byteOffset, byteLength } = buffers[value.__buffer__];
+    const array = new ARRAYS[value.dtype](buffer.slice(byteOffset, byteOffset + byteLength)); // the copy is aligned
+    const { dtype, shape } = value;
+    return shape.length === 1 ? array : Bokeh.require("core/util/ndarray").ndarray(array, { dtype, shape });
+  }
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, decode(item, buffers, Bokeh)]));
+}
+
+// Bokeh paints in the next animation frame; a task queued from within that frame runs after it.
+const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+
+function render({ model, el }) {
+  const viewer = Math.random().toString(36).slice(2);
+  const version = model.get("bokeh_version");
+  // What is on the screen, for tests and benchmarks.
+  const shown = (el.pitchnodes = { document: null, frames: 0, about: {}, paintedAt: 0 });
+  let views = null, applying = false, visible = true, removed = false, queue = Promise.resolve();
+
+  const send = (message) => model.widget_manager && model.send({ viewer, ...message });
+
+  function discard() {
+    const { document: old } = shown;
+    for (const view of views?.roots ?? []) view.remove();
+    old?.clear();
+    const documents = old ? shown.Bokeh.documents : [];
+    if (documents.includes(old)) documents.splice(documents.indexOf(old), 1);
+    views = shown.document = null;
+  }
+
+  function watch(item, attributes) {
+    let timer = null;
+    const report = () => {
+      timer = null;
+      send({ type: "changed", model: item.id, values: attributes.map((name) => item[name]) });
+    };
+    for (const name of attributes) {
+      item.properties[name].change.connect(() => {
+        if (!applying) timer ??= setTimeout(report, REPORT_DELAY);
+      });
+    }
+  }
+
+  const handlers = {
+    library: (_, [packed]) => loadBokeh(version, () => packed),
+    roll: () => send({ type: "here" }),
+
+    async document({ item, watched }) {
+      const Bokeh = (shown.Bokeh = await loadedCopies()[version]);
+      if (!Bokeh) return; // meant for an earlier page; the answer to this one's hello follows
+      el.style.minHeight = `${el.offsetHeight}px`; // the page must not jump meanwhile
+      discard();
+      el.replaceChildren();
+      while (!el.isConnected && !removed) await new Promise((resolve) => setTimeout(resolve, 50));
+      views = await Bokeh.embed.embed_item(item, el);
+      shown.document = views.roots[0].model.document;
+      for (const [id, attributes] of Object.entries(watched)) watch(shown.document.get_model_by_id(id), attributes);
+      el.style.minHeight = "";
+    },
+
+    async frame({ number, changes, about }, buffers) {
+      if (!shown.document) return;
+      applying = true;
+      try {
+        for (const [id, attributes] of Object.entries(changes)) {
+          const values = decode(attributes, buffers, shown.Bokeh);
+          shown.document.get_model_by_id(id)?.setv(values, { check_eq: false, sync: false });
+        }
+      } finally {
+        applying = false;
+      }
+      painted().then(() => {
+        Object.assign(shown, { frames: shown.frames + 1, about, paintedAt: performance.now() });
+        const acknowledge = () => removed || send({ type: "painted", number });
+        if (visible) acknowledge();
+        else setTimeout(acknowledge, OFF_SCREEN_DELAY);
+      });
+    },
+  };
+
+  function receive(message, buffers) {
+    if (message.to && message.to !== viewer) return;
+    queue = queue.then(() => removed || handlers[message.type](message, buffers)).catch(console.error);
+  }
+
+  const hello = () => send({ type: "hello", needs_bokeh: !(version in loadedCopies()) });
+  const bye = () => send({ type: "bye" });
+  const observer = new IntersectionObserver((entries) => (visible = entries.at(-1).isIntersecting));
+  observer.observe(el);
+  model.on("msg:custom", receive);
+  addEventListener("pagehide", bye);
+  hello();
+
+  return () => {
+    removed = true;
+    observer.disconnect();
+    model.off("msg:custom", receive);
+    removeEventListener("pagehide", bye);
+    queue.then(discard);
+    try {
+      bye();
+    } catch {} // the kernel closed the view, and knows
+  };
+}
+
+export default { render };

@@ -1,0 +1,184 @@
+"""A control for each declared parameter."""
+
+import ast
+import math
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import ipywidgets as ipw
+
+import pitchnodes as pn
+
+# Tries to change parameters of a node or of Settings, and tells the user if they are refused.
+Apply = Callable[[Any, dict[str, Any]], None]
+_WIDEST_LOG_SPAN = 1000
+
+
+def styled(widget: Any, *classes: str) -> Any:
+    for name in classes:
+        widget.add_class(name)
+    return widget
+
+
+def reveal(widget: Any, shown: bool) -> None:
+    widget.layout.display = None if shown else "none"
+
+
+def close_all(widget: Any) -> None:
+    """Close a widget with all that it holds; ipywidgets keeps every open one alive for ever."""
+    parts = [*getattr(widget, "children", ()), *(getattr(widget, name, None) for name in ("layout", "style"))]
+    ipw.Widget.close(widget) if isinstance(widget, ipw.Box) else widget.close()
+    for part in parts:
+        if isinstance(part, ipw.Widget):
+            close_all(part)
+
+
+def _slider_scale(parameter: pn.Parameter[Any], value: float | None) -> tuple[float, float, bool]:
+    """Ends for a slider, and whether it is logarithmic. The box beside it reaches the rest of a vast range."""
+    low = -math.inf if parameter.min is None else parameter.min
+    high = math.inf if parameter.max is None else parameter.max
+    size = abs(value or 1)
+    if low > 0 and (parameter.log or _WIDEST_LOG_SPAN < high / low < math.inf):
+        if high / low > _WIDEST_LOG_SPAN:
+            centre, reach = value or math.sqrt(low * min(high, 1e5 * low)), math.sqrt(_WIDEST_LOG_SPAN)
+            low, high = max(low, centre / reach), min(high, centre * reach)
+        return low, high, True
+    if not high - low < 1e4 * max(size, 1):
+        centre = min(max(value or 0, low), high)
+        low, high = max(low, centre - 4 * size), min(high, centre + 4 * size)
+    return low, high, False
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(_as_text, value))
+    return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def _from_text(text: str, parameter: pn.Parameter[Any]) -> Any:
+    """What was typed. Nonsense stays text, so that the parameter's own message explains what it takes."""
+    if parameter.optional and text.strip() in ("", "None"):
+        return None
+    if parameter.type is str:
+        return [item.strip() for item in text.split(",")] if parameter.many else text
+    try:
+        return math.inf if text.strip() == "inf" else ast.literal_eval(text.strip())
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return text
+
+
+class Control(ipw.VBox):
+    """A tick box, a menu, or a text box that has a slider where the value is one number; and the help below."""
+
+    def __init__(self, name: str, parameter: pn.Parameter[Any], value: Any, send: Callable[[Any], None]) -> None:
+        self._parameter, self._pass_on = parameter, send
+        self._showing: int | None = None  # the thread that is updating the widgets, whose changes are not the user's
+        label = f"{name} ({parameter.unit})" if parameter.unit else name
+        about = {"description": label, "tooltip": f"{parameter.help} It is {parameter.describe()}.".strip()}
+        self._choices = None if parameter.many else self._choices_for(value)
+        self._slider: Any = None
+        if parameter.type is bool and not (parameter.optional or parameter.many):
+            self._entry, self._choices = ipw.Checkbox(indent=False, **about), None
+        elif self._choices is not None:
+            names = [getattr(choice, "__name__", str(choice)) for choice in self._choices]
+            self._entry = ipw.Dropdown(options=list(zip(names, self._choices, strict=True)), **about)
+        else:
+            self._entry = ipw.Text(continuous_update=False, **about)
+            if parameter.type in (int, float) and (not parameter.many or len(value or ()) == 1):
+                self._slider = self._new_slider(name, value[0] if parameter.many else value)
+        help_line = [styled(ipw.Label(parameter.help), "pn-help")] if parameter.help else []
+        super().__init__([self._entry, *([self._slider] if self._slider else []), *help_line])
+        styled(self, "pn-control", *["pn-wide"] * (self._slider is None))
+        self.show(value)
+        for widget in filter(None, (self._entry, self._slider)):
+            widget.observe(self._moved, "value")
+
+    def _choices_for(self, value: Any) -> list[Any] | None:
+        kind, choices = self._parameter.type, self._parameter.choices
+        if choices is None and hasattr(kind, "parameters"):
+            known = (type(value), pn.Wavelets, pn.LyonCochlea, pn.Gammatone)
+            choices = tuple(dict.fromkeys(design for design in known if issubclass(design, kind)))
+        if choices is None and kind is bool:
+            choices = (True, False)
+        return None if choices is None else [*choices, *["None"] * self._parameter.optional]
+
+    def _new_slider(self, name: str, value: float | None) -> Any:
+        low, high, log = _slider_scale(self._parameter, value if value is None or math.isfinite(value) else None)
+        common = {"description": name, "readout": False}
+        if log:
+            return ipw.FloatLogSlider(
+                math.sqrt(low * high), min=math.log10(low), max=math.log10(high), step=0.005, **common
+            )
+        if self._parameter.type is int:
+            return ipw.IntSlider(min=math.ceil(low), max=math.floor(high), **common)
+        step = 10.0 ** math.floor(math.log10((high - low or 1) / 100))
+        return ipw.FloatSlider(min=low, max=high, step=step, **common)
+
+    def _moved(self, change: Any) -> None:
+        if self._showing == threading.get_ident():
+            return
+        value, parameter = change.new, self._parameter
+        if change.owner is self._slider:
+            value = round(value) if parameter.type is int else float(f"{value:.3g}")
+            value = max(value, -math.inf if parameter.min is None else parameter.min)
+            value = min(value, math.inf if parameter.max is None else parameter.max)
+        elif isinstance(change.owner, ipw.Text):
+            value = _from_text(value, parameter)
+        elif value == "None" and parameter.optional:
+            value = None
+        self._pass_on(value)
+
+    def show(self, value: Any) -> None:
+        self._showing = threading.get_ident()
+        try:
+            if isinstance(self._entry, ipw.Text):
+                self._entry.value = _as_text(value)
+            elif self._choices is not None:
+                choice = "None" if value is None else type(value) if hasattr(value, "parameters") else value
+                self._entry.value = choice if choice in self._choices else None
+            else:
+                self._entry.value = value
+            number = value[0] if isinstance(value, tuple) else value
+            if self._slider is not None and number is not None and not self._stands_for(number):
+                self._slider.value = min(max(number, -1e300), 1e300)
+        finally:
+            self._showing = None
+
+    def _stands_for(self, number: float) -> bool:
+        """A slider that is being dragged must not be pulled back to the rounded value that it has just sent."""
+        at = self._slider.value
+        return number == (round(at) if self._parameter.type is int else float(f"{at:.3g}"))
+
+
+class Controls(ipw.Box):
+    """The controls of a node or of `Settings`, with those of any design that it holds."""
+
+    def __init__(self, owner: Any, apply: Apply, only: Iterable[str] | None = None) -> None:
+        super().__init__()
+        self.owner, self._apply, self.only = owner, apply, None if only is None else tuple(only)
+        self._controls: dict[tuple[str, pn.Parameter[Any]], Control] = {}
+        styled(self, "pn-controls")
+        self.refresh()
+
+    def _declared(self, holder: Any, prefix: str = "") -> Iterable[tuple[str, pn.Parameter[Any], Any]]:
+        for name, value in holder.settings.items():
+            if prefix or self.only is None or name in self.only:
+                yield prefix + name, holder.parameters[name], value
+                if hasattr(value, "parameters"):
+                    yield from self._declared(value, f"{prefix}{name}.")
+
+    def refresh(self) -> None:
+        """Show the owner's present values."""
+        old, new = self._controls, {}
+        for path, parameter, value in self._declared(self.owner):
+            control = new[path, parameter] = old.pop((path, parameter), None) or Control(
+                path.rpartition(".")[2],
+                parameter,
+                value,
+                lambda value, path=path: self._apply(self.owner, {path: value}),  # type: ignore[misc]
+            )
+            control.show(value)
+        self._controls, self.children = new, list(new.values())
+        for control in old.values():
+            close_all(control)
