@@ -1,7 +1,7 @@
 """Hohmann's comb pair as a bank: how well each band of the signal repeats after each bin's period.
 
 With S and D the smoothed powers of ``x(t) + x(t - T)`` and ``x(t) - x(t - T)``, whose ratio is his HNR,
-the evidence is ``(S - D) / (S + D)``.
+the evidence is ``3 (S - D) / (S + D)``.
 """
 
 import numpy as np
@@ -101,7 +101,7 @@ def _sample(ratios: np.ndarray, cells: np.ndarray, taps: np.ndarray, out: np.nda
                 value = u * ratios[frame, row, left] + v * ratios[frame, row, middle] + w * ratios[frame, row, right]
                 for lag in range(start, stop):
                     value = max(value, ratios[frame, row, lag])
-                out[frame, np.uint64(first + row), k] = value
+                out[frame, np.uint64(first + row), k] = np.float32(3) * value
 
 
 class CombBank:
@@ -122,13 +122,10 @@ class CombBank:
         cells = [nearest - 1, nearest, nearest + 1, spanned[0] * wide, spanned[1] * wide]
         self._cells = np.stack(cells, axis=1).astype(np.uint32)
         self._taps = np.stack([d * (d - 1) / 2, 1 - d * d, d * (d + 1) / 2], axis=1).astype(np.float32)
-        self.reset()
-
-    def reset(self) -> None:
-        n_lags = self._decays.shape[1]
         self._state = np.zeros(2 * len(SECTIONS))
         self._sums = np.zeros((2, N_FEATURES, n_lags), np.float32)
         self._work = np.zeros((5, n_lags + BLOCK + 48), np.float32)
+        self._ratios = np.empty((0, N_FEATURES, n_lags), np.float32)
         self._bands = Tape(-n_lags, 0, (N_SIGNALS,), np.float32)
 
     def process(self, samples: np.ndarray, out: np.ndarray, row: int) -> None:
@@ -136,7 +133,8 @@ class CombBank:
         bands = self._bands
         column = bands.extend(len(samples) // 2)
         _split(samples, self._state, bands.data, column)
-        ratios = np.empty((len(out), *self._sums.shape[1:]), np.float32)
-        _correlate(bands.data, column, self._decays, self._sums, self._work, ratios)
-        _sample(ratios, self._cells, self._taps, out, row)
+        if len(out) > len(self._ratios):
+            self._ratios = np.empty((len(out) + len(out) // 8, *self._sums.shape[1:]), np.float32)
+        _correlate(bands.data, column, self._decays, self._sums, self._work, self._ratios[: len(out)])
+        _sample(self._ratios, self._cells, self._taps, out, row)
         bands.forget(bands.stop - self._decays.shape[1])

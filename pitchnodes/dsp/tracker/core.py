@@ -16,7 +16,7 @@ PITCH, PROBABILITY, CONFIDENCE, HNR, SALIENCE = range(5)
 FULL_DELAY = Combiner.FULL_DELAY
 PATH_DELAY = 30  # frames after which the best path has settled
 SETTLING = 10  # frames of silence after which the evidence no longer changes
-BATCH_BINS = 128 * 80  # frames times bins that are worked on at once
+BATCH_BINS = 144 * 80  # frames times bins that are worked on at once
 _PAST = refine.LONGEST + 64
 
 
@@ -39,11 +39,12 @@ class Core:
         top: float = 7000.0,
         hnr: bool = False,
         salience: bool = False,
+        bank: type[EvidenceBank] = EvidenceBank,
     ) -> None:
         self._limits, self._bins, self._settings = (fmin, fmax), grid.cover(fmin, fmax), settings
         low = max(math.floor(grid.to_bins(fmin) + 0.25), self._bins.start)
         self.searched = range(low, min(math.ceil(grid.to_bins(fmax) - 0.25) + 1, self._bins.stop))
-        self._evidence, self._combiner = EvidenceBank(self._bins), Combiner(weights, delay)
+        self._evidence, self._combiner = bank(self._bins), Combiner(weights, delay)
         self._path = PathDecoder(
             decide.N_CANDIDATES,
             delay=min(PATH_DELAY, delay - self._combiner.pitch_delay),
@@ -79,7 +80,8 @@ class Core:
 
     def _listen(self, stop: int) -> None:
         low, high = self.searched[0] - self._bins.start, self.searched[-1] - self._bins.start
-        while count := min((stop - self._heard) // STEP, BATCH_BINS // len(self._bins)):
+        while waiting := (stop - self._heard) // STEP:
+            count = math.ceil(waiting / math.ceil(waiting * len(self._bins) / BATCH_BINS))
             block = self._samples.read(self._heard, self._heard + count * STEP)
             self._heard += count * STEP
             pitch, voicing = self._combiner.process(self._evidence.process(block))

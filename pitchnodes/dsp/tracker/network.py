@@ -27,14 +27,14 @@ class BinLayer(NamedTuple):
 
 
 BIN_LAYERS = {
-    "wide": BinLayer("evidence", 32),
+    "wide": BinLayer("evidence", 24),
     "narrow": BinLayer("wide", 16),
     "local": BinLayer("narrow", 16, ((0, 0), (0, -1), (0, 1), (1, 0)), skip=0),
     "octaves": BinLayer("local", 16, ((0, 0), (0, -24), (0, 24)), skip=0),
     "recent": BinLayer("octaves", 16, ((0, 0), (2, -1), (2, 1)), skip=0),
     "past": BinLayer("recent", 16, ((0, 0), (1, 0), (5, 0)), skip=0),
     "near": BinLayer("past", 16, ((2, 0), (0, -1), (0, 1), (4, 0)), skip=0),
-    "far": BinLayer("near", 16, ((8, 0), (6, -1), (6, 1), (1, 0)), skip=0),
+    "far": BinLayer("near", 16, ((8, 0), (5, 0), (0, 0)), skip=0),
     "past_pitch": BinLayer("past", 3, rectify=False),
     "near_pitch": BinLayer("near", 1, rectify=False),
     "far_pitch": BinLayer("far", 1, rectify=False),
@@ -69,7 +69,7 @@ class Operations(Protocol):
 
 def combine(ops: Operations, summary: Any, stages: tuple[str, ...]) -> dict[str, tuple[Any, Any, Any]]:
     """For each of the stages "past", "near" and "far": pitch logits, voicing logits, and what gave the latter."""
-    ops.bins("wide", ops.frames("wide_bias", [summary], 32, rectify=False))
+    ops.bins("wide", ops.frames("wide_bias", [summary], 24, rectify=False))
     for name in ("narrow", "local", "octaves"):
         ops.bins(name)
     context = ops.frames("context", [summary, ops.pool("octaves")], WIDTH)

@@ -3,6 +3,8 @@
 BLAS does not promise that, starts threads, and cannot read a convolution's taps in place.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pitchnodes.dsp.jit import kernel
@@ -10,6 +12,7 @@ from pitchnodes.dsp.tracker.grid import LANES
 from pitchnodes.dsp.tracker.vectors import ROWS, tile
 
 NO_FLOOR = np.float32(-np.inf)
+_NO_BIAS = np.zeros(1, np.float32)
 
 
 @kernel
@@ -45,44 +48,36 @@ def convolve(
                 )  # fmt: skip
 
 
+class Banded(NamedTuple):
+    """A matrix in groups of LANES columns, each keeping only the rows that are not all zero."""
+
+    values: np.ndarray
+    spans: np.ndarray  # for each group: its first row, its number of rows, and where they lie in ``values``
+    offsets: np.ndarray
+
+
+def banded(matrix: np.ndarray) -> Banded:
+    spans, parts, stored = [], [], 0
+    for group in np.split(matrix.astype(np.float32), matrix.shape[1] // LANES, axis=1):
+        used = np.flatnonzero(group.any(axis=1))
+        start, stop = (used[0], used[-1] + 1) if len(used) else (0, 0)
+        spans.append((start, stop - start, stored))
+        parts.append(group[start:stop])
+        stored += stop - start
+    return Banded(np.concatenate(parts), np.array(spans, np.int64), np.arange(len(matrix), dtype=np.int64) * LANES)
+
+
 @kernel
-def _multiply(left: np.ndarray, right: np.ndarray, spans: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
-    zero = np.zeros(1, np.float32)
-    (rows, inner), columns = left.shape, out.shape[1]
-    for block in range(0, rows, 8 * ROWS):
+def multiply(left: np.ndarray, values: np.ndarray, spans: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` with the first rows of ``left`` (..., inner) times a `Banded` matrix."""
+    (rows, columns), inner = out.shape, len(offsets)
+    for row in range(0, rows, ROWS):
         for group in range(len(spans)):
             start, count, stored = spans[group, 0], spans[group, 1], spans[group, 2]
-            for row in range(block, min(rows, block + 8 * ROWS), ROWS):
-                tile(
-                    left, row * inner + start, inner, right, stored * LANES, offsets, count, zero, 0, 0,
-                    NO_FLOOR, zero, -1, 0, out, row * columns + group * LANES, columns, rows - row,
-                )  # fmt: skip
-
-
-class Matrix:
-    """A constant right-hand factor. Each group of columns keeps only its rows that are not all zero."""
-
-    def __init__(self, values: np.ndarray) -> None:
-        self.shape = values.shape
-        padded = np.pad(values.astype(np.float32), ((0, 0), (0, -values.shape[1] % LANES)))
-        spans, parts, stored = [], [], 0
-        for group in np.split(padded, padded.shape[1] // LANES, axis=1):
-            used = np.flatnonzero(group.any(axis=1))
-            start, stop = (used[0], used[-1] + 1) if len(used) else (0, 0)
-            spans.append((start, stop - start, stored))
-            parts.append(group[start:stop])
-            stored += stop - start
-        self._values, self._spans = np.concatenate(parts), np.array(spans, np.int64)
-        self._offsets = np.arange(len(values), dtype=np.int64) * LANES
-
-    def apply(self, left: np.ndarray) -> np.ndarray:
-        """``left @ values`` over the last axis, with zero columns added to fill the last group."""
-        if left.shape[-1] != self.shape[0]:
-            raise ValueError(f"expected {self.shape[0]} columns, not {left.shape[-1]}")
-        rows = np.ascontiguousarray(left, np.float32).reshape(-1, self.shape[0])
-        out = np.empty((len(rows), len(self._spans) * LANES), np.float32)
-        _multiply(rows, self._values, self._spans, self._offsets, out)
-        return out.reshape(*left.shape[:-1], out.shape[1])
+            tile(
+                left, row * inner + start, inner, values, stored * LANES, offsets, count, _NO_BIAS, 0, 0,
+                NO_FLOOR, out, -1, 0, out, row * columns + group * LANES, columns, rows - row,
+            )  # fmt: skip
 
 
 @kernel

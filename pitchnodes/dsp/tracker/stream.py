@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class _Scale:
     """One core, with the way from the input to its grid and from there to the output's frames."""
 
     def __init__(
-        self, sr: Fraction, hop: int, lookahead: Fraction | None, limits: tuple[float, float], **options: object
+        self, sr: Fraction, hop: int, lookahead: Fraction | None, limits: tuple[float, float], **options: Any
     ) -> None:
         self._stride = hop * Fraction(RATE, STEP) / sr  # core frames for each output frame
         self._resampler = None if sr == RATE else _resampler(sr)
@@ -62,7 +63,7 @@ class _Scale:
         lag = max(grid.DELAY, needed - spare)
         self.longest_wait = Fraction(full, RATE)
         top = min(7000.0, 0.45 * float(sr))
-        self.core = Core(*limits, delay=min(delay, FULL_DELAY), lag=lag, top=top, **options)  # type: ignore[arg-type]
+        self.core = Core(*limits, delay=min(delay, FULL_DELAY), lag=lag, top=top, **options)
         self._keep, self._state = math.exp(-2 * np.pi * DC_CORNER / sr), np.array([np.nan, 0.0])
         self._block = max(1, int(_BLOCK * sr / RATE))
         self._frames = Tape(0, 0, (self.core.n_rows,))
@@ -101,6 +102,7 @@ class Tracker:
     """Takes float32 samples at ``sr`` and gives (rows, frames), with the rows of `core`.
 
     Frame k describes sample ``k * hop`` and comes out when the input reaches its time plus ``lookahead``.
+    Other options go to `Core`.
     """
 
     def __init__(
@@ -111,13 +113,13 @@ class Tracker:
         fmin: float,
         fmax: float,
         lookahead: float | None,
-        hnr: bool = False,
         salience: bool = False,
         weights: Weights | None = None,
         settings: Settings | None = None,
+        **options: Any,
     ) -> None:
         settings = settings or Settings()
-        options = {"weights": weights or load_weights(), "settings": settings, "hnr": hnr, "salience": salience}
+        options |= {"weights": weights or load_weights(), "settings": settings, "salience": salience}
         wanted = None if lookahead is None else Fraction(lookahead).limit_denominator(10**7)
         self._scales: dict[Fraction, _Scale] = {}
         for speed, used in zip(SPEEDS, (fmax > LOWEST and fmin < HIGHEST, fmin < LOWEST, fmax > HIGHEST), strict=True):

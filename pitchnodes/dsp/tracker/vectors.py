@@ -1,4 +1,4 @@
-"""Two inner loops in LLVM's portable vector operations, for use inside kernels.
+"""Inner loops in LLVM's portable vector operations, for use inside kernels.
 
 Their sums stay in registers, which numba's own loops cannot arrange. Arrays are float32, read as if
 flat, and nothing checks their bounds. Numba's cache does not notice a change to this file.
@@ -107,5 +107,17 @@ def sliding_dots(typing_context: Any, *arguments: Any) -> Any:
                 write.add_product(total, write.at(x, a, i, odd), write.load(write.at(x, b, i, odd + c)))
         for c in (0, LANES):
             write.store(builder.fadd(builder.load(totals[0, c]), builder.load(totals[1, c])), write.at(out, o, c))
+
+    return types.void(types.StarArgTuple.from_types(arguments)), generate
+
+
+@intrinsic
+def copy_lanes(typing_context: Any, *arguments: Any) -> Any:
+    """``copy_lanes(source, s, out, o)`` copies LANES values from position s to position o."""
+
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
+        write = _Writer(context, builder, signature, packed)
+        source, s, out, o = write.arguments
+        write.store(write.load(write.at(source, s)), write.at(out, o))
 
     return types.void(types.StarArgTuple.from_types(arguments)), generate
