@@ -18,7 +18,7 @@ import pitchnodes as pn
 from pitchnodes.dsp.wavelet.envelopes import ENVELOPES
 
 SR = 44100
-SNRS = np.arange(0, 81, 10)
+SNRS = range(0, 81, 10)
 
 
 def measure(f0: float, snr_db: float, envelope: str = "six-term") -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +44,7 @@ def candidates() -> Figure:
     right.yaxis.set_major_formatter("{x:g}")
     for axes in (left, right):
         axes.grid(alpha=0.3)
-        axes.legend(frameon=False)
+        axes.legend(framealpha=1, edgecolor="none", fontsize=9)
 
     print("SNR, then the worst of 16 pitches: error of the median SNR (dB), of the median f0 (%), frames within 1%")
     for snr_db in SNRS[1:-1]:
@@ -99,7 +99,7 @@ def vowel() -> Figure:
     left.plot(1000 * np.arange(len(y)) / sr, y, color="0.4", linewidth=0.8)
     left.vlines(1000 * instants, -0.6, 0.6, color="C3", linewidth=1, label="event")
     left.plot(1000 * closures, np.full(len(closures), 0.63), "v", color="C0", label="true closure")
-    left.set(xlim=(400, 440), ylim=(-0.65, 0.95), xlabel="time (ms)", ylabel="amplitude", title="Excitation events")
+    left.set(xlim=(403, 443), ylim=(-0.65, 0.95), xlabel="time (ms)", ylabel="amplitude", title="Excitation events")
     frames = pn.InterferenceFreeSpectrum(default_f0=130)["power", "plain"].stream(sr=sr).push(y)
     frequencies = np.fft.rfftfreq(2048, 1 / sr)
     right.plot(frequencies, 10 * np.log10(frames["plain"][:, 13]), color="0.65", linewidth=0.8, label="plain")

@@ -8,6 +8,7 @@ import common  # isort: skip
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import signal
@@ -16,7 +17,7 @@ import pitchnodes as pn
 from pitchnodes.dsp.wavelet.envelopes import half_span, wavelet
 
 SR = 44100
-RANGE = {"fmin": 55, "fmax": 1000, "bins_per_octave": 12}
+RANGE: dict[str, Any] = {"fmin": 55, "fmax": 1000, "bins_per_octave": 12}
 
 
 def sound(seconds: float) -> np.ndarray:
@@ -25,7 +26,9 @@ def sound(seconds: float) -> np.ndarray:
 
 def scipy_filters(y: np.ndarray, dtype: type) -> Callable[[], None]:
     carriers = pn.Wavelets(**RANGE).frequencies(SR)
-    filters = [wavelet("six-term", half_span("six-term", 1.05), f / SR).astype(dtype) for f in carriers]
+    filters: list[np.ndarray] = [
+        wavelet("six-term", half_span("six-term", 1.05), f / SR).astype(dtype) for f in carriers
+    ]
     y = y.astype(filters[0].real.dtype)
 
     def run() -> None:

@@ -111,9 +111,10 @@ class EventDetector:
         count = min(tape.stop for tape in self._tapes) - self._margin - self._next
         if count <= 0:
             return np.empty(0, np.float32)
-        arrays = [tape.read(self._next - self._margin, self._next + count + self._margin) for tape in self._tapes]
+        first, last = self._next - self._margin, self._next + count + self._margin
+        power, moment, periods = (tape.read(first, last) for tape in self._tapes)
         events = np.empty((3, count))
-        whole, fraction, salience = events[:, : _pick(*arrays, self._margin, *self._limits, events)]
+        whole, fraction, salience = events[:, : _pick(power, moment, periods, self._margin, *self._limits, events)]
         self._next += count
         for tape in self._tapes:
             tape.forget(self._next - self._margin)

@@ -83,8 +83,8 @@ class InverseFilter:
         tape = self._tape
         tape.append(x)
         out = np.zeros((max((tape.stop - self._margin - self._next) // self._hop, 0), self._hop))
-        columns = (position - tape.origin for position in (self._next, self._begin, self.end))
-        _inverse_filter(tape.data, *columns, self._window, self._order, out)
+        first, begin, end = (position - tape.origin for position in (self._next, self._begin, self.end))
+        _inverse_filter(tape.data, first, begin, end, self._window, self._order, out)
         self._next += out.size
         tape.forget(self._next - self._margin)
         return out.ravel()

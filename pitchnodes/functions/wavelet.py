@@ -59,7 +59,7 @@ def wavelet_candidates(
     min_periods : number
         Low bands average over at least this many periods.
     downsample : bool
-        Run each octave at a lower rate. The result is the same, only sooner.
+        Run each octave at a lower rate. Much faster, with more look-ahead.
 
     Returns
     -------
@@ -297,8 +297,7 @@ def interference_free_spectrum(
 
     References
     ----------
-    Kawahara, Morise and Hua (2018). Revisiting spectral envelope recovery from speech sounds generated
-    by periodic excitation. APSIPA ASC.
+    Kawahara, Sakakibara, Morise and Ishimoto (2019), section 5, who take it from Kawahara, Morise and Hua (2018).
 
     Examples
     --------

@@ -111,7 +111,7 @@ class _BandAverages(AveragingSettings, Node):
     def _start(self, bands: StreamSpec) -> None:
         carriers, rate = _carriers(bands), float(bands.rate)
         seconds = attributes.integration_times(carriers, self.integration, self.min_periods)
-        check_size(len(carriers), seconds.max() * rate)
+        check_size(len(carriers), len(carriers) * seconds.max() * rate)
         self._shape = bands.shape
         self._averagers = [attributes.AttributeAverager(carriers, rate, seconds) for _ in np.ndindex(bands.shape[:-1])]
         self._reach = self._averagers[0].reach

@@ -37,13 +37,20 @@ class WaveletCandidates(WaveletSettings, AveragingSettings, Node):
     per_channel = True
 
     n_candidates = Parameter(4, min=1, max=32, help="Candidates kept in each frame.")
-    downsample = Parameter(True, help="Run each octave at a lower rate. The result is the same, only sooner.")
+    downsample = Parameter(True, help="Run each octave at a lower rate. Much faster, with more look-ahead.")
 
     def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
         sr = float(audio.rate)
         check_nyquist(self.fmax, audio)
         longest = max(max(2 * self._span, self.min_periods) / self.fmin, self.integration)
-        check_size(self.bins_per_octave * np.log2(self.fmax / self.fmin), 0 if self.downsample else longest * sr)
+        bands = self.bins_per_octave * np.log2(self.fmax / self.fmin) + 3
+        # Every band waits for the lowest. Downsampled, an octave runs at five times its top, and the rates halve.
+        rates = (
+            sr + 10 * self.fmax * min(bands, self.bins_per_octave)
+            if self.downsample
+            else max(sr, 5 * self.fmax) * bands
+        )
+        check_size(bands, longest * rates)
         self._finder = CandidateFinder(
             sr=sr,
             count=self.n_candidates,

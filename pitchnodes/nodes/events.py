@@ -7,6 +7,7 @@ from ..dsp.wavelet.candidates import CandidateFinder
 from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
 from ..graph import Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range
+from .wavelets import check_size
 
 
 class _OwnPitch:
@@ -61,6 +62,7 @@ class ExcitationEvents(Node):
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> StreamSpec:
         check_nyquist(self.fmax, audio)
         sr = float(audio.rate)
+        check_size(1, 6 * sr / self.fmin)
         self._detector = detector = EventDetector(sr, self.fmin, self.fmax, self.threshold)
         self._pitch = None if f0 else _OwnPitch(sr, self.fmin, self.fmax, detector.factor)
         self._position = 0

@@ -7,6 +7,8 @@ from ..dsp.spectrum import interference_free_power, plain_power, window_reach
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 
+_MAX_REACH = 2**17
+
 
 class InterferenceFreeSpectrum(Node):
     """The power spectrum of a periodic sound, without its ripple in time and between harmonics.
@@ -17,8 +19,7 @@ class InterferenceFreeSpectrum(Node):
 
     References
     ----------
-    Kawahara, Morise and Hua (2018). Revisiting spectral envelope recovery from speech sounds generated
-    by periodic excitation. APSIPA ASC.
+    Kawahara, Sakakibara, Morise and Ishimoto (2019), section 5, who take it from Kawahara, Morise and Hua (2018).
 
     Examples
     --------
@@ -44,6 +45,11 @@ class InterferenceFreeSpectrum(Node):
         if self.fmin > self._sr / 2:
             raise ParameterError(f"fmin={self.fmin:g} is above Nyquist; use at most {self._sr / 2:g}")
         reach = window_reach(self._sr / self.fmin, self.order)
+        if reach > _MAX_REACH:
+            least = np.ceil(self.fmin * reach / _MAX_REACH)
+            raise ParameterError(
+                f"the window would be {2 * reach} samples long; use fmin={least:g} or more, or a lower sr"
+            )
         self._framer = Framer(self.hop_length, reach, reach)
         self._steering = np.empty(0)  # f0 at the frames that are not complete yet
         self._position, self._newest = 0, np.nan

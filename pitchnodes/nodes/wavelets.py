@@ -10,7 +10,7 @@ from .filterbank import FilterbankDesign
 from .pitch import check_range
 
 MAX_BANDS = 1024
-MAX_TAPS = 2**24  # bands times the longest filter
+MAX_SAMPLES = 2**24
 
 
 class WaveletSettings(Configurable):
@@ -31,12 +31,12 @@ class WaveletSettings(Configurable):
         check_range(self.fmin, self.fmax)
 
 
-def check_size(bands: float, longest: float) -> None:
-    """Refuse a bank whose filters and history would not fit in memory."""
-    if bands > MAX_BANDS or bands * longest > MAX_TAPS:
+def check_size(bands: float, samples: float) -> None:
+    """Refuse an analysis whose filters or history, `samples` over all bands, would not fit in memory."""
+    if bands > MAX_BANDS or samples > MAX_SAMPLES:
         raise ParameterError(
-            f"{bands:.0f} bands of up to {longest:.0f} samples are too many (at most {MAX_BANDS} bands, and "
-            f"{MAX_TAPS} for the product); try fmin=55 and bins_per_octave=12, or a lower sample rate"
+            f"too many bands ({bands:.0f}, at most {MAX_BANDS}) or samples to hold ({samples:.3g}, at most "
+            f"{MAX_SAMPLES:.3g}); try fmin=55 and the other defaults, at a sample rate of 192000 or less"
         )
 
 
@@ -44,7 +44,7 @@ class Wavelets(WaveletSettings, FilterbankDesign):
     """A design for `Filterbank`: complex wavelets without delay, each a few periods of its carrier long.
 
     A cosine at a band's carrier keeps its amplitude and phase. A band above a quarter of the sample rate
-    also responds to negative frequencies. The cost grows with the square of the sample rate, so put a
+    also responds to negative frequencies. The cost grows faster than the sample rate, so put a
     `Resample` to five times `fmax` in front where speed matters.
 
     References
@@ -85,7 +85,7 @@ class Wavelets(WaveletSettings, FilterbankDesign):
                 f"a band at {carriers.max():g} Hz is not below Nyquist; keep {'carriers' if given else 'fmax'} "
                 f"below {float(sr) / 2:g}, best below {float(sr) / 4:g}"
             )
-        check_size(len(carriers), 2 * self._span * sr / carriers.min())
+        check_size(len(carriers), len(carriers) * 2 * self._span * sr / carriers.min())
         return carriers
 
     def power_response(self, frequencies: np.ndarray, sr: float) -> np.ndarray:

@@ -91,6 +91,12 @@ def test_a_quiet_tone_right_after_a_loud_one_is_measured():
     assert snr_db[45:].min() > 80
 
 
+@pytest.mark.parametrize("function", [pn.wavelet_candidates, pn.excitation_events, pn.interference_free_spectrum])
+def test_absurd_sizes_are_refused(function):
+    with pytest.raises(pn.ParameterError, match="fmin="):
+        function(np.zeros(10), sr=1e9)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_any_settings_and_split_keep_the_frames_and_the_lookahead(seed):
     rng = np.random.default_rng(seed)

@@ -11,20 +11,31 @@ TINY = 1e-290  # keeps 0 / 0 at 0, far below the fourth power of any float32
 LEAST_NOISE = 1e-12  # relative power, which caps every SNR at 120 dB
 
 
+@kernel(inline="always")
+def _angle(z: complex) -> float:
+    """The angle of `z` to 1e-8, and 0 for 0. Unlike atan2, this polynomial vectorises."""
+    x, y = abs(z.real), abs(z.imag)
+    t = (y if y < x else x) / ((x if y < x else y) + TINY)
+    s = t * t
+    high = -0.073174309903 + s * (0.040575704558 + s * (-0.014813924287 + s * 0.0025461023536))
+    low = -0.3333293622 + s * (0.19989418442 + s * (-0.14178982679 + s * 0.10548960128))
+    angle = t + t * s * (low + s * s * (s * s) * high)
+    angle = np.pi / 2 - angle if y > x else angle
+    angle = np.pi - angle if z.real < 0 else angle
+    return -angle if z.imag < 0 else angle
+
+
+@kernel(fastmath={"contract"})
+def _phases(values: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = _angle(values[i])
+
+
 @kernel(fastmath={"contract"})
 def _angles(a: np.ndarray, b: np.ndarray, turn: complex, out: np.ndarray) -> None:
-    """The angle of ``a * conj(b) * turn``, to 1e-8. Unlike atan2, this polynomial vectorises."""
+    """The angle from each of `b` to each of `a`, plus that of `turn`."""
     for i in range(len(out)):
-        z = a[i] * b[i].conjugate() * turn
-        x, y = abs(z.real), abs(z.imag)
-        t = (y if y < x else x) / ((x if y < x else y) + TINY)
-        s = t * t
-        high = -0.073174309903 + s * (0.040575704558 + s * (-0.014813924287 + s * 0.0025461023536))
-        low = -0.3333293622 + s * (0.19989418442 + s * (-0.14178982679 + s * 0.10548960128))
-        angle = t + t * s * (low + s * s * (s * s) * high)
-        angle = np.pi / 2 - angle if y > x else angle
-        angle = np.pi - angle if z.real < 0 else angle
-        out[i] = -angle if z.imag < 0 else angle
+        out[i] = _angle(a[i] * b[i].conjugate() * turn)
 
 
 def instantaneous_frequency(bands: np.ndarray, rate: float) -> np.ndarray:
@@ -35,8 +46,9 @@ def instantaneous_frequency(bands: np.ndarray, rate: float) -> np.ndarray:
 
 def phase(values: np.ndarray) -> np.ndarray:
     """Radians in single precision, and 0 where the value is 0."""
-    # Adding 0 turns -0 into +0, whose angle is not pi.
-    return np.arctan2(values.imag.astype(np.float32) + 0, values.real.astype(np.float32) + 0)
+    out = np.empty(values.shape, np.float32)
+    _phases(values.ravel(), out.ravel())
+    return out
 
 
 def lower_neighbours(carriers: np.ndarray) -> np.ndarray:

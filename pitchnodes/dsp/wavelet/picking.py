@@ -5,8 +5,8 @@ import numpy as np
 from ..viterbi import UNVOICED, PathDecoder
 
 # Log odds that a candidate is the pitch, for each unit of the `cues`: a logistic regression on
-# synthetic speech, song, notes and noise.
-_WEIGHTS = np.array([-4.111, 0.551, 0.096, 0.09, 0.179, -0.392, -0.082, -0.76, 1.976, -0.306])
+# synthetic speech, song, notes and noise (training/wavelet_picker.py).
+_WEIGHTS = np.array([-3.707, 0.464, -0.058, 0.077, 0.154, -0.411, -0.112, -0.3, 2.255, -0.059])
 _EVIDENCE_TIME = 0.01  # seconds of frames that count as one observation
 _SLOW_BELOW = 120.0  # Hz; a lower band changes so slowly that its frames mostly repeat one another
 DEFAULT_THRESHOLD = 0.15
@@ -26,7 +26,7 @@ def cues(f0: np.ndarray, snr_db: np.ndarray, level_db: np.ndarray) -> np.ndarray
     columns = [
         np.ones_like(f0),
         np.clip(snr_db, -5, 15),
-        np.clip(snr_db - 15, 0, 15),
+        np.clip(snr_db - 15, 0, 15) * np.clip(level_db / 10 + 1, 0, 1),
         np.clip(level_db, -20, 0),
         np.clip(level_db + 20, -40, 0),
         # It is a harmonic of a steady candidate; an unrelated one lies below; an unrelated one is louder.

@@ -1,0 +1,68 @@
+"""Fit the weights with which CandidatePicker scores a candidate, on synthesised sound alone.
+
+python -m training.wavelet_picker    # prints _WEIGHTS for pitchnodes/dsp/wavelet/picking.py
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pitchnodes.dsp.wavelet.picking import cues
+from pitchnodes.functions.common import run_chain
+from pitchnodes.functions.wavelet import pitch_chain
+from training import notes, spoken, voices
+from training.labels import SR, STEP, UNSURE, Clip, label_speech
+
+HOP = 4 * STEP
+Example = tuple[Clip, float, float]  # with the range to search
+
+
+def noise(rng: np.random.Generator, n: int, slope: float) -> np.ndarray:
+    """Unit variance, with an amplitude that falls as the frequency to the power `slope`."""
+    spectrum = np.fft.rfft(rng.standard_normal(n)) / np.maximum(np.fft.rfftfreq(n, 1 / SR), 20) ** slope
+    y = np.fft.irfft(spectrum, n)
+    return y / y.std()
+
+
+def as_recorded(rng: np.random.Generator, clip: Clip) -> Clip:
+    """Add a pause, a noise floor and sometimes mains hum, which leaves the pauses' labels open."""
+    y, f0 = np.pad(clip.y, (0, 100 * STEP)), np.pad(clip.f0, (0, 100))
+    y = y + noise(rng, len(y), rng.choice([0, 0.5, 0.5, 1])) * 10 ** (-rng.uniform(15, 55) / 20)
+    if rng.random() < 1 / 3:
+        hum = np.sin(2 * np.pi * rng.choice([50, 60, 60, 100, 120]) * np.arange(len(y)) / SR)
+        y, f0 = y + hum * 10 ** (-rng.uniform(18, 45) / 20), np.where(f0 == 0, UNSURE, f0)
+    return Clip(y, f0)
+
+
+def examples(rng: np.random.Generator, sentences: list[Clip], instruments: list[list[Clip]]) -> Iterator[Example]:
+    for index in rng.permutation(len(sentences))[:40]:
+        source = voices.analyse(sentences[index])
+        yield as_recorded(rng, sentences[index]), 55, 500
+        yield as_recorded(rng, voices.respeak(rng, source)), 55, 500
+        yield as_recorded(rng, voices.sing(rng, source)), 65, 1100
+    for played in filter(None, instruments):
+        yield as_recorded(rng, played[rng.integers(len(played))]), 27, 3400
+    for slope, seconds in ((0, 300), (0.5, 150)):
+        yield Clip(noise(rng, seconds * SR, slope), np.zeros(seconds * SR // STEP)), 30, 2000
+
+
+def fit(sentences: list[Clip], instruments: list[list[Clip]]) -> np.ndarray:
+    """Logistic regression, by Newton's method, on whether a candidate is within 60 cents of the label."""
+    rows, answers = [], []
+    for (y, labels), fmin, fmax in examples(np.random.default_rng(0), sentences, instruments):
+        finder = pitch_chain(fmin=fmin, fmax=fmax, sr=SR, hop_length=HOP).nodes[0]
+        truth = labels[:: HOP // STEP]
+        f0, snr_db, level_db = (x[:, : len(truth)] for x in run_chain(finder, y.astype(np.float32), SR).values())
+        known = np.isfinite(f0) & (truth != UNSURE)
+        rows.append(cues(f0, snr_db, level_db)[known])
+        answers.append((np.abs(np.log2(f0 / np.maximum(truth, 1))) < 1 / 20)[known])
+    x, right = np.concatenate(rows).astype(float), np.concatenate(answers)
+    weights = np.zeros(x.shape[1])
+    for _ in range(15):
+        p = 1 / (1 + np.exp(-x @ weights))
+        weights += np.linalg.solve((x.T * (p * (1 - p))) @ x, x.T @ (right - p))
+    return weights
+
+
+if __name__ == "__main__":
+    print(fit([label_speech(y) for y in spoken.speak(0)], notes.notes(np.random.default_rng(1))).round(3).tolist())
