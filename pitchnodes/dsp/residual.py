@@ -8,11 +8,12 @@ from .tape import Tape
 _HOP, _WINDOW = 0.005, 0.032  # seconds
 # A frame that is predicted this well is a constant or a few sinusoids, and has no excitation to show.
 _LEAST_ERROR = 1e-7
+_RESONANT = 4.0  # a prediction gain that clicks and white noise do not reach
 
 
 @kernel(fastmath=True)
-def _predictor(frame: np.ndarray, a: np.ndarray) -> None:
-    """Fill `a` with the prediction error filter of a windowed frame, by Levinson's recursion."""
+def _predictor(frame: np.ndarray, a: np.ndarray) -> float:
+    """Fill `a` with the prediction error filter of a windowed frame (Levinson); return the prediction gain."""
     correlation, previous = np.zeros(len(a)), np.zeros(len(a))
     for lag in range(len(a)):
         later, total = frame[lag:], 0.0
@@ -29,6 +30,7 @@ def _predictor(frame: np.ndarray, a: np.ndarray) -> None:
         for j in range(1, m + 1):
             a[j] -= total / error * previous[m - j]
         error -= total * total / error
+    return correlation[0] / error
 
 
 @kernel(fastmath=True)
@@ -51,12 +53,14 @@ def _inverse_filter(
         frame[:] = 0.0
         for i in range(low, high):
             frame[i] = window[i] * (x[left + i] - mean)
-        _predictor(frame, a)
+        # The part of a falling spectrum that is above the band or under the noise delays the sound, and
+        # cannot be undone. One sample at 8 kHz is about the least that this costs a voice.
+        lead = 1 if _predictor(frame, a) > _RESONANT else 0
         energy = 0.0
-        for n in range(max(start, begin + order), min(start + hop, end)):
+        for n in range(max(start, begin + order), min(start + hop, end - lead)):
             value = 0.0
             for j in range(order + 1):
-                value += a[j] * (x[n - j] - mean)
+                value += a[j] * (x[n + lead - j] - mean)
             out[row, n - start] = value
             energy += value * value
         if energy < hop * (_LEAST_ERROR * abs(power / weight - mean**2) + 1e-20 * mean**2):
