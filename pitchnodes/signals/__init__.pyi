@@ -1,4 +1,5 @@
 from .phrase import example as example
+from .schouten import schouten_tone as schouten_tone
 from .tones import add_noise as add_noise
 from .tones import chord as chord
 from .tones import harmonic_complex as harmonic_complex
@@ -6,3 +7,4 @@ from .tones import iterated_rippled_noise as iterated_rippled_noise
 from .tones import pulse_train as pulse_train
 from .tones import steps as steps
 from .tones import sweep as sweep
+from .vowels import vowel as vowel

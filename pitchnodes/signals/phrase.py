@@ -58,17 +58,11 @@ def _synthesise(count: int, sr: float) -> tuple[np.ndarray, np.ndarray]:
     slow, times = np.arange(_DURATION * _CONTROL_RATE + 1) / _CONTROL_RATE, np.arange(count) / sr
     onsets = np.array([onset for onset, _, _ in _NOTES])
     current = np.searchsorted(onsets, slow, side="right") - 1
-    vibrato = (
-        _smoothed(np.clip((slow - onsets[current] - 0.25) * 2, 0, 1), 0.1)
-        * 0.4
-        * np.sin(2 * np.pi * 5.6 * slow)
-    )
+    vibrato = _smoothed(np.clip((slow - onsets[current] - 0.25) * 2, 0, 1), 0.1) * 0.4 * np.sin(2 * np.pi * 5.6 * slow)
     drift = 0.35 * _smoothed(rng.standard_normal(len(slow)), 0.08)
     notes = _smoothed(np.array([note for _, note, _ in _NOTES], float)[current], 0.14) + vibrato + drift
     pitch = 440 * 2 ** ((notes - 69) / 12)
-    formants = [
-        _smoothed(row[current], 0.16) for row in np.array([_VOWELS[v] for _, _, v in _NOTES], float).T
-    ]
+    formants = [_smoothed(row[current], 0.16) for row in np.array([_VOWELS[v] for _, _, v in _NOTES], float).T]
     sounding = sum(((slow > start) & (slow < stop)).astype(float) for start, stop in _BREATHS)
     loudness = np.interp(times, slow, _smoothed(sounding * (0.8 + 0.2 * np.sin(2.3 * slow)), 0.09))
 
@@ -85,4 +79,4 @@ def _synthesise(count: int, sr: float) -> tuple[np.ndarray, np.ndarray]:
     hiss = np.diff(rng.standard_normal(count + 2), 2)
     consonants = sum(np.exp(-(((times - start + 0.08) / 0.05) ** 2)) for start, _ in _BREATHS)
     y = voice + hiss * (0.012 * consonants + 0.0005 * loudness) + 0.0005 * rng.standard_normal(count)
-    return y.astype(np.float32), np.where(loudness > 0.05, f0, np.nan)
+    return y.astype(np.float32), np.where(loudness > 0.005, f0, np.nan)

@@ -15,9 +15,7 @@ Harmonics = int | Sequence[float] | Mapping[int, float]
 def sample_count(duration: float, sr: float) -> int:
     count = duration * float(exact_rate(sr))
     if not 0.5 < count < 2**31:
-        raise ParameterError(
-            f"duration={duration!r} gives {count:g} samples; use a duration such as 1.0 (seconds)"
-        )
+        raise ParameterError(f"duration={duration!r} gives {count:g} samples; use a duration such as 1.0 (seconds)")
     return round(count)
 
 
@@ -36,9 +34,7 @@ def sweep(start: float, stop: float, *, sr: float, duration: float = 1.0, log: b
 def _contour(f0: ArrayLike, sr: float, duration: float) -> np.ndarray:
     contour = np.asarray(f0, float)
     if contour.ndim > 1 or not contour.size or not np.all((contour > 0) & (contour < exact_rate(sr) / 2.0)):
-        raise ParameterError(
-            f"f0 must be one frequency, or one for each sample, above 0 and below {sr / 2:g} Hz"
-        )
+        raise ParameterError(f"f0 must be one frequency, or one for each sample, above 0 and below {sr / 2:g} Hz")
     return contour if contour.ndim else np.full(sample_count(duration, sr), contour)
 
 
