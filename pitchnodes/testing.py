@@ -112,9 +112,7 @@ class _Bench:
         newest = (self.fed - 1) / float(_first_spec(self.data).rate)
         for port, position in self.worker.positions.items() if self.fed else ():
             waited = newest - position / float(self.worker.specs[port].rate)
-            complaint = (
-                f"it states a look-ahead of {stated:g} s, but {port!r} is still held back after {waited:g} s"
-            )
+            complaint = f"it states a look-ahead of {stated:g} s, but {port!r} is still held back after {waited:g} s"
             _require(
                 waited < stated + 1e-9 and not math.isclose(waited, stated, abs_tol=1e-9),
                 self.node,
@@ -141,9 +139,7 @@ def _feed(node: Node, inputs: Mapping[str, Node | Chain], sound: np.ndarray, sr:
     if not ports or not output_ports(node):
         raise ParameterError(f"{node.name}: check_node needs a node with an input and an output")
     if unknown := set(inputs) - set(ports) or set(node.inputs[1:]) - set(inputs):
-        raise ParameterError(
-            f"{node.name}: inputs must feed {list(node.inputs[1:])} among {ports}; see {unknown}"
-        )
+        raise ParameterError(f"{node.name}: inputs must feed {list(node.inputs[1:])} among {ports}; see {unknown}")
     data: list[Any] = [(StreamSpec.audio(sr, sound.shape[:-1]), sound)] + [None] * (len(ports) - 1)
     for port, chain in inputs.items():
         stream = chain.stream(sr=sr)
@@ -185,9 +181,7 @@ def _difference(expected: np.ndarray, actual: np.ndarray, kind: str, tolerance: 
     return f"{wrong.sum()} values differ, such as {expected[index]} and {actual[index]} at {index}"
 
 
-def _compare(
-    node: Node, expected: Block, actual: Mapping[str, np.ndarray], tolerance: float, cause: str
-) -> None:
+def _compare(node: Node, expected: Block, actual: Mapping[str, np.ndarray], tolerance: float, cause: str) -> None:
     for port in expected:
         difference = _difference(expected[port], actual[port], expected.specs[port].kind, tolerance)
         _require(difference is None, node, f"{cause} changes {port!r}: {difference}")
@@ -197,9 +191,7 @@ def _check_declarations(node: Node, whole: Block, data: Inputs) -> None:
     seconds = _length(data) / _first_spec(data).rate
     for port, array in whole.items():
         expected = seconds * whole.specs[port].rate
-        complaint = (
-            f"{port!r} has {array.shape[-1]} values, but its rate says {float(expected):g}; is flush missing?"
-        )
+        complaint = f"{port!r} has {array.shape[-1]} values, but its rate says {float(expected):g}; is flush missing?"
         _require(expected <= array.shape[-1] <= expected + 1, node, complaint)
     owners: list[Configurable] = [node, *(v for v in node.settings.values() if isinstance(v, Configurable))]
     for owner in owners if type(node).__module__.startswith("pitchnodes.") else ():
@@ -228,18 +220,14 @@ def _check_lookahead(node: Node, data: Inputs, other: Inputs, whole: Block, tole
     bench = _Bench(node, changed)
     result = bench.run([_length(data)])
     safe = max(0.0, cut / float(_first_spec(data).rate) - bench.worker.instance.lookahead)
-    _compare(
-        node, whole.between(stop=safe), result.between(stop=safe), tolerance, "input beyond the look-ahead"
-    )
+    _compare(node, whole.between(stop=safe), result.between(stop=safe), tolerance, "input beyond the look-ahead")
 
 
 def _check_channels(node: Node, stereo: Inputs, whole: Block, tolerance: float) -> None:
     both = _Bench(node, stereo).run([_length(stereo)])
     for port, spec in both.specs.items():
         expected = (2, *whole.specs[port].shape)
-        _require(
-            spec.shape == expected, node, f"with two channels {port!r} must have the leading axes {expected}"
-        )
+        _require(spec.shape == expected, node, f"with two channels {port!r} must have the leading axes {expected}")
     _compare(node, whole, {port: array[0] for port, array in both.items()}, tolerance, "a second channel")
 
 
@@ -285,9 +273,7 @@ def _check_memory(node: Node, data: Inputs, duration: float) -> None:
         bench.push(0, count)
         sizes.append(_footprint(bench.worker.instance))
     early, late = max(sizes[: len(sizes) // 2]), min(sizes[-2:])
-    _require(
-        late <= 1.1 * early + 1024, node, f"its state grows with the stream, from {early} to {late} bytes"
-    )
+    _require(late <= 1.1 * early + 1024, node, f"its state grows with the stream, from {early} to {late} bytes")
 
 
 def _footprint(root: object) -> int:

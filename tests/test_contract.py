@@ -11,18 +11,13 @@ import pitchnodes.nodes
 
 
 def modules_of(package):
-    return [
-        importlib.import_module(f"{package.__name__}.{m.name}")
-        for m in pkgutil.iter_modules(package.__path__)
-    ]
+    return [importlib.import_module(f"{package.__name__}.{m.name}") for m in pkgutil.iter_modules(package.__path__)]
 
 
 def node_classes():
     for module in modules_of(pitchnodes.nodes):
         for item in vars(module).values():
-            is_node = (
-                isinstance(item, type) and issubclass(item, pn.Node) and item.__module__ == module.__name__
-            )
+            is_node = isinstance(item, type) and issubclass(item, pn.Node) and item.__module__ == module.__name__
             # Source has no input to split; tests/engine covers it and Sink.
             if is_node and item.inputs and not item.__name__.startswith("_"):
                 yield item

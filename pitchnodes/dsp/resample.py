@@ -67,9 +67,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 @kernel
-def _convolve(
-    data: np.ndarray, table: np.ndarray, start: int, up: int, down: int, output: np.ndarray
-) -> None:
+def _convolve(data: np.ndarray, table: np.ndarray, start: int, up: int, down: int, output: np.ndarray) -> None:
     phases, taps = table.shape[0] - 1, table.shape[1]
     for row in range(data.shape[0]):
         index, remainder = 0, start

@@ -54,9 +54,7 @@ def run_chain(chain: Node | Chain, audio: np.ndarray, sr: float, block_size: int
     return Block.concatenate([*map(stream.push, blocks_of(audio, block_size)), stream.flush()])
 
 
-def stream_frames(
-    chain: Node | Chain, blocks: Iterable[np.ndarray], sr: float, hop_length: int
-) -> Iterator[Block]:
+def stream_frames(chain: Node | Chain, blocks: Iterable[np.ndarray], sr: float, hop_length: int) -> Iterator[Block]:
     """The chain's frames as they become final: ``1 + n // hop_length`` in all, even if it rounds ``n`` up inside."""
     stream, length = chain.stream(sr=sr), 0
     for block in blocks:
@@ -83,7 +81,8 @@ def run_pitch(
     length = audio.shape[-1]
     if fill_na is not None and not isinstance(fill_na, (int, float, np.number)):
         raise ParameterError(f"fill_na must be a number, such as np.nan or 0, or None, not {fill_na!r}")
-    first, count = 0, 1 + length // hop_length
+    # librosa pads half a frame, rounded down, on each side; so an odd frame_length lacks one sample at the end.
+    first, count = 0, 1 + (length - int(frame_length) % 2) // hop_length
     if not center:
         if length < frame_length:
             raise ParameterError(

@@ -56,9 +56,7 @@ def hold_on_first(backlogs: Sequence[Backlog]) -> list[np.ndarray] | None:
 def _hold(backlog: Backlog, grid: StreamSpec, start: int, stop: int) -> np.ndarray:
     ratio = backlog.spec.rate / grid.rate
     whole, remainder = divmod(start * ratio.numerator, ratio.denominator)  # Python's integers cannot overflow
-    index = (
-        whole - backlog.start + (remainder + np.arange(stop - start) * ratio.numerator) // ratio.denominator
-    )
+    index = whole - backlog.start + (remainder + np.arange(stop - start) * ratio.numerator) // ratio.denominator
     values = backlog.values()
     count = values.shape[-1]
     if count == 0:

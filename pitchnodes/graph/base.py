@@ -59,9 +59,7 @@ class Node(Configurable, Connectable):
         super().__init_subclass__()
         for name in cls.parameters:
             if hasattr(Node, name) and name != "lookahead":
-                raise ParameterError(
-                    f"{cls.__name__}: Node itself uses the name {name!r}; rename the parameter"
-                )
+                raise ParameterError(f"{cls.__name__}: Node itself uses the name {name!r}; rename the parameter")
         for group in ("inputs", "optional_inputs", "outputs", "optional_outputs"):
             if isinstance(ports := getattr(cls, group), str):
                 raise ParameterError(f"{cls.__name__}: {group} must be a tuple, such as ({ports!r},)")

@@ -2,6 +2,7 @@
 
 import html
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any
@@ -80,6 +81,12 @@ class Block(Mapping[str, np.ndarray]):
         first = blocks[0]
         arrays = {port: np.concatenate([block[port] for block in blocks], axis=-1) for port in first}
         return Block(arrays, first.specs, first.starts)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a ``.npz`` file, which `load_result` reads back whole, or a ``.csv`` table with a header."""
+        from .results import save_result
+
+        save_result(self, path)
 
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` with a variable for each port, coordinates and units."""

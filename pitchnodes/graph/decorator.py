@@ -15,9 +15,7 @@ from .spec import StreamSpec
 @overload
 def node(function: Callable[..., Any], /) -> type[Node]: ...
 @overload
-def node(
-    *, output: str = ..., unit: str | None = ..., kind: str | None = ...
-) -> Callable[..., type[Node]]: ...
+def node(*, output: str = ..., unit: str | None = ..., kind: str | None = ...) -> Callable[..., type[Node]]: ...
 def node(
     function: Callable[..., Any] | None = None,
     /,
@@ -52,13 +50,9 @@ def node(
         arguments = inspect.signature(function).parameters.values()
         inputs = tuple(argument.name for argument in arguments if argument.default is argument.empty)
         if not inputs:
-            raise ParameterError(
-                f"{function.__name__}: a node needs an input, as in def {function.__name__}(audio)"
-            )
+            raise ParameterError(f"{function.__name__}: a node needs an input, as in def {function.__name__}(audio)")
         declared = {
-            argument.name: argument.default
-            if isinstance(argument.default, Parameter)
-            else Parameter(argument.default)
+            argument.name: argument.default if isinstance(argument.default, Parameter) else Parameter(argument.default)
             for argument in arguments
             if argument.name not in inputs
         }
@@ -68,9 +62,7 @@ def node(
             with np.errstate(all="ignore"):  # the answer to one sample shows the dtype
                 answer = process(self, *(np.ones((*spec.shape, 1), spec.dtype) for spec in (first, *others)))
             dtype = getattr(answer, "dtype", first.dtype)
-            return widest.replace(
-                dtype=dtype, unit=first.unit if unit is None else unit, kind=kind or first.kind
-            )
+            return widest.replace(dtype=dtype, unit=first.unit if unit is None else unit, kind=kind or first.kind)
 
         def process(self: Node, *arrays: Any) -> Any:
             return function(*arrays, **self._values)

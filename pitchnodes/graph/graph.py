@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import ParameterError
 from .base import Node
+from .diagram import diagram
 from .parameters import Parameter
 from .progress import ProgressBar
 from .run import Run
@@ -66,9 +67,7 @@ class Graph:
         """The node with this name."""
         found = [node for node in self.nodes if node.name == name]
         if len(found) != 1:
-            raise KeyError(
-                f"{len(found)} nodes are named {name!r}; the names are {[n.name for n in self.nodes]}"
-            )
+            raise KeyError(f"{len(found)} nodes are named {name!r}; the names are {[n.name for n in self.nodes]}")
         return found[0]
 
     @property
@@ -185,9 +184,7 @@ class Graph:
             for source in self.sources:
                 supplies.append(Supply(source))
                 on_failure.callback(supplies[-1].reader.close)
-            run = Run(
-                self.nodes, self.connections, {supply.source: supply.reader.spec for supply in supplies}
-            )
+            run = Run(self.nodes, self.connections, {supply.source: supply.reader.spec for supply in supplies})
             on_failure.pop_all()
         self._run, self._supplies = run, supplies
         run.open()
@@ -244,9 +241,7 @@ class Graph:
             self._work(block_size, None)
         except BaseException as error:
             self._error = error
-            logging.getLogger("pitchnodes").error(
-                "The graph stopped: %s (stop() or wait() raises this)", error
-            )
+            logging.getLogger("pitchnodes").error("The graph stopped: %s (stop() or wait() raises this)", error)
 
     def _duration(self) -> float | None:
         if any(supply.reader.length is None or supply.source.loop for supply in self._supplies):
@@ -256,7 +251,9 @@ class Graph:
     def __repr__(self) -> str:
         return "Graph(\n" + "".join(f"    {chain!r},\n" for chain in self.chains) + ")"
 
-    def _repr_html_(self) -> str:
-        from .diagram import diagram
+    def diagram(self) -> str:
+        """The nodes and their connections as an SVG element."""
+        return diagram(self)
 
-        return f"{diagram(self)}<pre>{html.escape(repr(self))}</pre>"
+    def _repr_html_(self) -> str:
+        return f"{self.diagram()}<pre>{html.escape(repr(self))}</pre>"

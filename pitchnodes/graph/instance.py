@@ -35,9 +35,7 @@ class Instance:
         self.shaping = {name for name in reads if not node.parameters[name].live}
         self._shapes = {port: spec.shape[len(self._channels) :] for port, spec in self.specs.items()}
 
-    def _prepare(
-        self, node: Node, wanted: Sequence[str], reads: set[str]
-    ) -> tuple[list[Node], dict[str, StreamSpec]]:
+    def _prepare(self, node: Node, wanted: Sequence[str], reads: set[str]) -> tuple[list[Node], dict[str, StreamSpec]]:
         first, *others = self.input_specs
         assert first is not None
         specs = [first, *(spec and spec.replace(rate=first.rate) for spec in others)]
@@ -79,9 +77,7 @@ class Instance:
             return self._checked(self._copies[0].process(*arrays))
         return self._stacked(
             [
-                running.process(
-                    *(None if array is None else array[index[: array.ndim - 1]] for array in arrays)
-                )
+                running.process(*(None if array is None else array[index[: array.ndim - 1]] for array in arrays))
                 for running, index in zip(self._copies, np.ndindex(self._channels), strict=True)
             ]
         )
@@ -92,23 +88,15 @@ class Instance:
 
     def _checked(self, result: Any) -> Arrays:
         if result is None:
-            return {
-                port: np.empty((*shape, 0), self.specs[port].dtype) for port, shape in self._shapes.items()
-            }
+            return {port: np.empty((*shape, 0), self.specs[port].dtype) for port, shape in self._shapes.items()}
         if not isinstance(result, dict):
             result = {self._ports[0]: result}
         arrays = {}
         for port, shape in self._shapes.items():
             if result.get(port) is None:
-                raise ParameterError(
-                    f"{self.name}: it returned nothing for {port!r}; return a dict with that key"
-                )
+                raise ParameterError(f"{self.name}: it returned nothing for {port!r}; return a dict with that key")
             array, dtype = np.asarray(result[port]), self.specs[port].dtype
-            if (
-                array.ndim == 0
-                or array.shape[:-1] != shape
-                or (array.dtype.kind == "c" and dtype.kind != "c")
-            ):
+            if array.ndim == 0 or array.shape[:-1] != shape or (array.dtype.kind == "c" and dtype.kind != "c"):
                 raise ParameterError(
                     f"{self.name}: it returned {array.dtype} shaped {array.shape} for {port!r}, which prepare "
                     f"describes as {dtype} shaped ({''.join(f'{size}, ' for size in shape)}time)"

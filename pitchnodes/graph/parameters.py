@@ -60,9 +60,7 @@ class Parameter(Generic[T]):
         live: bool = False,
     ) -> None:
         self.many = many or isinstance(default, (tuple, list))
-        self.type = type or _type_of(
-            default[0] if isinstance(default, (tuple, list)) and default else default
-        )
+        self.type = type or _type_of(default[0] if isinstance(default, (tuple, list)) and default else default)
         if self.type not in _WORDS and not issubclass(self.type, Configurable):
             raise ParameterError(
                 f"a Parameter holds float, int, bool or str, not {self.type.__name__}; say which, as in "
@@ -157,17 +155,12 @@ class Configurable:
         kinds = {True: inspect.Parameter.POSITIONAL_OR_KEYWORD, False: inspect.Parameter.KEYWORD_ONLY}
         names = [*cls.positional, *(name for name in cls.parameters if name not in cls.positional)]
         return inspect.Signature(
-            [
-                inspect.Parameter(n, kinds[n in cls.positional], default=cls.parameters[n].default)
-                for n in names
-            ]
+            [inspect.Parameter(n, kinds[n in cls.positional], default=cls.parameters[n].default) for n in names]
         )
 
     def __init__(self, *args: Any, **settings: Any) -> None:
         if len(args) > len(self.positional) or any(name in settings for name in self.positional[: len(args)]):
-            raise ParameterError(
-                f"{self._label}: give parameters once and by name: {', '.join(self.parameters)}"
-            )
+            raise ParameterError(f"{self._label}: give parameters once and by name: {', '.join(self.parameters)}")
         self._values = self._changed(dict(zip(self.positional, args, strict=False)) | settings)._values
 
     @property
@@ -187,9 +180,7 @@ class Configurable:
         return self._changed(changes)
 
     def set(self, **changes: Any) -> None:
-        raise ParameterError(
-            f"{self._label} cannot change; make another with .replace({', '.join(changes)}=...)"
-        )
+        raise ParameterError(f"{self._label} cannot change; make another with .replace({', '.join(changes)}=...)")
 
     def _changed(self, changes: dict[str, Any]) -> Self:
         twin = copy.copy(self)

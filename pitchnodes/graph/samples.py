@@ -51,17 +51,11 @@ def to_float32(array: np.ndarray) -> np.ndarray:
 
 def find_damage(audio: np.ndarray, start: int, rate: Fraction) -> str | None:
     """Say where the first NaN, infinite or absurdly large sample is, counting from ``start``."""
-    if audio.size == 0 or np.abs(audio).max() <= LARGEST_SAMPLE:
+    if audio.size == 0 or -LARGEST_SAMPLE <= audio.min() <= audio.max() <= LARGEST_SAMPLE:
         return None
     sample, *channel = np.argwhere(np.moveaxis(~(np.abs(audio) <= LARGEST_SAMPLE), -1, 0))[0].tolist()
     value = audio[(*channel, sample)]
-    what = (
-        "NaN"
-        if np.isnan(value)
-        else "infinite"
-        if np.isinf(value)
-        else f"{value:g}, above {LARGEST_SAMPLE:g}"
-    )
+    what = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else f"{value:g}, above {LARGEST_SAMPLE:g}"
     where = f" of channel {', '.join(map(str, channel))}" if channel else ""
     return f"sample {start + sample}{where} (at {float((start + sample) / rate):.3f} s) is {what}"
 
@@ -77,9 +71,7 @@ class Sanitiser:
         if damage is None:
             return audio
         if not self.replaced:
-            message = (
-                f"{self.label}: {damage}; such samples are replaced by zeros and counted in .bad_samples"
-            )
+            message = f"{self.label}: {damage}; such samples are replaced by zeros and counted in .bad_samples"
             warnings.warn(message, InputWarning, stacklevel=3)
         good = np.abs(audio) <= LARGEST_SAMPLE
         self.replaced += int(good.size - np.count_nonzero(good))

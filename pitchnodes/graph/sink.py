@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 from ..errors import ParameterError
 from .align import Backlog
@@ -22,6 +22,11 @@ class Sink(Node):
     ----------
     callback : callable
         Called with each `Block`, on the thread that runs the graph. Unless ``last`` is given too, nothing is kept.
+
+    Attributes
+    ----------
+    listeners : list of callables
+        Each is called with every block too. They change nothing about what is kept, and are not copied or saved.
     """
 
     inputs = ()
@@ -39,20 +44,25 @@ class Sink(Node):
     def __init__(self, *, callback: Callable[[Block], Any] | None = None, **settings: Any) -> None:
         super().__init__(**settings)
         if callback is not None and not callable(callback):
-            raise ParameterError(
-                f"{self.name}: callback must be a function that takes a Block, not {callback!r}"
-            )
+            raise ParameterError(f"{self.name}: callback must be a function that takes a Block, not {callback!r}")
         self.callback = callback
+        self.listeners: list[Callable[[Block], Any]] = []
         self._segments: list[deque[Block]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"listeners": []}
+
+    def replace(self, **changes: Any) -> Self:
+        twin = super().replace(**changes)
+        twin._segments = []
+        return twin
 
     @property
     def result(self) -> Block:
         """What has arrived so far. It is safe to read while the graph runs."""
         segments = self._segments
         if not segments:
-            raise ParameterError(
-                f"{self.name}: it has no result yet; call graph.run() or graph.start() first"
-            )
+            raise ParameterError(f"{self.name}: it has no result yet; call graph.run() or graph.start() first")
         return self._joined(segments[-1])
 
     @property
@@ -77,12 +87,12 @@ class Sink(Node):
                 blocks.popleft()
         if self.callback is not None:
             self.callback(block)
+        for listener in self.listeners.copy():
+            listener(block)
 
 
 def _end_time(block: Block, pick: Callable[..., float] = min) -> float:
-    return pick(
-        (block.starts[port] + block[port].shape[-1]) / float(block.specs[port].rate) for port in block
-    )
+    return pick((block.starts[port] + block[port].shape[-1]) / float(block.specs[port].rate) for port in block)
 
 
 class Collector:
@@ -105,9 +115,7 @@ class Collector:
             return None
         rest = self._take({name: b.end for name, b in self._backlogs.items()}) if self._backlogs else None
         self.specs: dict[str, Any] = specs
-        self._backlogs = {
-            name: Backlog(specs[name], s.positions[port]) for name, (s, port) in self.feeds.items()
-        }
+        self._backlogs = {name: Backlog(specs[name], s.positions[port]) for name, (s, port) in self.feeds.items()}
         self._empty = {name: spec.empty() for name, spec in specs.items()}
         return rest
 

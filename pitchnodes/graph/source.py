@@ -1,6 +1,7 @@
 """What the engine needs from a source of audio."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,13 @@ class SourceNode(Node):
 
     def _describe(self) -> StreamSpec | None:
         """What the reader will give, if that can be told without consuming anything."""
+        raise NotImplementedError
+
+    def _saved(self, folder: str) -> dict[str, Any]:
+        """What a graph saved in ``folder`` says about the sound. Arrays and iterables stay out of it."""
+        raise NotImplementedError
+
+    def _restore(self, saved: dict[str, Any], folder: str) -> None:
         raise NotImplementedError
 
 

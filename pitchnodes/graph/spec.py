@@ -12,14 +12,15 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ..errors import ParameterError
 
+HIGHEST_RATE = 10_000_000
 KINDS = ("audio", "pitch", "probability", "events", "phase", "value")
 
 
 def exact_rate(rate: Any, name: str = "sr") -> Fraction:
     """A rate as a fraction. A float is read as the simplest fraction near it, so 44100 / 3 stays exact."""
-    if isinstance(rate, bool) or not isinstance(rate, Real) or not 1e-6 <= float(rate) <= 1e12:
+    if isinstance(rate, bool) or not isinstance(rate, Real) or not 1e-6 <= float(rate) <= HIGHEST_RATE:
         raise ParameterError(
-            f"{name} must be a positive number of samples a second, such as 44100, not {rate!r}"
+            f"{name} must be a positive number of samples a second up to {HIGHEST_RATE}, such as 44100, not {rate!r}"
         )
     if isinstance(rate, Rational):
         return Fraction(int(rate.numerator), int(rate.denominator))
@@ -87,9 +88,7 @@ class StreamSpec:
     ) -> None:
         if kind not in KINDS:
             raise ParameterError(f"kind must be one of {KINDS}, not {kind!r}")
-        vars(self).update(
-            rate=exact_rate(rate, "rate"), axes=tuple(axes), dtype=np.dtype(dtype), unit=unit, kind=kind
-        )
+        vars(self).update(rate=exact_rate(rate, "rate"), axes=tuple(axes), dtype=np.dtype(dtype), unit=unit, kind=kind)
 
     @classmethod
     def audio(cls, sr: Fraction | float, shape: tuple[int, ...] = ()) -> "StreamSpec":

@@ -58,9 +58,7 @@ class Port:
         return picked or self.node.outputs
 
     def picked_inputs(self) -> tuple[str, ...]:
-        return tuple(
-            name for name in self.names or () if name in input_ports(self.node) or is_sink(self.node)
-        )
+        return tuple(name for name in self.names or () if name in input_ports(self.node) or is_sink(self.node))
 
     def __repr__(self) -> str:
         return repr(self.node) + (f"[{', '.join(map(repr, self.names))}]" if self.names else "")
@@ -106,9 +104,7 @@ class Chain(Connectable):
         """Pick ports of the last node."""
         last = self._ports[-1]
         picked = last.node[ports]._ports[0].names or ()
-        return Chain(
-            (*self._ports[:-1], Port(last.node, tuple(dict.fromkeys(last.picked_inputs() + picked))))
-        )
+        return Chain((*self._ports[:-1], Port(last.node, tuple(dict.fromkeys(last.picked_inputs() + picked)))))
 
     def __repr__(self) -> str:
         return " >> ".join(map(repr, self._ports))
@@ -118,9 +114,7 @@ def as_chain(item: object) -> Chain:
     if isinstance(item, type) and issubclass(item, Connectable):
         raise ParameterError(f"{item.__name__} is a class; connect an instance, {item.__name__}()")
     if not isinstance(item, Connectable):
-        raise ParameterError(
-            f"only nodes can be connected, not {type(item).__name__}; wrap sound in Source(...)"
-        )
+        raise ParameterError(f"only nodes can be connected, not {type(item).__name__}; wrap sound in Source(...)")
     return item._as_chain()
 
 
@@ -128,9 +122,7 @@ def _join(left: Port, right: Port) -> list[Connection]:
     sender, receiver = left.node, right.node
     sent, picked = left.sent(), right.picked_inputs()
     if not sent:
-        raise ParameterError(
-            f"{sender.name}: it has no output, so nothing can follow it; end the chain there"
-        )
+        raise ParameterError(f"{sender.name}: it has no output, so nothing can follow it; end the chain there")
     if is_sink(receiver) and not picked:
         return [Connection(sender, name, receiver, name) for name in sent]
     taken = picked or input_ports(receiver)

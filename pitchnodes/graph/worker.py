@@ -80,9 +80,7 @@ class Worker:
         try:
             self.output = self._advance()
         except Exception as error:
-            error.add_note(
-                f"in node {self.node.name}, at {float(self._received / self._backlogs[0].spec.rate):.3f} s"
-            )
+            error.add_note(f"in node {self.node.name}, at {float(self._received / self._backlogs[0].spec.rate):.3f} s")
             raise
         for port, array in self.output.items():
             self.positions[port] += array.shape[-1]
@@ -164,14 +162,8 @@ class Worker:
         ratios = {port: spec.rate / rate for port, spec in instance.specs.items()}
         # The copy counts from zero, so it has to start on an instant that lies on every output's grid.
         period = math.lcm(*(ratio.denominator for ratio in ratios.values()))
-        origin = (
-            min([self._history_start, *(math.floor(time * rate) for time in resume.values())])
-            // period
-            * period
-        )
-        silence = [
-            np.zeros((*b.spec.shape, self._history_start - origin), b.spec.dtype) for b in self._backlogs
-        ]
+        origin = min([self._history_start, *(math.floor(time * rate) for time in resume.values())]) // period * period
+        silence = [np.zeros((*b.spec.shape, self._history_start - origin), b.spec.dtype) for b in self._backlogs]
         replay = [np.concatenate(parts, axis=-1) for parts in zip(silence, *self._history, strict=True)]
         self._to_replay = replay if replay[0].shape[-1] else None
         self.positions = {port: math.ceil(resume[port] * spec.rate) for port, spec in instance.specs.items()}

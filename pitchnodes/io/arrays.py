@@ -31,9 +31,7 @@ class BlocksReader(Reader):
         remaining = iter(blocks)
         first = next(remaining, None)
         if first is None:
-            raise ParameterError(
-                "the iterable gave no block; a generator runs only once, so make a new one or a list"
-            )
+            raise ParameterError("the iterable gave no block; a generator runs only once, so make a new one or a list")
         first = as_array(first)
         check_orientation(first.shape)
         self.spec = StreamSpec.audio(sr, first.shape[:-1])
@@ -47,9 +45,7 @@ class BlocksReader(Reader):
                 return None
             array = as_array(block)
             if array.size and array.shape[:-1] != self.spec.shape:
-                raise ParameterError(
-                    f"blocks must be shaped {(*self.spec.shape, 'n')} as the first, not {array.shape}"
-                )
+                raise ParameterError(f"blocks must be shaped {(*self.spec.shape, 'n')} as the first, not {array.shape}")
             self._rest = to_float32(array) if array.size else self.spec.empty()
         audio, self._rest = self._rest[..., :count], self._rest[..., count:]
         return audio

@@ -19,9 +19,7 @@ AUDIO_SUFFIXES = frozenset(
     for suffix in "aac aif aifc aiff au caf flac m4a mp3 mp4 oga ogg opus rf64 snd sph w64 wav wave webm wma".split()  # noqa: SIM905
 )
 # libsndfile quietly shortens a file whose header promises more than is there, and only notes it in its log.
-_SHORT_CHUNK = re.compile(
-    r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE
-)
+_SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
 _UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe put a huge size in the header
 _WAV_ENCODINGS = {
     1: "PCM",
@@ -84,9 +82,7 @@ class _SoundFileReader(Reader):
         for promised, present in (map(int, sizes) for sizes in _SHORT_CHUNK.findall(log)):
             placeholder = _UNKNOWN_SIZE <= promised < 2**32 and present < _UNKNOWN_SIZE
             if promised > present + 8 and not placeholder:
-                raise FileError(
-                    f"{self._name}: the file is truncated; it holds {present} of {promised} bytes"
-                )
+                raise FileError(f"{self._name}: the file is truncated; it holds {present} of {promised} bytes")
         if "lacks an end-of-stream bit" in log and ("Junk after" in log or self.length is None):
             raise FileError(f"{self._name}: the file is truncated; its last Ogg page is cut short")
         if self.length == 0:
@@ -110,9 +106,7 @@ class _SoundFileReader(Reader):
             return True
         with open(self._name, "rb") as file:
             tag = file.read(10)
-            file.seek(
-                10 + sum(byte << 7 * i for i, byte in enumerate(tag[:5:-1])) if tag[:3] == b"ID3" else 0
-            )
+            file.seek(10 + sum(byte << 7 * i for i, byte in enumerate(tag[:5:-1])) if tag[:3] == b"ID3" else 0)
             return re.search(b"Xing|Info", file.read(64)) is not None
 
     def _cut_short(self, detail: str) -> FileError:

@@ -35,9 +35,7 @@ class FfmpegReader(Reader):
         found = (json.loads(probe.stdout or "{}").get("streams") or [{}])[0]
         sr, channels = int(found.get("sample_rate", 0)), int(found.get("channels", 0))
         if probe.returncode or not (sr and channels and found.get("codec_name", "unknown") != "unknown"):
-            raise FileError(
-                f"{name}: {complaint} (ffmpeg: {self._first_line(probe.stderr) or 'no audio in it'})"
-            )
+            raise FileError(f"{name}: {complaint} (ffmpeg: {self._first_line(probe.stderr) or 'no audio in it'})")
         self.spec = StreamSpec.audio(sr, (channels,) if channels > 1 else ())
         self._process: subprocess.Popen[bytes] | None = None
         self._any_samples = False
@@ -63,9 +61,7 @@ class FfmpegReader(Reader):
         self._log.seek(0)
         cause = self._first_line(self._log.read(4096))
         if failed or cause or not self._any_samples:
-            raise FileError(
-                f"{self._name}: the file is truncated or damaged (ffmpeg: {cause or 'no samples'})"
-            )
+            raise FileError(f"{self._name}: the file is truncated or damaged (ffmpeg: {cause or 'no samples'})")
         return None
 
     def close(self) -> None:

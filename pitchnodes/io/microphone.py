@@ -40,9 +40,7 @@ class MicrophoneReader(Reader):
         try:
             import sounddevice
         except (ImportError, OSError) as error:
-            raise ParameterError(
-                f"a Microphone needs sounddevice and PortAudio, the 'live' extra: {error}"
-            ) from None
+            raise ParameterError(f"a Microphone needs sounddevice and PortAudio, the 'live' extra: {error}") from None
         self._sounddevice, self._microphone = sounddevice, microphone
         try:
             sr = sr or sounddevice.query_devices(microphone.device, "input")["default_samplerate"]
@@ -54,9 +52,7 @@ class MicrophoneReader(Reader):
         self._queued = self._taken = self._losses = self._reported = 0
 
     def _failure(self, error: Exception) -> ParameterError:
-        return ParameterError(
-            f"cannot open {self._microphone}: {error}; sounddevice.query_devices() lists the inputs"
-        )
+        return ParameterError(f"cannot open {self._microphone}: {error}; sounddevice.query_devices() lists the inputs")
 
     def _on_audio(self, samples: np.ndarray, count: int, _: Any, status: Any) -> None:
         full = self._queued - self._taken > _BACKLOG_SECONDS * self.spec.rate
@@ -81,9 +77,7 @@ class MicrophoneReader(Reader):
                 raise self._failure(error) from None
         if self._losses > self._reported:
             self._reported = self._losses
-            warnings.warn(
-                f"{self._microphone} lost sound: the graph is too slow for it", InputWarning, stacklevel=2
-            )
+            warnings.warn(f"{self._microphone} lost sound: the graph is too slow for it", InputWarning, stacklevel=2)
         try:
             blocks = [self._blocks.get(timeout=_POLL_SECONDS)]
         except queue.Empty:

@@ -49,9 +49,7 @@ class Filterbank(Node):
         sr = float(audio.rate)
         self._bank = self.design.build(sr)
         self.lookahead = self._bank.lookahead / sr
-        return audio.derive(
-            Axis("band", self.design.frequencies(sr), "Hz"), dtype=self._bank.dtype, kind="audio"
-        )
+        return audio.derive(Axis("band", self.design.frequencies(sr), "Hz"), dtype=self._bank.dtype, kind="audio")
 
     def process(self, audio: np.ndarray) -> np.ndarray:
         return self._bank.process(audio)

@@ -10,9 +10,7 @@ PITCH_OUTPUTS = ("f0", "voiced", "voiced_prob")
 
 def check_range(fmin: float, fmax: float) -> None:
     if fmin >= fmax:
-        raise ParameterError(
-            f"fmin={fmin:g} must be below fmax={fmax:g}; try fmin={fmax / 2:g} or fmax={2 * fmin:g}"
-        )
+        raise ParameterError(f"fmin={fmin:g} must be below fmax={fmax:g}; try fmin={fmax / 2:g} or fmax={2 * fmin:g}")
 
 
 def check_nyquist(fmax: float, spec: StreamSpec) -> None:

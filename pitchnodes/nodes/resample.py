@@ -42,9 +42,7 @@ class Resample(Node):
         reach = filter_reach(ratio, self.passband, self.attenuation)
         if 2 * reach * min(ratio.numerator, 2048) > _MOST_TAPS:
             whole = float(audio.rate) / max(1, round(1 / ratio))
-            raise ParameterError(
-                f"rate={self.rate:g} needs a filter too large for memory; use rate={whole!r}"
-            )
+            raise ParameterError(f"rate={self.rate:g} needs a filter too large for memory; use rate={whole!r}")
         dtype = np.result_type(audio.dtype, np.float32)
         rows = audio.channels * (1 + self._complex)
         self._resampler = Resampler(ratio, rows, self.passband, self.attenuation, np.finfo(dtype).dtype.type)

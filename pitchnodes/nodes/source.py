@@ -1,8 +1,10 @@
 """Where sound enters a graph."""
 
 import contextlib
+import dataclasses
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,7 +33,7 @@ class Source(SourceNode):
     sound : path, "example", array, iterable of arrays, Microphone, or Acoular source
         A file is read block by block. "example" is a synthesised sung phrase. Arrays and blocks have time on
         their last axis. A live iterable should yield an empty block now and then while it has nothing, so that
-        the graph can be stopped.
+        the graph can be stopped. None leaves it to `load`.
     sr : number
         Required for arrays and iterables. A file knows its own; use `Resample` to change it.
 
@@ -45,9 +47,7 @@ class Source(SourceNode):
     """
 
     mono = Parameter(False, help="Average the channels.")
-    channel: Parameter[int | None] = Parameter(
-        None, type=int, min=0, help="Use only this channel, counted from 0."
-    )
+    channel: Parameter[int | None] = Parameter(None, type=int, min=0, help="Use only this channel, counted from 0.")
 
     def __init__(self, sound: Any = EXAMPLE, sr: float | None = None, **settings: Any) -> None:
         super().__init__(**settings)
@@ -64,17 +64,16 @@ class Source(SourceNode):
             sound = as_array(sound, whole=True)
         if sr is not None:
             exact_rate(sr)
-        if not isinstance(sound, (str, Microphone)) and not _is_acoular(sound):
+        if sound is not None and not isinstance(sound, (str, Microphone)) and not _is_acoular(sound):
             if not isinstance(sound, Iterable) or isinstance(sound, bytes):
                 raise ParameterError(
                     f"sound must be a path, an array, an iterable of blocks or a Microphone, not {type(sound).__name__}"
                 )
             if sr is None:
-                raise ParameterError(
-                    "an array or an iterable needs its sample rate, as in Source(y, sr=44100)"
-                )
+                raise ParameterError("an array or an iterable needs its sample rate, as in Source(y, sr=44100)")
         self._sound, self._sr = sound, sr
-        self._describe()
+        if isinstance(sound, str):
+            self._open().close()
 
     @property
     def sound(self) -> Any:
@@ -97,14 +96,14 @@ class Source(SourceNode):
 
     def _open(self) -> Reader:
         sound, sr = self._sound, self._sr
+        if sound is None:
+            raise ParameterError(f"{self.name}: it has no sound; give it one with source.load(sound, sr)")
         if isinstance(sound, Microphone):
             return MicrophoneReader(sound, sr)
         if isinstance(sound, np.ndarray) and sr:
             return ArrayReader(sound, sr)
         if _is_acoular(sound):
-            blocks = (
-                block.T if block.shape[1] > 1 else block[:, 0] for block in sound.result(_ACOULAR_BLOCK)
-            )
+            blocks = (block.T if block.shape[1] > 1 else block[:, 0] for block in sound.result(_ACOULAR_BLOCK))
             return BlocksReader(blocks, sound.sample_freq)
         if not isinstance(sound, str) and sr:
             return BlocksReader(sound, sr)
@@ -117,29 +116,42 @@ class Source(SourceNode):
         reader = open_audio(sound)
         if sr is not None and exact_rate(sr) != reader.spec.rate:
             reader.close()
-            raise ParameterError(
-                f"{sound} is at {reader.spec.rate} Hz; leave out sr and add >> Resample({sr})"
-            )
+            raise ParameterError(f"{sound} is at {reader.spec.rate} Hz; leave out sr and add >> Resample({sr})")
         return reader
 
     def _describe(self) -> StreamSpec | None:
-        if not isinstance(self._sound, (str, np.ndarray)):
+        sound = self._sound
+        # A saved graph has to open even if its file has moved; running it reports that.
+        if not (
+            isinstance(sound, np.ndarray) or (isinstance(sound, str) and (sound == EXAMPLE or os.path.exists(sound)))
+        ):
             return None
         with contextlib.closing(self._open()) as reader:
             return reader.spec
 
-    def _saved(self) -> dict[str, Any]:
-        """What a saved graph holds besides parameters. Arrays, iterables and devices stay out of it."""
-        return (
-            {"sound": self._sound, "sr": self._sr and float(self._sr)} if isinstance(self._sound, str) else {}
-        )
+    def _saved(self, folder: str) -> dict[str, Any]:
+        sound, sr = self._sound, self._sr and float(self._sr)
+        if isinstance(sound, Microphone):
+            return {"microphone": dataclasses.asdict(sound), "sr": sr}
+        if not isinstance(sound, str):
+            return {}
+        if sound == EXAMPLE:
+            return {"example": True, "sr": sr}
+        return {"file": sound if os.path.isabs(sound) else Path(os.path.relpath(sound, folder)).as_posix()}
+
+    def _restore(self, saved: dict[str, Any], folder: str) -> None:
+        self._sound, self._sr = None, None if saved.get("sr") is None else float(exact_rate(saved["sr"]))
+        if "microphone" in saved:
+            self._sound = Microphone(**saved["microphone"])
+        elif "file" in saved:
+            self._sound = os.path.join(folder or os.curdir, saved["file"])
+        elif saved.get("example"):
+            self._sound = EXAMPLE
 
     def prepare(self, audio: StreamSpec) -> StreamSpec:
         count = audio.shape[-1] if audio.axes else 1
         if self.channel is not None and self.channel >= count:
-            raise ParameterError(
-                f"there is no channel {self.channel}; the sound has {count}, so use 0 to {count - 1}"
-            )
+            raise ParameterError(f"there is no channel {self.channel}; the sound has {count}, so use 0 to {count - 1}")
         return audio.replace(axes=audio.axes[:-1]) if self.mono or self.channel is not None else audio
 
     def process(self, audio: np.ndarray) -> np.ndarray:
@@ -154,7 +166,7 @@ class Source(SourceNode):
         sound = self._sound
         shown = (
             repr(sound)
-            if isinstance(sound, (str, Microphone))
+            if isinstance(sound, (str, Microphone, type(None)))
             else "y"
             if hasattr(sound, "shape")
             else "blocks"

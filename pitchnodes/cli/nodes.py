@@ -1,0 +1,41 @@
+"""``pitchnodes nodes``: the node reference, made from the declarations."""
+
+import argparse
+import inspect
+import re
+
+from ..catalogue import node_types
+from ..graph import Configurable, Node
+from ..graph.parameters import REQUIRED
+
+
+def reference() -> str:
+    types = node_types()
+    index = ", ".join(f"[{name}](#{name.lower()})" for name in types)
+    intro = f"# Node reference\n\n`pitchnodes nodes` writes this page from the nodes' declarations.\n\n{index}\n"
+    return "\n".join([intro, *(_section(name, cls) for name, cls in types.items())])
+
+
+def _section(name: str, cls: type[Configurable]) -> str:
+    # The prose of the docstring, without its numpydoc sections.
+    prose = re.split(r"\n\w+\n-{3,}\n", inspect.cleandoc(cls.__doc__ or ""))[0].strip().replace("``", "`")
+    lines = [f"## {name}", "", prose, ""]
+    if issubclass(cls, Node):
+        for side, usual, optional in (
+            ("Inputs", cls.inputs, cls.optional_inputs),
+            ("Outputs", cls.outputs, cls.optional_outputs),
+        ):
+            ports = [f"`{port}`" for port in usual] + [f"`{port}` (optional)" for port in optional]
+            lines += [f"- {side}: {', '.join(ports)}"] if ports else []
+    if cls.parameters:
+        lines += ["", "| parameter | default | values | meaning |", "|---|---|---|---|"]
+    for key, parameter in cls.parameters.items():
+        default = "required" if parameter.default is REQUIRED else f"`{parameter.default!r}`"
+        cells = (f"`{key}`", default, parameter.describe(), parameter.help)
+        lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines).strip()) + "\n"
+
+
+def main(_: argparse.Namespace) -> int:
+    print(reference(), end="")
+    return 0

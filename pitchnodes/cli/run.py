@@ -1,0 +1,32 @@
+"""``pitchnodes run``."""
+
+import argparse
+import re
+from pathlib import Path
+
+from ..catalogue import load_graph
+from ..errors import FileError
+
+
+def main(arguments: argparse.Namespace) -> int:
+    output: Path | None = arguments.output
+    if output is not None and output.suffix.lower() not in (".npz", ".csv"):
+        raise FileError(f"{output}: a result is saved as .npz or .csv")
+    graph = load_graph(arguments.graph, sound=arguments.file)
+    if not graph.sinks:
+        raise FileError(f"{arguments.graph}: the graph has no Sink, so it gives nothing")
+    for source in graph.sources:
+        if not isinstance(getattr(source, "sound", None), str):
+            raise FileError(f"{arguments.graph}: {source.name} was not saved with a file; give FILE")
+        source.set(loop=False, realtime=False)
+    graph.run()
+    # A sink's name comes from the file, so it must not be able to lead into another folder.
+    labels = [re.sub(r"[^\w-]+", "_", sink.name)[:80] for sink in graph.sinks]
+    if len({label.casefold() for label in labels}) < len(labels):
+        labels = [f"{number}-{label}" for number, label in enumerate(labels, start=1)]
+    for sink, label in zip(graph.sinks, labels, strict=True):
+        if output is None:
+            print(f"{sink.name}: {sink.result}")
+        else:
+            sink.result.save(output if len(labels) == 1 else output.with_stem(f"{output.stem}-{label}"))
+    return 0
