@@ -17,6 +17,7 @@ from .static import script
 
 _POLL_SECONDS = 0.05
 _BACKLOG_SECONDS = 60
+_PIECES = 4
 
 
 class BrowserMicrophone(anywidget.AnyWidget):
@@ -26,9 +27,9 @@ class BrowserMicrophone(anywidget.AnyWidget):
     recording = traitlets.Bool(False).tag(sync=True)
     sr = 48000
 
-    def __init__(self, on_error: Callable[[str], None]) -> None:
+    def __init__(self, on_painted: Callable[[int], None], on_error: Callable[[str], None]) -> None:
         super().__init__()
-        self._on_error = on_error
+        self._on_painted, self._on_error = on_painted, on_error
         self._blocks: queue.SimpleQueue[np.ndarray] = queue.SimpleQueue()
         self._take, self._next, self._heard_at = None, 0, 0.0
         self._resampler: pn.Stream | None = None
@@ -40,12 +41,17 @@ class BrowserMicrophone(anywidget.AnyWidget):
         yield np.zeros(0, np.float32)
         while True:
             try:
-                waiting = [blocks.get(timeout=_POLL_SECONDS)]
+                block = blocks.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                waiting = [np.zeros(0, np.float32)]  # lets the graph see that it is to stop
-            while len(waiting) < 8 and not blocks.empty():
-                waiting.append(blocks.get())
-            yield np.concatenate(waiting)
+                yield np.zeros(0, np.float32)  # lets the graph see that it is to stop
+                continue
+            # The browser sends twelve blocks a second. In pieces, evenly spaced, they make a smooth picture.
+            due = time.monotonic()
+            for piece in np.array_split(block, _PIECES):
+                if blocks.empty():
+                    time.sleep(max(due - time.monotonic(), 0))
+                due += len(piece) / self.sr
+                yield piece
 
     def _receive(self, _: Any, message: dict[str, Any], buffers: list[Any]) -> None:
         if "error" in message:
@@ -54,14 +60,17 @@ class BrowserMicrophone(anywidget.AnyWidget):
                 "localhost or https, or choose Sound device."
             )
             return
-        if not self.recording:
-            return
+        if self.recording:
+            self._hear(message, np.frombuffer(bytes(buffers[0]), np.float32))
+        if message.get("painted") is not None:
+            self._on_painted(message["painted"])
+
+    def _hear(self, message: dict[str, Any], block: np.ndarray) -> None:
         if message["take"] != self._take:
-            if time.monotonic() - self._heard_at < 0.2:
+            if time.monotonic() - self._heard_at < 0.3:
                 return  # a second page shows this view, and hears the same
             self._take, self._next = message["take"], message["position"]
             self._resampler = None if message["sr"] == self.sr else pn.Resample(self.sr).stream(sr=message["sr"])
-        block = np.frombuffer(bytes(buffers[0]), np.float32)
         self.lost += message["position"] - self._next
         self._next, self._heard_at = message["position"] + len(block), time.monotonic()
         if self._blocks.qsize() * len(block) > _BACKLOG_SECONDS * self.sr:

@@ -9,7 +9,7 @@ from bokeh import layouts, models
 import pitchnodes as pn
 
 from .colours import BLUE, INK, MAGMA, ORANGE
-from .figures import Frame, LogAxis, Picture, add_note_axis, add_readout, add_zoom, new_figure, span
+from .figures import Frame, LogAxis, Picture, add_readout, add_zoom, new_figure, span
 from .layers import Curve, Dots, PitchCurve
 from .tape import Tape
 from .thinning import Trace
@@ -79,7 +79,7 @@ class InspectorFigures:
     """The scatter plot beside linked panels of waveform, frequency and SNR, for one channel or two."""
 
     def __init__(self, names: list[str]) -> None:
-        self.names, self.time = names, models.Range1d(0, 1)
+        self.names, self.time = names, models.Range1d(0, 1, name="time")
         shared, inks = {"x": self.time, "right": 40}, (BLUE, ORANGE)[: len(names)]
         waves = [
             new_figure(name, height=104 if len(names) == 1 else 54, x_label=None, y_label="amplitude", **shared)
@@ -90,8 +90,7 @@ class InspectorFigures:
             "Candidates", height=190, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
         )
         snr = new_figure("Their SNR", height=120, y=SNR_RANGE, x_label="time (s)", y_label="SNR (dB)", **shared)
-        add_note_axis(pitch, classes=(0, 7))
-        self._title, self._axis = pitch.title, LogAxis(pitch, 55, 1200)
+        self._title, self._axis = pitch.title, LogAxis(pitch, 55, 1200, notes=True)
         self._all = Dots(pitch, INK, size=2, alpha=0.5), Dots(snr, INK, size=2, alpha=0.5)
         self._chosen = [(PitchCurve(pitch, ink, width=2), Dots(snr, ink)) for ink in reversed(inks)][::-1]
         for made in (*waves, pitch, snr):

@@ -1,7 +1,10 @@
 // The browser's side of canvas.py. library.js is put in front of this file.
 
 const ARRAYS = { uint8: Uint8Array, float32: Float32Array, float64: Float64Array };
-const OFF_SCREEN_DELAY = 500; // ms between frames for a view that is scrolled away
+// Each message to the kernel makes JupyterLab redraw its status, which costs more than painting a frame. So one
+// answer acknowledges several frames, and the microphone, if it is on, takes it along with its sound.
+const ANSWER_DELAY = 160; // ms
+const OFF_SCREEN_DELAY = 2000; // ms; a view that is scrolled away gets few frames
 const REPORT_DELAY = 30; // ms over which a drag's many changes become one message
 
 function decode(value, buffers, Bokeh) {
@@ -17,17 +20,26 @@ function decode(value, buffers, Bokeh) {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, decode(item, buffers, Bokeh)]));
 }
 
-// Bokeh paints in the next animation frame; a task queued from within that frame runs after it.
-const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
-
 function render({ model, el }) {
   const viewer = Math.random().toString(36).slice(2);
   const version = model.get("bokeh_version");
-  // What is on the screen, for tests and benchmarks.
+  // What is on the screen, for the microphone, the tests and the benchmark.
   const shown = (el.pitchnodes = { document: null, frames: 0, about: {}, paintedAt: 0 });
   let views = null, applying = false, visible = true, removed = false, queue = Promise.resolve();
+  let newest = null, unanswered = null, answerTimer = null;
 
-  const send = (message) => model.widget_manager && model.send({ viewer, ...message });
+  const send = (message) => model.send({ viewer, ...message });
+
+  shown.takeAnswer = () => {
+    const number = unanswered;
+    clearTimeout(answerTimer);
+    answerTimer = unanswered = null;
+    return number;
+  };
+  function answer() {
+    const number = shown.takeAnswer();
+    if (number !== null && !removed) send({ type: "painted", number });
+  }
 
   function discard() {
     const { document: old } = shown;
@@ -64,6 +76,9 @@ function render({ model, el }) {
       while (!el.isConnected && !removed) await new Promise((resolve) => setTimeout(resolve, 50));
       views = await Bokeh.embed.embed_item(item, el);
       shown.document = views.roots[0].model.document;
+      for (const part of Bokeh.dataCanLieOnTop ? shown.document.all_models : []) {
+        if (part.tags.includes("changing")) part.level = "overlay";
+      }
       for (const [id, attributes] of Object.entries(watched)) watch(shown.document.get_model_by_id(id), attributes);
       el.style.minHeight = "";
     },
@@ -79,11 +94,18 @@ function render({ model, el }) {
       } finally {
         applying = false;
       }
-      painted().then(() => {
-        Object.assign(shown, { frames: shown.frames + 1, about, paintedAt: performance.now() });
-        const acknowledge = () => removed || send({ type: "painted", number });
-        if (visible) acknowledge();
-        else setTimeout(acknowledge, OFF_SCREEN_DELAY);
+      const waiting = newest !== null;
+      newest = { number, about };
+      if (waiting) return; // one paint will show both
+      requestAnimationFrame(() => {
+        const { number, about } = newest;
+        newest = null;
+        // Bokeh paints in this animation frame too; a task queued now runs after that.
+        setTimeout(() => {
+          Object.assign(shown, { frames: shown.frames + 1, about, paintedAt: performance.now() });
+          unanswered = number;
+          answerTimer ??= setTimeout(answer, visible ? ANSWER_DELAY : OFF_SCREEN_DELAY);
+        });
       });
     },
   };
@@ -95,7 +117,10 @@ function render({ model, el }) {
 
   const hello = () => send({ type: "hello", needs_bokeh: !(version in loadedCopies()) });
   const bye = () => send({ type: "bye" });
-  const observer = new IntersectionObserver((entries) => (visible = entries.at(-1).isIntersecting));
+  const observer = new IntersectionObserver((entries) => {
+    visible = entries.at(-1).isIntersecting;
+    if (visible) answer();
+  });
   observer.observe(el);
   model.on("msg:custom", receive);
   addEventListener("pagehide", bye);

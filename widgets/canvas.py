@@ -16,12 +16,13 @@ from .static import packed_bokeh, script
 
 # For a model: the attributes that the user can change in the browser, and who is told their new values.
 Watched = Mapping[Any, tuple[tuple[str, ...], Callable[..., None]]]
+_MOST_UNANSWERED = 7
 _LOST_AFTER = 5.0  # seconds without an acknowledgement before the next frame goes anyway
 _ROLL_CALL = 1.0
 
 
 class Canvas(anywidget.AnyWidget):
-    """One frame is in flight at a time, so a slow browser sees fewer frames and never older ones.
+    """Only a few frames may be unanswered, so a slow browser gets fewer frames and does not fall behind.
 
     ``on_ready()`` is called when another frame can go, and ``on_audience(present)`` when a page begins to show
     the canvas or the last one has ceased to.
@@ -39,7 +40,7 @@ class Canvas(anywidget.AnyWidget):
         self._watched: dict[str, tuple[tuple[str, ...], Callable[..., None]]] = {}
         self._state: dict[str, dict[str, Any]] = {}  # all frames so far, merged, for a page that comes later
         self._about: dict[str, Any] = {}
-        self._number, self._sent_at = 0, -_LOST_AFTER
+        self._number, self._answered, self._sent_at = 0, 0, 0.0
         self._roll_call: threading.Timer | None = None
         self.seen = False
         self.add_class("pn-canvas")
@@ -47,7 +48,8 @@ class Canvas(anywidget.AnyWidget):
 
     @property
     def ready(self) -> bool:
-        return self.seen and time.monotonic() - self._sent_at > _LOST_AFTER
+        keeping_up = self._number - self._answered < _MOST_UNANSWERED
+        return self.seen and (keeping_up or time.monotonic() - self._sent_at > _LOST_AFTER)
 
     def show(self, layout: Any, watched: Watched | None = None) -> None:
         """Replace the whole layout."""
@@ -71,6 +73,11 @@ class Canvas(anywidget.AnyWidget):
             self._about = about
             self._send_frame(changes, None)
 
+    def acknowledge(self, number: int) -> None:
+        """A page has painted up to this frame."""
+        self._answered = max(self._answered, number)
+        self._on_ready()
+
     def _send_document(self, viewer: str | None) -> None:
         if self._item is not None:
             watched = {name: attributes for name, (attributes, _) in self._watched.items()}
@@ -87,9 +94,7 @@ class Canvas(anywidget.AnyWidget):
     def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
         kind = message.get("type")
         if kind == "painted":
-            if message["number"] == self._number:
-                self._sent_at = -_LOST_AFTER
-                self._on_ready()
+            self.acknowledge(message["number"])
         elif kind == "changed" and message["model"] in self._watched:
             attributes, tell = self._watched[message["model"]]
             with self._lock:
@@ -98,7 +103,7 @@ class Canvas(anywidget.AnyWidget):
         elif kind in ("hello", "here"):
             self._end_roll_call()
             with self._lock:
-                self.seen, self._sent_at = True, -_LOST_AFTER
+                self.seen, self._answered = True, self._number
                 if message.get("needs_bokeh"):
                     self.send({"type": "library", "to": message["viewer"]}, [packed_bokeh()])
                 if kind == "hello":
@@ -126,7 +131,9 @@ def _same(old: Any, new: Any) -> bool:
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_same, old, new))
+        if new and isinstance(new[0], np.ndarray):
+            return len(old) == len(new) and all(map(_same, old, new))
+        return len(old) == len(new) and old == new
     if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
         return np.array_equal(old, new)
     return bool(old == new)

@@ -3,6 +3,8 @@
 import ast
 import math
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,6 +15,7 @@ import pitchnodes as pn
 # Tries to change parameters of a node or of Settings, and tells the user if they are refused.
 Apply = Callable[[Any, dict[str, Any]], None]
 _WIDEST_LOG_SPAN = 1000
+_ECHO_SECONDS = 1.0
 
 
 def styled(widget: Any, *classes: str) -> Any:
@@ -68,6 +71,37 @@ def _from_text(text: str, parameter: pn.Parameter[Any]) -> Any:
         return text
 
 
+class QuietSetter:
+    """Sets a slider from Python, and tells such changes from the user's.
+
+    A slider in the browser snaps each value that it is given to its steps, and reports that as if it had been moved.
+    """
+
+    def __init__(self, slider: Any) -> None:
+        self._slider, self._thread = slider, None  # type: Any, int | None
+        self._given = deque([(time.monotonic(), slider.value)], maxlen=16)
+
+    def set(self, value: float) -> None:
+        self._thread = threading.get_ident()
+        try:
+            self._given.append((time.monotonic(), min(max(value, -1e300), 1e300)))
+            self._slider.value = self._given[-1][1]
+            self._given.append((time.monotonic(), self._slider.value))
+        finally:
+            self._thread = None
+
+    def by_user(self, value: float) -> bool:
+        if self._thread == threading.get_ident():
+            return False
+        scale = math.log10 if isinstance(self._slider, ipw.FloatLogSlider) else float
+        given = list(self._given)
+        recent = [old for at, old in given if time.monotonic() - at < _ECHO_SECONDS] + [old for _, old in given[-1:]]
+        if any(abs(scale(value) - scale(old)) < 0.501 * self._slider.step for old in recent):
+            return False
+        self._given.clear()
+        return True
+
+
 class Control(ipw.VBox):
     """A tick box, a menu, or a text box that has a slider where the value is one number; and the help below."""
 
@@ -87,6 +121,7 @@ class Control(ipw.VBox):
             self._entry = ipw.Text(continuous_update=False, **about)
             if parameter.type in (int, float) and (not parameter.many or len(value or ()) == 1):
                 self._slider = self._new_slider(name, value[0] if parameter.many else value)
+                self._setter = QuietSetter(self._slider)
         help_line = [styled(ipw.Label(parameter.help), "pn-help")] if parameter.help else []
         super().__init__([self._entry, *([self._slider] if self._slider else []), *help_line])
         styled(self, "pn-control", *["pn-wide"] * (self._slider is None))
@@ -120,7 +155,9 @@ class Control(ipw.VBox):
             return
         value, parameter = change.new, self._parameter
         if change.owner is self._slider:
-            value = round(value) if parameter.type is int else float(f"{value:.3g}")
+            if not self._setter.by_user(value):
+                return
+            value = self._rounded(value)
             value = max(value, -math.inf if parameter.min is None else parameter.min)
             value = min(value, math.inf if parameter.max is None else parameter.max)
         elif isinstance(change.owner, ipw.Text):
@@ -140,15 +177,18 @@ class Control(ipw.VBox):
             else:
                 self._entry.value = value
             number = value[0] if isinstance(value, tuple) else value
-            if self._slider is not None and number is not None and not self._stands_for(number):
-                self._slider.value = min(max(number, -1e300), 1e300)
+            # A slider that is being dragged must not be pulled back to the rounded value that it has just sent.
+            if self._slider is not None and number is not None and number != self._rounded(self._slider.value):
+                self._setter.set(number)
         finally:
             self._showing = None
 
-    def _stands_for(self, number: float) -> bool:
-        """A slider that is being dragged must not be pulled back to the rounded value that it has just sent."""
-        at = self._slider.value
-        return number == (round(at) if self._parameter.type is int else float(f"{at:.3g}"))
+    def _rounded(self, value: float) -> float:
+        if self._parameter.type is int:
+            return round(value)
+        if isinstance(self._slider, ipw.FloatLogSlider):
+            return float(f"{value:.3g}")
+        return round(value, -round(math.log10(self._slider.step))) + 0.0
 
 
 class Controls(ipw.Box):
@@ -162,11 +202,11 @@ class Controls(ipw.Box):
         self.refresh()
 
     def _declared(self, holder: Any, prefix: str = "") -> Iterable[tuple[str, pn.Parameter[Any], Any]]:
-        for name, value in holder.settings.items():
-            if prefix or self.only is None or name in self.only:
-                yield prefix + name, holder.parameters[name], value
-                if hasattr(value, "parameters"):
-                    yield from self._declared(value, f"{prefix}{name}.")
+        settings = holder.settings
+        for name in settings if prefix or self.only is None else self.only:
+            yield prefix + name, holder.parameters[name], settings[name]
+            if hasattr(settings[name], "parameters"):
+                yield from self._declared(settings[name], f"{prefix}{name}.")
 
     def refresh(self) -> None:
         """Show the owner's present values."""

@@ -98,7 +98,7 @@ class Explorer(View):
             for node in order
             if node.parameters and getattr(node, "callback", None) is not discard
         ]
-        self._open(ipw.HTML(self.graph.diagram()), self._beside(sections), microphone=microphone)
+        self._open(styled(ipw.HTML(self.graph.diagram()), "pn-diagram"), self._beside(sections), microphone=microphone)
 
     def _section(self, title: str, controls: Any, *, shut: bool = False) -> Any:
         return ipw.Accordion([controls], titles=[title], selected_index=None if shut else 0)

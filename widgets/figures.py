@@ -23,6 +23,9 @@ _LOG_TICKS = (
     (9.0, (1, 2, 5)),
     (math.inf, (1,)),
 )
+# The notes that are named, by the pixels that a semitone has.
+_NAMED_NOTES = ((14, range(12)), (4.5, (0, 4, 7)), (2.6, (0, 7)), (0, (0,)))
+_NOTE_HERTZ = [round(440 * 2 ** ((note - 69) / 12), 3) for note in range(132)]
 
 
 def plain(text: str) -> models.PlainText:
@@ -43,7 +46,7 @@ def new_figure(
     **options: Any,
 ) -> Any:
     """A transparent figure as wide as its place. A label of None hides that axis; ``height`` is the frame's."""
-    height += 8 + (20 if title else 0) + (0 if x_label is None else 36 if x_label else 18)
+    height += 11 + (20 if title else 0) + (0 if x_label is None else 36 if x_label else 18)
     made: Any = figure(
         x_range=x,
         y_range=y,
@@ -57,6 +60,7 @@ def new_figure(
         outline_line_color=INK,
         outline_line_alpha=0.4,
         min_border=4,
+        min_border_bottom=7,
         min_border_left=6 if y_label is None else 58,
         min_border_right=right,
         lod_threshold=None,
@@ -90,9 +94,9 @@ def style_axis(axis: Any, label: str | None) -> None:
         axis.update(**{f"{part}_text_color": INK, f"{part}_text_font": FONT, f"{part}_text_font_size": "11px"})
 
 
-def log_ticks(low: float, high: float) -> list[float]:
-    """Round numbers for a logarithmic axis from ``low`` to ``high``."""
-    steps = next(steps for octaves, steps in _LOG_TICKS if math.log2(high / low) <= octaves)
+def log_ticks(low: float, high: float, room: float = 1.0) -> list[float]:
+    """Round numbers for a logarithmic axis from ``low`` to ``high``. Less ``room`` gives fewer."""
+    steps = next(steps for octaves, steps in _LOG_TICKS if math.log2(high / low) <= octaves * room)
     if not steps:
         rough = (high - low) / 6
         step = min(s for m in (1, 2, 5, 10) if (s := m * 10.0 ** math.floor(math.log10(rough))) >= rough)
@@ -102,17 +106,37 @@ def log_ticks(low: float, high: float) -> list[float]:
 
 
 class LogAxis:
-    """A logarithmic axis labelled in plain numbers. Bokeh's own gives a range of two octaves one label or none."""
+    """A logarithmic axis labelled in plain numbers. Bokeh's own gives a range of two octaves one label or none.
 
-    def __init__(self, made: Any, low: float, high: float, *, dimension: str = "y") -> None:
-        self.range = getattr(made, f"{dimension}_range")
-        self._ticker = models.FixedTicker(ticks=[])
+    With ``notes`` it is in Hz, and the right side gets as many note names as fit, and a tick at every semitone.
+    """
+
+    def __init__(self, made: Any, low: float, high: float, *, dimension: str = "y", notes: bool = False) -> None:
+        self.range, self._height = getattr(made, f"{dimension}_range"), made.height - 40
+        self._room = 0.6 if dimension == "x" and made.width else 1.0
+        self._ticker, self._notes = models.FixedTicker(ticks=[]), models.FixedTicker(ticks=[])
         axis = getattr(made, f"{dimension}axis")[0]
         axis.update(ticker=self._ticker, formatter=models.NumeralTickFormatter(format="0.[000]"))
+        if notes:
+            names = {_NOTE_HERTZ[note]: note_name(note) for note in range(len(_NOTE_HERTZ))}
+            axis = models.LogAxis(ticker=self._notes, major_label_overrides=names)
+            style_axis(axis, "")
+            axis.update(minor_tick_line_color=INK, minor_tick_out=3, major_tick_out=6)
+            made.add_layout(axis, "right")
         apply(self.show(low, high))
 
     def show(self, low: float, high: float) -> Frame:
-        return span(self.range, low, high) | {self._ticker: {"ticks": log_ticks(low, high)}}
+        semitone = self._height / (12 * math.log2(high / low))  # pixels
+        classes = next(classes for pixels, classes in _NAMED_NOTES if semitone >= pixels)
+        notes = [(note, f) for note, f in enumerate(_NOTE_HERTZ) if low <= f <= high]
+        named = {
+            "ticks": [f for note, f in notes if note % 12 in classes],
+            "minor_ticks": [f for _, f in notes if semitone > 3],
+        }
+        return span(self.range, low, high) | {
+            self._ticker: {"ticks": log_ticks(low, high, self._room)},
+            self._notes: named,
+        }
 
 
 def span(extent: Any, start: float, end: float) -> Frame:
@@ -137,16 +161,6 @@ def note_name(note: int) -> str:
     return f"{NOTE_NAMES[note % 12]}{note // 12 - 1}"
 
 
-def add_note_axis(made: Any, *, classes: Sequence[int] = (0, 4, 7)) -> None:
-    """Note names to the right of a logarithmic axis in Hz, with a small tick at every semitone."""
-    named = {float(hertz(note)): note_name(note) for note in range(132) if note % 12 in classes}
-    ticker = models.FixedTicker(ticks=list(named), minor_ticks=hertz(np.arange(132)).tolist())
-    axis = models.LogAxis(ticker=ticker, major_label_overrides=named)
-    style_axis(axis, "")
-    axis.update(minor_tick_line_color=INK, minor_tick_out=3, major_tick_out=6)
-    made.add_layout(axis, "right")
-
-
 def add_zoom(made: Any, dimensions: Any = "width") -> None:
     """Drag to pan, Ctrl and the wheel to zoom; a toolbar appears under the pointer."""
     wheel = models.WheelZoomTool(dimensions=dimensions, modifiers="ctrl", maintain_focus=False)
@@ -165,10 +179,21 @@ def add_readout(made: Any, x_unit: str, y_unit: str) -> None:
         made.add_tools(models.HoverTool(renderers=lines, tooltips=style.format(text), visible=False))
 
 
-def add_legend(made: Any, items: dict[str, Any]) -> None:
+def add_legend(made: Any, items: dict[str, list[Any]]) -> None:
     """One row of names above the frame, where it hides no data."""
+    entries = []
+    for name, renderers in items.items():
+        # A legend is rebuilt whenever anything that it refers to changes, so it gets a line without data.
+        glyph = renderers[0].glyph
+        style = {"line_color": glyph.line_color, "line_dash": glyph.line_dash, "line_width": 2.5}
+        if glyph.line_color is None:
+            style = {"line_color": glyph.fill_color, "line_alpha": 2 * glyph.fill_alpha, "line_width": 9}
+        swatch = made.line([], [], **style)
+        hide = "for (const id of ids) cb_obj.document.get_model_by_id(id).visible = cb_obj.visible"
+        swatch.js_on_change("visible", models.CustomJS(args={"ids": [item.id for item in renderers]}, code=hide))
+        entries.append(models.LegendItem(label={"value": name}, renderers=[swatch]))
     legend = models.Legend(
-        items=[models.LegendItem(label={"value": name}, renderers=[item]) for name, item in items.items()],
+        items=entries,
         orientation="horizontal",
         location="top_right",
         label_text_color=INK,
@@ -183,11 +208,10 @@ def add_legend(made: Any, items: dict[str, Any]) -> None:
         spacing=12,
         click_policy="hide",
     )
-    title = made.title.text if made.title else ""
-    if title:  # the legend takes the title's row
-        legend.update(title=getattr(title, "text", title), title_location="left", title_standoff=14, location="left")
-        legend.update(title_text_color=INK, title_text_font=FONT, title_text_font_size="12px")
-        legend.title_text_font_style, made.title = "bold", None
+    if made.title and made.title.text and sum(len(name) + 7 for name in items) < 70:
+        title, made.title = made.title, None
+        title.standoff = -14  # it takes no room of its own, and so reaches up into the legend's row
+        made.add_layout(title, "above")
     else:
         made.height += 20
     made.add_layout(legend, "above")
@@ -200,7 +224,8 @@ class Marks:
         self._names = columns.split()
         self.source = models.ColumnDataSource({name: [] for name in self._names})
         fields = {name: name for name in self._names}
-        self.renderer = getattr(made, glyph)(source=self.source, **fields | style)
+        self.renderers = [getattr(made, glyph)(source=self.source, **fields | style)]
+        self.renderers[0].tags = ["changing"]  # canvas.js repaints these without the axes
 
     def show(self, *columns: Any) -> Frame:
         """With no columns, the marks vanish."""

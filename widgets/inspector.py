@@ -110,7 +110,7 @@ class Inspector(View):
         finder = self._finder.replace(hop_length=1, downsample=False)
         source = pn.Source(self._tape.read(first - margin, last + margin), sr)
         graph = pn.Graph(source >> finder["candidates", "snr_db"] >> tap(self._detail_inbox))
-        self._detail_runner = Runner(graph, lambda: None, self._on_state)
+        self._detail_runner = Runner(graph, lambda: None, self._on_state, self._on_block)
         self._detail_runner.play()
 
     @property

@@ -78,7 +78,7 @@ class _LoopPanel(PitchPanel):
         ]
         self._true = Marks(self.figure, "line", color=INK, line_dash="dashed", line_width=1.5)
         if loops == 1:
-            add_legend(self.figure, {"true pitch": self._true.renderer, "catch range": self._ranges[0].renderer})
+            add_legend(self.figure, {"true pitch": self._true.renderers, "catch range": self._ranges[0].renderers})
 
     def draw(self, traces: Traces) -> Frame:
         trace, reach, frame = traces["f0"], 1 / (2 * self._bank.harmonics), super().draw(traces)
@@ -155,7 +155,7 @@ class PMHLLLab(Explorer):
             pn.Graph(source >> resample >> self._bank[ports] >> sink, resample >> sink), 0.5, given=_SIMULATION
         )
         self._signal_controls = self._controls(self._signal, ("simulation", *preset.controls, "seed"))
-        loop = self._controls(self._bank, self._bank.parameters.keys() - {"hop_length"})
+        loop = self._controls(self._bank, [name for name in self._bank.parameters if name != "hop_length"])
         sections = [self._section("Signal", self._signal_controls), self._section("Loop", loop)]
         self._open(self._beside(sections))
 

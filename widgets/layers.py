@@ -42,7 +42,7 @@ class Curve:
     def __init__(self, made: Any, colour: str, *, width: float = 1.3, alpha: float = 1.0) -> None:
         self._line = Marks(made, "line", color=colour, line_width=width, alpha=alpha, line_join="bevel")
         self._band = Marks(made, "patch", color=colour, alpha=0.9 * alpha, line_width=1, line_join="bevel")
-        self.renderer = self._line.renderer
+        self.renderers = self._line.renderers + self._band.renderers
 
     def draw(self, trace: Trace) -> Frame:
         times = trace.times

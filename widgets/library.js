@@ -22,8 +22,12 @@ function speedUp(Bokeh) {
   const patch = (module, name, method, replace) => {
     try {
       const prototype = Bokeh.require(module)[name].prototype;
-      if (typeof prototype[method] === "function") prototype[method] = replace(prototype[method]);
-    } catch {}
+      if (typeof prototype[method] !== "function") return false;
+      prototype[method] = replace(prototype[method]);
+      return true;
+    } catch {
+      return false;
+    }
   };
   // Every paint rewrites style sheets that have not changed, and the browser then lays out the page again.
   patch("core/dom", "InlineStyleSheet", "_update", (update) => function (css) {
@@ -31,6 +35,30 @@ function speedUp(Bokeh) {
   });
   // Every line and label asks the page for CSS variables, which these plots do not use.
   patch("core/visuals/visual", "VisualProperties", "_get_css_value", () => () => "");
+  // A plot has two canvases, and repaints only the upper one if nothing else changed. With the data up there, a
+  // frame leaves the axes alone; but that canvas does not clip, and the axes would still be measured.
+  const plots = ["models/plots/plot_canvas", "PlotView"];
+  Bokeh.dataCanLieOnTop = patch(...plots, "_paint_levels", (paint) => function (context, level, box, clip) {
+    paint.call(this, context, level, box, clip || level === "overlay");
+  });
+  patch(...plots, "_invalidate_layout_if_needed", (measure) => function () {
+    const painters = [...(this._invalidated_painters ?? [])];
+    const onlyData = painters.length && painters.every((painter) => painter.model.level === "overlay");
+    if (this._needs_layout !== false || this._invalidate_all !== false || !onlyData) measure.call(this);
+  });
+  // Each glyph keeps an empty element as large as its data, and lays the page out again when the data changes.
+  patch("models/renderers/glyph_renderer", "GlyphRendererView", "update_position", () => () => {});
+  // New points are sorted into a spatial index, which only markers and automatic ranges need.
+  for (const [module, name] of [["line", "LineView"], ["patch", "PatchView"]]) {
+    patch(`models/glyphs/${module}`, name, "index_data", (index) => function () {
+      if (!this._index || this.renderer.model.level !== "overlay") index.call(this);
+    });
+  }
+  // Every axis asks the page for its font size, which forces a style pass. All sizes here are in pixels.
+  try {
+    const { prototype } = Bokeh.require("models/plots/plot_canvas").PlotView;
+    Object.defineProperty(prototype, "base_font_size", { get: () => 13 });
+  } catch {}
 }
 
 // A notebook may run an output's script before that output is on the page.

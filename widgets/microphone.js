@@ -1,8 +1,8 @@
 // Sends the microphone to browser.py while `recording` is true. Each block carries its position, so a loss shows.
 
-// Blocks of 2048 samples: smaller ones cost frames, as each message makes JupyterLab update its status bar.
+const BLOCK = 4096; // samples; messages are costly, see canvas.js
 const WORKLET = `registerProcessor("blocks", class extends AudioWorkletProcessor {
-  block = new Float32Array(2048);
+  block = new Float32Array(${BLOCK});
   filled = 0;
   process([[samples]]) {
     for (const sample of samples ?? []) {
@@ -16,13 +16,14 @@ const WORKLET = `registerProcessor("blocks", class extends AudioWorkletProcessor
   }
 });`;
 
-async function listen(model, progress) {
+async function listen(model, el) {
   if (!navigator.mediaDevices) throw new Error("this page may not ask for one");
   const raw = { echoCancellation: false, noiseSuppression: false, autoGainControl: false };
   const stream = await navigator.mediaDevices.getUserMedia({ audio: raw });
   const context = new AudioContext();
   const url = URL.createObjectURL(new Blob([WORKLET], { type: "text/javascript" }));
-  let node = null;
+  const take = Math.random();
+  let node = null, position = 0;
   const release = () => {
     if (node) node.port.onmessage = null;
     for (const track of stream.getTracks()) track.stop();
@@ -37,12 +38,11 @@ async function listen(model, progress) {
   } finally {
     URL.revokeObjectURL(url);
   }
-  const take = Math.random();
-  let position = 0;
   node.port.onmessage = ({ data }) => {
-    model.send({ take, position, sr: context.sampleRate }, undefined, [data.buffer]);
+    const painted = el.closest(".pn-view")?.querySelector(".pn-canvas")?.pitchnodes?.takeAnswer();
+    model.send({ take, position, painted, sr: context.sampleRate }, undefined, [data.buffer]);
     position += data.length;
-    progress.seconds = position / context.sampleRate;
+    el.pitchnodes.seconds = position / context.sampleRate;
   };
   context.createMediaStreamSource(stream).connect(node).connect(context.destination); // its output is silence
   stream.getTracks()[0].onended = () => model.send({ error: "it was disconnected" });
@@ -51,7 +51,7 @@ async function listen(model, progress) {
 
 function render({ model, el }) {
   el.classList.add("pn-microphone");
-  const progress = (el.pitchnodes = { seconds: 0 });
+  el.pitchnodes = { seconds: 0 }; // for tests and benchmarks
   let opened = null;
   const release = () => {
     opened?.then((close) => close?.());
@@ -60,7 +60,7 @@ function render({ model, el }) {
   const follow = () => {
     el.textContent = model.get("recording") ? "● listening" : "";
     if (!model.get("recording")) release();
-    else opened ??= listen(model, progress).catch((error) => void model.send({ error: error.message }));
+    else opened ??= listen(model, el).catch((error) => void model.send({ error: error.message }));
   };
   model.on("change:recording", follow);
   follow();

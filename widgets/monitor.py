@@ -14,7 +14,7 @@ import pitchnodes as pn
 
 from .browser import Speaker
 from .colours import BLUE, GREEN, INK, ORANGE
-from .figures import Frame, LogAxis, Marks, add_legend, add_note_axis, new_figure, span
+from .figures import Frame, LogAxis, Marks, add_legend, new_figure, span
 from .gauges import PERIODIC, Scope, Staff, amplitude_limit, locked_time, steady_pitch
 from .layers import Curve, Dots, PitchCurve
 from .runner import Inbox, tap
@@ -116,8 +116,7 @@ class CandidateMonitor(View):
         pitch = new_figure(
             "Candidates", height=200, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
         )
-        add_note_axis(pitch, classes=(0, 7))
-        self._axis = LogAxis(pitch, self._finder.fmin, self._finder.fmax)
+        self._axis = LogAxis(pitch, self._finder.fmin, self._finder.fmax, notes=True)
         self._others, self._best = Dots(pitch, INK, size=2, alpha=0.55), PitchCurve(pitch, BLUE, width=2.5)
         periodicity = new_figure(
             "Periodicity", height=110, y=(-0.05, 1.05), x_label="seconds before now", y_label="0 is noise", **shared
@@ -130,7 +129,7 @@ class CandidateMonitor(View):
         self._levels = spectra.y_range
         self._plain = Marks(spectra, "line", color=INK, alpha=0.8, line_join="bevel")
         self._smooth = Marks(spectra, "line", color=ORANGE, line_width=2, line_join="bevel")
-        add_legend(spectra, {"interference-free": self._smooth.renderer, "plain": self._plain.renderer})
+        add_legend(spectra, {"interference-free": self._smooth.renderers, "plain": self._plain.renderers})
         left = layouts.column([wave, pitch, periodicity], sizing_mode="stretch_width")
         right = layouts.column([self._scope.figure, self._staff.figure, spectra])
         return layouts.row([left, right], sizing_mode="stretch_width")

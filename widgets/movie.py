@@ -1,6 +1,5 @@
 """The correlogram as a movie."""
 
-import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +13,7 @@ import pitchnodes as pn
 from .browser import Speaker
 from .code import graph_code
 from .colours import BLUE, ORANGE, RED_TO_BLACK
-from .controls import reveal
+from .controls import QuietSetter, reveal
 from .figures import Frame, Marks, Picture, new_figure, span
 from .layers import Curve, Ruler
 from .runner import Inbox, tap
@@ -104,11 +103,12 @@ class CorrelogramMovie(View):
         self._front = new_source(sound, sr, mono=True) >> pn.Resample(_RATE)
         super().__init__(pn.Graph(self._front >> tap(self._hear)))
         self._speaker, self._projector = Speaker(), Projector(self._options.settings)
-        self._streaming, self._outlined, self._shown = self._live, False, None  # type: bool, bool, Any
-        self._position, self._sliding = 0.0, None  # type: float, int | None
+        self._streaming, self._outlined = self._live, False
+        self._position = 0.0
         self._rolling: tuple[float, float] | None = None  # the clock and the position when the sound began
         self._slider = ipw.FloatSlider(description="time (s)", max=1, step=0.01, layout={"width": "auto"})
-        self._slider.observe(lambda change: self._sliding == threading.get_ident() or self.seek(change.new), "value")
+        self._setter = QuietSetter(self._slider)
+        self._slider.observe(lambda change: self._setter.by_user(change.new) and self.seek(change.new), "value")
         self._canvas.show(self._layout())
         body = self._canvas, self._slider, self._controls(self._options), self._speaker
         self._open(*body, microphone=wants_microphone(sound))
@@ -184,25 +184,21 @@ class CorrelogramMovie(View):
         self._speaker.play(self._tape.read(first, last)[0], _RATE)
         self._rolling = time.monotonic(), self._position
 
-    @property
-    def _moving(self) -> bool:
-        return super()._moving or self._rolling is not None
-
     def _tick(self) -> None:
         if rolling := self._rolling:
             elapsed = time.monotonic() - rolling[0]
-            self._position = min(rolling[1] + elapsed, self._tape.duration)
+            self._position, self._stale = min(rolling[1] + elapsed, self._tape.duration), True
             if self._position >= self._tape.duration:
-                self._rolling, self._stale = None, True
+                self._rolling = None
             elif elapsed > self._speaker.longest:
                 self._roll()
         reveal(self._slider, not self._streaming)
         # Each move of the slider is a message of its own, so during play it moves less often than the picture.
         if not (self._streaming or self._runner.playing):
-            self._sliding = threading.get_ident()
+            if abs(self._slider.value - self._position) > (0.25 if self._rolling else 0.006):
+                self._slider.max = max(self._slider.max, round(self._position, 2))
+                self._setter.set(round(self._position, 2))
             self._slider.max = max(round(self._tape.duration, 2), 0.01)
-            if abs(self._slider.value - self._position) > (0.25 if self._rolling else 0.005):
-                self._slider.value = round(self._position, 2)
 
     def _shown_time(self) -> float:
         return self._position
@@ -226,9 +222,8 @@ class CorrelogramMovie(View):
         else:
             self._position = min(self._position, self._tape.duration)
         frames = projector.frame(round(self._position * _RATE), self._read)
-        if frames is None or (frames is self._shown and self._moving):
+        if frames is None:
             return None
-        self._shown = frames
         lags = 1000 * frames.specs["summary"].axes[-1].values
         picture, summary = self._ruler.arrange(frames["picture"][..., -1]), frames["summary"][:, -1]
         darkest = 0.8 * float(np.abs(picture).max()) or 1.0

@@ -9,7 +9,7 @@ import numpy as np
 import pitchnodes as pn
 
 from .colours import BLUE, LINES, ON_IMAGE
-from .figures import Frame, LogAxis, add_legend, add_note_axis, new_figure, span
+from .figures import Frame, LogAxis, add_legend, new_figure, span
 from .layers import Curve, Events, Image, Limits, PitchCurve, Ruler, axis_label
 from .thinning import Trace
 
@@ -64,7 +64,7 @@ class LinePanel(Panel):
             for k, (port, index, _) in enumerate(rows)
         ]
         if len(rows) > 1:
-            add_legend(self.figure, {row[2]: c[2].renderer for row, c in zip(rows, self._curves, strict=True)})
+            add_legend(self.figure, {row[2]: c[2].renderers for row, c in zip(rows, self._curves, strict=True)})
 
     def draw(self, traces: Traces) -> Frame:
         frame: Frame = {}
@@ -82,15 +82,14 @@ class PitchPanel(Panel):
     def __init__(self, title: str, specs: Specs, time: Any, *, on_image: bool = False) -> None:
         height, palette = (330, ON_IMAGE) if on_image else (190, LINES)
         super().__init__(title, specs, time, height=height, y_axis_type="log", y_label="frequency (Hz)")
-        self.axis, self.limits = LogAxis(self.figure, 60, 1000), Limits(least=0.25, margin=0.12)
-        add_note_axis(self.figure)
+        self.axis, self.limits = LogAxis(self.figure, 60, 1000, notes=True), Limits(least=0.25, margin=0.12)
         self._curves, named = [], {}
         rows = list(enumerate(_rows(specs)))
         for k, (port, index, _) in reversed(rows):  # the first, often the best, lies on top
             width = 2.0 if k == 0 or on_image else 1.4
             self._curves.append((port, index, PitchCurve(self.figure, palette[k % len(palette)], width=width)))
         for (_, (_, _, name)), (_, _, curve) in zip(rows, reversed(self._curves), strict=True):
-            named[name] = curve.renderer
+            named[name] = curve.renderers
         if len(named) > 1:
             add_legend(self.figure, named)
 

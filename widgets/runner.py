@@ -12,14 +12,18 @@ from .thinning import extent
 class Runner:
     """Plays, pauses and restarts a graph without ever blocking the caller. Of several restarts, the newest wins.
 
-    ``on_reset()`` is called on the graph's thread before a new beginning, and ``on_state(error)`` whenever the
-    graph begins or ceases to run.
+    On the graph's thread, ``on_reset()`` is called before a new beginning, ``on_state(error)`` whenever the graph
+    begins or ceases to run, and ``on_block()`` after each block of sound.
     """
 
     def __init__(
-        self, graph: pn.Graph, on_reset: Callable[[], None], on_state: Callable[[Exception | None], None]
+        self,
+        graph: pn.Graph,
+        on_reset: Callable[[], None],
+        on_state: Callable[[Exception | None], None],
+        on_block: Callable[[], None],
     ) -> None:
-        self.graph, self._on_reset, self._on_state = graph, on_reset, on_state
+        self.graph, self._on_reset, self._on_state, self._on_block = graph, on_reset, on_state, on_block
         self._lock = threading.Lock()
         self._thread: threading.Thread | None = None
         self._steps: list[Callable[[], None]] | None = None  # not None: a restart is due, after these
@@ -81,6 +85,7 @@ class Runner:
     def _progress(self, done: float, total: float | None) -> None:
         if done != self.done:
             self.heard, self._pending = self._pending, self.asked
+            self._on_block()
         self.done, self.total = done, total
         # Stopping from here, on the graph's own thread, cannot come before the run has begun and be lost.
         if not self.playing or self._steps is not None:

@@ -12,6 +12,8 @@ from .figures import Frame, add_readout, add_zoom, plain
 from .panels import Panel, Specs, panels_for
 from .thinning import Scroll, Trace, extent, reduce, thin
 
+_COMFORTABLE_HEIGHT = 520
+
 
 def sink_names(graph: pn.Graph) -> list[str]:
     """What to call each sink's plots: its own name if it was given one, or else that of what feeds it."""
@@ -37,7 +39,7 @@ class Sheet:
         panels: Callable[[Specs, Any, str], list[Panel]] = panels_for,
     ) -> None:
         self.specs, self.seconds = list(specs), seconds
-        self.time = models.Range1d(-seconds, 0) if seconds else models.Range1d(0, 1)
+        self.time = models.Range1d(-seconds, 0) if seconds else models.Range1d(0, 1, name="time")
         self.panels: list[tuple[int, Panel]] = [
             (k, panel)
             for k, (ports, name) in enumerate(zip(specs, names, strict=True))
@@ -46,6 +48,10 @@ class Sheet:
         self.panels.sort(key=lambda item: not item[1].timed)
         self._scrolls: dict[tuple[int, str], Scroll] = {}
         timed = [panel.figure for _, panel in self.panels if panel.timed]
+        # A few panels may take the room that many would have needed.
+        growth = min(_COMFORTABLE_HEIGHT / sum(panel.figure.height for _, panel in self.panels), 1.5)
+        for made in timed if growth > 1 else ():
+            made.height = round(made.height * growth)
         for made in timed[:-1]:
             made.xaxis.visible = False
             made.height -= 18

@@ -71,6 +71,7 @@ class SourcePicker(ipw.HBox):
         *,
         switch: Callable[[Callable[[], None]], None],
         apply: Apply,
+        acknowledge: Callable[[int], None],
         fail: Callable[[str], None],
         live_inputs: bool = True,
         given: str = GIVEN,
@@ -85,7 +86,7 @@ class SourcePicker(ipw.HBox):
         if not self._playing_recording:
             self._given_pace, self._pace = self._pace, dict.fromkeys(self._pace, True)
         self.panel = Controls(self.oscillator, apply)
-        self.microphone = BrowserMicrophone(fail)
+        self.microphone = BrowserMicrophone(acknowledge, fail)
         self._path = ipw.Text(placeholder="A path where the kernel runs, then Enter", continuous_update=False)
         self._devices = ipw.Dropdown()
         self._uploaded: Path | None = None

@@ -125,7 +125,7 @@ def _add_backdrop(panel: PitchPanel, block: pn.Block, sound: Any, sr: Any, start
     apply(panel.axis.show(*band))
     panel.figure.grid.visible = False
     for legend in panel.figure.legend:  # the curves' pale colours need a dark ground here too
-        legend.update(background_fill_color="#17122b", label_text_color="#ddd", title_text_color="#ddd", padding=2)
+        legend.update(background_fill_color="#17122b", label_text_color="#ddd", padding=2, margin=0)
 
 
 def plot_curves(
@@ -163,9 +163,9 @@ def plot_curves(
         if np.shape(values) != places.shape or places.ndim != 1:
             raise pn.ParameterError(f"{name!r} is shaped {np.shape(values)}; give one value for each x")
         colour, heights = (*LINES, INK)[k % 9], np.asarray(values, float)
-        lines[str(name)] = made.line(places, heights, color=colour, line_width=1.8)
+        lines[str(name)] = [made.line(places, heights, color=colour, line_width=1.8)]
         if len(places) <= 40:
-            made.scatter(places, heights, color=colour, size=5)
+            lines[str(name)].append(made.scatter(places, heights, color=colour, size=5))
     add_legend(made, lines)
     add_zoom(made, "both")
     add_readout(made, "", "")

@@ -17,12 +17,12 @@ from .figures import Frame
 from .runner import Runner
 from .sources import GIVEN, MICROPHONE, SourcePicker, is_live
 
-_FRAME_SECONDS = 1 / 30
+_FRAME_SECONDS = 1 / 22
 _IDLE_SECONDS = 0.2
 
 
-def clock(seconds: float) -> str:
-    return f"{int(seconds // 60)}:{int(seconds % 60):02d}"
+def clock(seconds: float, *, exact: bool) -> str:
+    return f"{seconds:.2f} s" if exact and seconds < 60 else f"{int(seconds // 60)}:{int(seconds % 60):02d}"
 
 
 class View(ipw.VBox):
@@ -43,15 +43,25 @@ class View(ipw.VBox):
     def __init__(self, graph: pn.Graph, *, live_inputs: bool = True, given: str = GIVEN) -> None:
         super().__init__()
         self.graph = graph
-        self._lock = threading.RLock()
+        self._lock, self._drawing = threading.RLock(), threading.Lock()
         self._wake, self._rest = threading.Event(), threading.Event()
         self._painter: threading.Thread | None = None
         self._stale, self._resume = True, False
         self._known: list[tuple[Any, dict[str, Any]]] = []
         self._canvas = Canvas(self._wake.set, self._on_audience)
-        self._runner = Runner(graph, self._reset, self._on_state)
-        options: dict[str, Any] = {"apply": self._apply, "fail": self._say, "live_inputs": live_inputs, "given": given}
-        self._pickers = [SourcePicker(source, switch=self._switch, **options) for source in graph.sources]
+        self._runner = Runner(graph, self._reset_between_frames, self._on_state, self._on_block)
+        self._pickers = [
+            SourcePicker(
+                source,
+                switch=self._switch,
+                apply=self._apply,
+                acknowledge=self._canvas.acknowledge,
+                fail=self._say,
+                live_inputs=live_inputs,
+                given=given,
+            )
+            for source in graph.sources
+        ]
         self._panels = [picker.panel for picker in self._pickers]
         self._play = self._button("Pause", "pause", self._toggle)
         self._play.layout.width = "74px"
@@ -105,11 +115,6 @@ class View(ipw.VBox):
     def _live(self) -> bool:
         return any(map(is_live, self.graph.sources))
 
-    @property
-    def _moving(self) -> bool:
-        """Whether the picture changes by itself."""
-        return self._runner.playing and self._live
-
     # The public part.
 
     @property
@@ -155,6 +160,10 @@ class View(ipw.VBox):
 
     def _switch(self, load: Callable[[], None]) -> None:
         self._command(lambda: self._runner.restart(load))
+
+    def _reset_between_frames(self) -> None:
+        with self._drawing:
+            self._reset()
 
     def _toggle(self) -> None:
         self.pause() if self.playing else self.play()
@@ -226,6 +235,10 @@ class View(ipw.VBox):
         self._stale = True
         self._wake.set()
 
+    def _on_block(self) -> None:
+        if self._live:
+            self._invalidate()
+
     def _on_state(self, error: Exception | None) -> None:
         if error is not None:
             self._say(_described(error))
@@ -264,26 +277,31 @@ class View(ipw.VBox):
         self.pause()
 
     def _paint(self, rest: threading.Event) -> None:
+        due, shown = 0.0, 0
         while not rest.is_set():
             self._wake.clear()
-            began, drew = time.monotonic(), False
+            now, runner = time.monotonic(), self._runner
+            revision = runner.heard if runner.playing else runner.asked
+            if now < due and revision == shown:  # the answer to a control does not wait for its turn
+                self._wake.wait(due - now)
+                continue
             try:
                 self._notice_changes()
                 self._tick()
                 self._show_state()
-                if self._canvas.ready and (self._stale or self._moving):
-                    self._stale, runner = False, self._runner
-                    revision = runner.heard if runner.playing else runner.asked
-                    if (frame := self._draw()) is not None:
+                if self._canvas.ready and self._stale:
+                    self._stale = False
+                    with self._drawing:
+                        frame = self._draw()
+                    if frame is not None:
                         self._canvas.push(frame, revision=revision, time=self._shown_time())
-                        drew = True
+                        # A frame that was a little late does not delay those after it.
+                        due, shown = min(max(due, now - _FRAME_SECONDS / 2), now) + _FRAME_SECONDS, revision
+                        continue
             except Exception as error:  # a silent end of this thread would look like a frozen view
                 self._say(f"The plot failed. {_described(error)}")
                 rest.wait(1)
-            if drew:
-                rest.wait(began + _FRAME_SECONDS - time.monotonic())
-            else:
-                self._wake.wait(0.005 if self._moving and self._canvas.ready else _IDLE_SECONDS)
+            self._wake.wait(_IDLE_SECONDS)
 
     def _shown_time(self) -> float:
         """The instant of the input that the newest frame shows."""
@@ -298,7 +316,7 @@ class View(ipw.VBox):
         if working and runner.total:
             self._progress.value = round(runner.done / runner.total, 2)
         lost = sum(picker.microphone.lost / picker.microphone.sr for picker in self._pickers)
-        text = "" if working else clock(max(self._shown_time(), 0))
+        text = "" if working else clock(max(self._shown_time(), 0), exact=not playing)
         self._status.value = text + (f", {lost:.1f} s of sound lost" if lost else "")
 
 

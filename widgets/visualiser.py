@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh import layouts
+from bokeh import layouts, models
 
 import pitchnodes as pn
 
 from . import colours
-from .figures import Frame, LogAxis, Marks, Picture, add_note_axis, new_figure, span
+from .figures import Frame, LogAxis, Marks, Picture, new_figure, span
 from .gauges import Scope, Tuner, locked_time, steady_pitch
 from .runner import Inbox, tap
 from .settings import Settings, set_together
@@ -89,8 +89,8 @@ class WaveletVisualiser(View):
         labels = {"x_label": "time (ms)", "y_label": "frequency (Hz)"}
         made = new_figure("Map", height=290, x=self._scope.figure.x_range, y_axis_type="log", right=92, **labels)
         made.grid.visible = False
-        add_note_axis(made)
-        self._title, self._picture, self._axis = made.title, Picture(made, colours.CYCLIC), LogAxis(made, 70, 1200)
+        self._axis = LogAxis(made, 70, 1200, notes=True)
+        self._title, self._picture = made.title, Picture(made, colours.CYCLIC)
         power = new_figure(
             "Power of each band",
             width=_SIDE_WIDTH,
@@ -101,6 +101,7 @@ class WaveletVisualiser(View):
             y_label=None,
         )
         power.ygrid.ticker, self._levels = made.yaxis[0].ticker, power.x_range
+        power.xaxis.ticker = models.SingleIntervalTicker(interval=20)
         self._power = Marks(power, "line", color=colours.BLUE, line_width=2)
         self._marker = Marks(power, "line", color=colours.ORANGE, line_width=1.5)
         left = layouts.column([self._scope.figure, made], sizing_mode="stretch_width")

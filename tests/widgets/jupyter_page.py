@@ -17,10 +17,11 @@ import soundfile
 import pitchnodes as pn
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-PATIENCE = 120  # seconds; the first run compiles kernels
+PATIENCE = 50  # seconds; the first run compiles kernels
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--use-fake-device-for-media-stream",
     "--use-fake-ui-for-media-stream",
     "--autoplay-policy=no-user-gesture-required",
@@ -102,17 +103,13 @@ class Notebook:
         nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "test.ipynb")
         page.set_default_timeout(1000 * PATIENCE)
         page.add_init_script(SPY)
-        page.route(lambda url: not url.startswith((address, "blob:", "data:")), self._refuse)
+        page.on("requestfailed", lambda request: request.url.startswith(address) or self.problems.append(request.url))
         page.goto(f"{address}doc/tree/test.ipynb?token={token}")
         self._settle()
         page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
         page.on("pageerror", lambda error: self.problems.append(str(error)))
         page.on("dialog", self._on_dialog)
         self.ask("exec('import os, threading, numpy as np, pitchnodes as pn, pitchnodes_widgets as pw')")
-
-    def _refuse(self, route):
-        self.problems.append(f"request to {route.request.url}")
-        route.abort()
 
     def _on_dialog(self, dialog):
         if dialog.type != "beforeunload":
@@ -196,9 +193,10 @@ class ViewOnPage:
     def pixels(self):
         """For each plot, how many pixels have a colour (axes and labels are grey), and a checksum of all."""
         return self.canvas.locator("canvas").evaluate_all(
-            """(layers) => layers.filter((_, k) => k % 2 === 0 && layers[k].width).map((layer) => {
+            """(layers) => layers.filter((layer, k) => k % 2 === 0 && layer.checkVisibility()).map((layer) => {
               const copy = new OffscreenCanvas(layer.width, layer.height).getContext("2d");
               copy.drawImage(layer, 0, 0);
+              copy.drawImage(layers[layers.indexOf(layer) + 1], 0, 0); // each plot has two
               const { data } = copy.getImageData(0, 0, layer.width, layer.height);
               let coloured = 0, sum = 0;
               for (let i = 0; i < data.length; i += 4) {
