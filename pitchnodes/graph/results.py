@@ -5,7 +5,6 @@ import io
 import json
 import os
 import zipfile
-import zlib
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import BinaryIO
@@ -21,7 +20,6 @@ from .tables import columns
 VERSION = 1
 _DESCRIPTION = "pitchnodes"
 _ROWS_AT_ONCE = 4096
-DAMAGED_NPZ = (ValueError, KeyError, TypeError, OSError, EOFError, ArithmeticError, zipfile.BadZipFile, zlib.error)
 
 
 def write_npz(file: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
@@ -89,6 +87,6 @@ def load_result(path: PathLike) -> Block:
             axes = tuple(Axis(**axis) for axis in saved["axes"])
             specs[port] = StreamSpec(Fraction(*saved["rate"]), axes, arrays[port].dtype, saved["unit"], saved["kind"])
             starts[port] = int(saved["start"])
-    except DAMAGED_NPZ as error:
+    except Exception as error:  # zipfile and numpy raise a dozen kinds on a damaged file
         raise FileError(f"{os.fspath(path)}: not a result that this pitchnodes can read ({error})") from None
     return Block(arrays, specs, starts)

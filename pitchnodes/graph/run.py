@@ -66,7 +66,7 @@ class Run:
             instance, new = worker.instance, values if node is changed else node._values
             inputs = [feed and specs[id(feed[0])][feed[1]] for feed in worker.feeds]
             if node is changed or inputs != instance.input_specs or instance.needs_restart(new):
-                instance = Instance(node, new, inputs, worker.wanted)
+                instance = worker.spare = Instance(node, new, inputs, worker.wanted)
             specs[id(worker)] = instance.specs
 
     def refresh(self) -> bool:

@@ -48,6 +48,7 @@ class Worker:
         self.node, self.feeds, self.wanted = node, feeds, wanted
         self._connected = [feed for feed in feeds if feed]
         self.instance = Instance(node, node._values, self._input_specs(), wanted)
+        self.spare: Instance | None = None  # prepared when a change was tried, so a restart need not design again
         self.specs = self.instance.specs
         self.positions = dict.fromkeys(wanted, 0)
         self.output: Arrays = {}
@@ -143,8 +144,10 @@ class Worker:
         if self.ended:
             return
         specs = self._input_specs()
+        spare, self.spare = self.spare, None
         if specs != self.instance.input_specs or self.instance.needs_restart(values):
-            self._restart(Instance(self.node, values, specs, self.wanted))
+            fits = spare is not None and spare.values is values and spare.input_specs == specs
+            self._restart(spare if spare and fits else Instance(self.node, values, specs, self.wanted))
         elif values is not self.instance.values:
             self.instance.update(values)
 

@@ -21,6 +21,7 @@ AUDIO_SUFFIXES = frozenset(
 # libsndfile quietly shortens a file whose header promises more than is there, and only notes it in its log.
 _SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
 _UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe put a huge size in the header
+_LONGEST_OGG_PAGE = 65307
 _WAV_ENCODINGS = {
     1: "PCM",
     3: "floating point",
@@ -78,12 +79,11 @@ class _SoundFileReader(Reader):
             raise
 
     def _check_header(self) -> None:
-        log = self._file.extra_info
-        for promised, present in (map(int, sizes) for sizes in _SHORT_CHUNK.findall(log)):
+        for promised, present in (map(int, sizes) for sizes in _SHORT_CHUNK.findall(self._file.extra_info)):
             placeholder = _UNKNOWN_SIZE <= promised < 2**32 and present < _UNKNOWN_SIZE
             if promised > present + 8 and not placeholder:
                 raise FileError(f"{self._name}: the file is truncated; it holds {present} of {promised} bytes")
-        if "lacks an end-of-stream bit" in log and ("Junk after" in log or self.length is None):
+        if self._file.format == "OGG" and _ends_inside_a_page(self._name):
             raise FileError(f"{self._name}: the file is truncated; its last Ogg page is cut short")
         if self.length == 0:
             raise FileError(f"{self._name}: the file is empty; it has a header but no samples")
@@ -115,6 +115,14 @@ class _SoundFileReader(Reader):
 
     def close(self) -> None:
         self._file.close()
+
+
+def _ends_inside_a_page(name: str) -> bool:
+    """An Ogg page has a 27-byte header whose last byte counts the segments, then their sizes, then the segments."""
+    with open(name, "rb") as file:
+        file.seek(max(0, os.path.getsize(name) - _LONGEST_OGG_PAGE))
+        page = b"OggS\0" + file.read().rpartition(b"OggS\0")[2]
+    return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
 
 
 def _wav_encoding(head: bytes) -> tuple[int, int]:

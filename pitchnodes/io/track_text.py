@@ -142,8 +142,8 @@ def _pitch_tier(text: str) -> tuple[np.ndarray, np.ndarray]:
     if len(numbers) < 3 or len(numbers) != 3 + 2 * numbers[2]:
         raise ParameterError("the PitchTier is truncated or damaged: its points do not match their count")
     times, f0 = np.reshape(numbers[3:], (-1, 2)).T
-    if np.any(np.diff(times) <= 0):
-        raise ParameterError("the PitchTier's times do not increase")
+    if np.any(np.diff(times) <= 0) or np.any(np.diff(np.r_[numbers[0], times, numbers[1]]) < 0):
+        raise ParameterError("the PitchTier's times do not increase from its start to its end")
     if len(times) < 2:
         return (times, f0) if len(times) else (np.array(numbers[:2]), np.zeros(2))
     step = float(np.median(np.diff(times)))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import FileError, ParameterError
 from ..files import PathLike, atomic_writer, read_bytes
-from ..graph.results import DAMAGED_NPZ, write_npz
+from ..graph.results import write_npz
 from .track_text import parse_track
 
 TRACK_FORMATS = ("csv", "tsv", "PitchTier", "npz")
@@ -82,7 +82,7 @@ def load_track(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             return _checked(archive["times"], archive["f0"])
-    except DAMAGED_NPZ as error:
+    except Exception as error:  # zipfile and numpy raise a dozen kinds on a damaged file
         raise FileError(f'{name}: not an NPZ of "times" and "f0" ({error}); save a workbook as CSV') from None
 
 
