@@ -35,8 +35,8 @@ class Core:
         delay: int,
         weights: Weights,
         settings: decide.Settings,
-        lag: int = grid.DELAY,
-        top: float = 7000.0,
+        lag: int,
+        top: float,
         hnr: bool = False,
         salience: bool = False,
         bank: type[EvidenceBank] = EvidenceBank,
@@ -60,7 +60,7 @@ class Core:
         # For each frame not yet handed out: the candidates, the probability in range, and the salience.
         self._peaks = Tape(0, 0, (2 * decide.N_CANDIDATES + 1 + self._shown,))
         self._choices, self._voicing = Tape(0, 0, dtype=np.int64), Tape(0, 0)
-        self._delay, self._done = delay, 0
+        self._delay, self._done, self._measured = delay, 0, np.ones(1)
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Take float32 samples, and return (rows, frames)."""
@@ -101,16 +101,15 @@ class Core:
             return out
         peaks, voicing = self._peaks.read(start, stop), self._voicing.read(start, stop)
         choice, frames = self._choices.read(start, stop), np.arange(stop - start)
-        coarse = grid.to_hz(self._bins.start + peaks[choice, frames])
+        pitch = grid.to_hz(self._bins.start + peaks[choice, frames])
         out[PROBABILITY] = np.minimum(voicing * peaks[2 * decide.N_CANDIDATES], 1)
         out[CONFIDENCE] = voicing * peaks[decide.N_CANDIDATES + choice, frames]
         out[SALIENCE:] = voicing * peaks[2 * decide.N_CANDIDATES + 1 :]
 
         where = self._samples.data, start * STEP + self._lag - self._samples.origin, STEP, self._reach
-        trust, least = np.where(out[CONFIDENCE] > self._settings.threshold, 0.0, -1.0), self._settings.least_trust
-        fine = refine.refine(*where, self._top, coarse, trust)
-        weight = np.clip((trust - least) / (decide.FULL_TRUST - least), 0, 1)
-        out[PITCH] = np.clip(coarse + weight * (fine - coarse), *self._limits)
+        voiced = out[CONFIDENCE] > self._settings.threshold
+        refine.refine(*where, self._top, self._settings.tolerance, voiced, pitch, self._measured)
+        out[PITCH] = np.clip(pitch, *self._limits)
         if self._hnr:
             out[HNR] = refine.harmonicity(*where, out[PITCH])
         self._done = stop

@@ -10,15 +10,12 @@ N_CANDIDATES = 3
 
 
 class Settings(NamedTuple):
-    """Chosen on the validation scenes by ``training.tune``."""
+    """Chosen on the validation scenes with ``python -m training settings``."""
 
-    threshold: float = 0.4  # least probability that a frame is voiced and near the chosen pitch
-    jump_cost: float = 4.0  # for each octave, in units of log probability
-    max_jump_cost: float = 2.0
-    least_trust: float = 0.7  # refinement counts for nothing at this share of explained power, and fully at FULL_TRUST
-
-
-FULL_TRUST = 0.98
+    threshold: float = 0.42  # least probability that a frame is voiced and near the chosen pitch
+    jump_cost: float = 10.0  # for each octave, in units of log probability
+    max_jump_cost: float = 5.0
+    tolerance: float = 0.007  # the relative error at which a measured pitch counts as much as the network's
 
 
 def softmax(logits: np.ndarray) -> np.ndarray:

@@ -43,8 +43,8 @@ def convolve(
                 kept = start + skip + row * source_stride + column if skip >= 0 else -1
                 tile(
                     weights, row * count, count, source, start + column, offsets, count, bias, bias_row + row, 1,
-                    floor, source, kept, source_stride, out, (frame * channels + row) * stride + margin + column, stride,
-                    channels - row,
+                    floor, source, kept, source_stride, out, (frame * channels + row) * stride + margin + column,
+                    stride, channels - row,
                 )  # fmt: skip
 
 

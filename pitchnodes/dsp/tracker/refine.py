@@ -7,8 +7,8 @@ from pitchnodes.dsp.tracker.grid import RATE
 
 LONGEST = 2304  # samples in the longest window: three periods of the lowest bin, and a little
 CENTRED_SECONDS, RECENT_SECONDS = 0.024, 0.016  # least length of a window that can, and cannot, be centred
-MOST_HARMONICS = 24
-MOST_CENTS = 60.0  # a larger correction is a measurement of something else
+MOST_HARMONICS = 32
+LARGEST_CHANGE = 0.08  # a larger correction is a measurement of something else
 HNR_RANGE = (-20.0, 60.0)
 
 
@@ -31,68 +31,86 @@ def _turn(angle: float, step: float, count: int, real: np.ndarray, imaginary: np
 
 
 @kernel(fastmath=True)
-def refine(
-    samples: np.ndarray, first: int, step: int, reach: int, top: float, f0: np.ndarray, trust: np.ndarray
-) -> np.ndarray:
-    """Move each f0 to the fixed point of its harmonics' instantaneous frequencies (Kawahara's equation 4).
+def _deviation(
+    x: np.ndarray, lead: float, length: float, period: float, harmonics: int, work: np.ndarray
+) -> tuple[float, float]:
+    """By what share the harmonics' instantaneous frequencies exceed their carriers, and its standard error.
 
-    Frame k is centred on ``samples[first + k * step]`` and may read ``reach`` samples on. Each harmonic below
-    ``top`` Hz gets a Hann wavelet a whole number of periods long, which has a zero on every other harmonic.
-    Returns the pitches, and writes to ``trust`` the share of the power that the harmonics explain; frames
-    where it is negative on entry are left alone.
+    Each harmonic has a Hann wavelet of ``length`` samples that opens ``lead`` samples before ``x[0]``. The
+    instantaneous frequency (Kawahara's equation 4) comes from a second one, under the envelope's slope.
     """
-    result, size = f0.copy(), LONGEST + 64
-    cosine, sine, real = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
-    imaginary, plain, sloped = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.float32)
-    half = np.float32(0.5)
+    cosine, sine, real, imaginary, plain, sloped = work[0], work[1], work[2], work[3], work[4], work[5]
+    count, half, power = int(length), np.float32(0.5), np.float32(1e-30)
+    _turn(2 * np.pi * lead / length, 2 * np.pi / length, count, cosine, sine)
+    for n in range(count):
+        plain[n], sloped[n] = x[n] * (half - half * cosine[n]), x[n] * sine[n]
+        power += plain[n] * x[n]
+    whole = -(-count // 32) * 32  # whole vectors
+    for n in range(count, whole):
+        plain[n] = sloped[n] = 0
+    _turn(0.0, -2 * np.pi / period, whole, cosine, sine)
+    for n in range(whole):
+        real[n], imaginary[n] = cosine[n], sine[n]
+    scale = 4 / (length * power)  # makes each energy a share of the signal's
+    pull = explained = spread = cross = square = 0.0
+    weight = 1e-30
+    for k in range(1, harmonics + 1):
+        a = b = c = d = np.float32(0)
+        for n in range(whole):
+            u, v = real[n], imaginary[n]
+            a, b, c, d = a + plain[n] * u, b + plain[n] * v, c + sloped[n] * u, d + sloped[n] * v
+            real[n], imaginary[n] = u * cosine[n] - v * sine[n], u * sine[n] + v * cosine[n]
+        energy, moment = scale * a * a + scale * b * b, k * (scale * b * c - scale * a * d)
+        share = k * k * energy
+        pull, weight, explained = pull + moment, weight + share, explained + energy
+        spread, cross, square = spread + share * scale * (c * c + d * d), cross + share * moment, square + share * share
+        if k >= 6 and explained > (0.9 if k < 10 else 0.2):
+            break
+    slope, unit = pull / weight, period / (2 * length)
+    misfit = max(spread - 2 * slope * cross + slope * slope * square, 0.0)
+    return slope * unit, unit * np.sqrt(misfit / 2) / weight if explained > 0.02 else 1.0
+
+
+@kernel(fastmath=True)
+def refine(
+    samples: np.ndarray,
+    first: int,
+    step: int,
+    reach: int,
+    top: float,
+    tolerance: float,
+    voiced: np.ndarray,
+    f0: np.ndarray,
+    last: np.ndarray,
+) -> None:
+    """Move each voiced f0 toward the fixed point of its harmonics' instantaneous frequencies.
+
+    Frame k is centred on ``samples[first + k * step]`` and may read ``reach`` samples on. The wavelets last a
+    whole number of periods, which puts a zero on every other harmonic; those above ``top`` Hz are not used.
+    A measurement whose relative error is ``tolerance`` counts half. ``last`` carries the newest one between calls.
+    """
+    work = np.empty((6, LONGEST + 64), np.float32)
     for frame in range(len(f0)):
-        hz = f0[frame]
-        for _ in range(5 * (trust[frame] >= 0)):
+        hz, error, late = f0[frame], 1.0, 0.0
+        for _ in range(4 * voiced[frame]):
             period = RATE / hz
             length = period * max(3, np.ceil(CENTRED_SECONDS * hz))
             if length > 2 * reach:
-                length = period * max(2 if trust[frame] < 0.97 else 3, np.ceil(RECENT_SECONDS * hz))
+                length = period * max(3, np.ceil(RECENT_SECONDS * hz))
             length = min(length, LONGEST)
-            opening = min(length / 2, reach) - length
-            offset, count = int(np.ceil(opening)), int(length)
-            x = samples[first + frame * step + offset :]
-            _turn(2 * np.pi * (offset - opening) / length, 2 * np.pi / length, count, cosine, sine)
-            power = np.float32(1e-30)
-            for n in range(count):
-                plain[n], sloped[n] = x[n] * (half - half * cosine[n]), x[n] * sine[n]
-                power += plain[n] * x[n]
-            whole = -(-count // 32) * 32  # whole vectors
-            for n in range(count, whole):
-                plain[n] = sloped[n] = 0
-            _turn(0.0, -2 * np.pi / period, whole, cosine, sine)
-            for n in range(whole):
-                real[n], imaginary[n] = cosine[n], sine[n]
-            pull, weight, explained = 0.0, 1e-60, 0.0
-            for k in range(1, max(1, min(MOST_HARMONICS, int(top / hz))) + 1):
-                a = b = c = d = np.float32(0)
-                for n in range(whole):
-                    u, v = real[n], imaginary[n]
-                    a, b, c, d = a + plain[n] * u, b + plain[n] * v, c + sloped[n] * u, d + sloped[n] * v
-                    real[n], imaginary[n] = u * cosine[n] - v * sine[n], u * sine[n] + v * cosine[n]
-                energy = np.float64(a) * a + np.float64(b) * b
-                pull += k * (np.float64(b) * c - np.float64(a) * d)
-                weight += k * k * energy
-                explained += 4 * energy / (length * power)
-                if k >= 6 and (explained > 0.9 or (explained > 0.3 and k * hz > 1200)):
-                    break
-            change = pull / weight * period / (2 * length)
-            hz, trust[frame] = hz * (1 + min(max(change, -0.03), 0.03)), explained
-            if abs(1200 * np.log2(hz / f0[frame])) > MOST_CENTS:
-                hz, trust[frame] = f0[frame], 0
+            late = max(0.0, length / 2 - reach)
+            offset = int(np.ceil(-length / 2 - late))
+            x, harmonics = samples[first + frame * step + offset :], max(1, min(MOST_HARMONICS, int(top / hz)))
+            change, error = _deviation(x, offset + length / 2 + late, length, period, harmonics, work)
+            hz *= 1 + min(max(change, -0.03), 0.03)
+            if abs(change) < max(0.0004, 4 * error):
                 break
-            if (
-                explained < 0.9
-                or (abs(change) < 0.001 and length >= 2.9 * period)
-                or (explained < 0.97 and abs(change) < 0.01)
-            ):
-                break
-        result[frame] = hz
-    return result
+        # A window that could not be centred describes the past: carry its trend on, and trust it less.
+        drift, last[0] = hz / last[0] - 1, hz
+        hz *= 1 + drift * min(late / step, 1.0)
+        error += abs(drift) * late / step / 2
+        if abs(hz / f0[frame] - 1) < LARGEST_CHANGE:
+            f0[frame] += (hz - f0[frame]) / (1 + (error / tolerance) ** 2)
 
 
 @kernel(fastmath=True)

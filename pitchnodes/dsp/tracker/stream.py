@@ -15,9 +15,11 @@ from pitchnodes.dsp.tracker.core import CONFIDENCE, FULL_DELAY, PITCH, SALIENCE,
 from pitchnodes.dsp.tracker.decide import Settings
 from pitchnodes.dsp.tracker.grid import HIGHEST, LOWEST, RATE, STEP
 
-# The core hears the sound this many times faster, so that each covers other pitches. The first is preferred.
-SPEEDS = (Fraction(1), Fraction(4), Fraction(1, 4))
-LOWEST_PITCH, HIGHEST_PITCH = LOWEST / 4, HIGHEST * 4
+# Further cores hear the sound sped up, for pitches below those that were learned, or slowed down. The slowed
+# one also hears up to twice as high, which a high tone needs if its fundamental is missing.
+PLAIN, SPED_UP, SLOWED = Fraction(1), Fraction(4), Fraction(1, 2)
+LOWEST_PITCH, HIGHEST_PITCH = LOWEST / SPED_UP, HIGHEST / SLOWED
+SLOWED_FROM, SLOWED_FMAX = 1500.0, 2200.0  # Hz: its lowest pitch, and the fmax above which it runs
 DC_CORNER = 8.0  # Hz
 _ATTENUATION = 60.0
 _BLOCK = 1 << 17  # samples at the core's rate that are taken at once
@@ -62,7 +64,7 @@ class _Scale:
         delay, spare = divmod(budget - wait * self._interpolate, STEP)
         lag = max(grid.DELAY, needed - spare)
         self.longest_wait = Fraction(full, RATE)
-        top = min(7000.0, 0.45 * float(sr))
+        top = 0.49 * float(min(sr, RATE))
         self.core = Core(*limits, delay=min(delay, FULL_DELAY), lag=lag, top=top, **options)
         self._keep, self._state = math.exp(-2 * np.pi * DC_CORNER / sr), np.array([np.nan, 0.0])
         self._block = max(1, int(_BLOCK * sr / RATE))
@@ -122,9 +124,13 @@ class Tracker:
         options |= {"weights": weights or load_weights(), "settings": settings, "salience": salience}
         wanted = None if lookahead is None else Fraction(lookahead).limit_denominator(10**7)
         self._scales: dict[Fraction, _Scale] = {}
-        for speed, used in zip(SPEEDS, (fmax > LOWEST and fmin < HIGHEST, fmin < LOWEST, fmax > HIGHEST), strict=True):
+        for speed, used, lowest, highest in (
+            (PLAIN, fmax > LOWEST and fmin < HIGHEST, LOWEST, HIGHEST),
+            (SPED_UP, fmin < LOWEST, LOWEST_PITCH, HIGHEST / SPED_UP),
+            (SLOWED, fmax > SLOWED_FMAX and sr > RATE or fmax > HIGHEST, SLOWED_FROM, HIGHEST_PITCH),
+        ):
             if used:
-                limits = max(float(fmin * speed), LOWEST), min(float(fmax * speed), HIGHEST)
+                limits = max(fmin, lowest) * speed, min(fmax, highest) * speed
                 self._scales[speed] = _Scale(sr * speed, hop, wanted and wanted / speed, limits, **options)
         longest = max(scale.longest_wait * speed for speed, scale in self._scales.items())
         self.lookahead = longest if wanted is None else min(wanted, longest)
@@ -154,12 +160,15 @@ class Tracker:
         results = {speed: scale.read(start, self._sent, self.threshold) for speed, scale in self._scales.items()}
         for speed, result in results.items():
             result[PITCH] /= float(speed)
-        best, *others = results.values()
-        if not others:
+        best = next(iter(results.values()))
+        if len(results) == 1:
             return best
         best = best[:SALIENCE]
-        for other in others:
-            beyond = (other[PITCH] < 1.01 * LOWEST) | (other[PITCH] > 0.99 * HIGHEST)
-            wins = beyond & (other[CONFIDENCE] > np.maximum(self.threshold, best[CONFIDENCE] - 0.2))
-            best = np.where(wins, other[:SALIENCE], best)
+        if (low := results.get(SPED_UP)) is not None:
+            wins = (low[PITCH] < 1.01 * LOWEST) & (low[CONFIDENCE] > np.maximum(self.threshold, best[CONFIDENCE] - 0.3))
+            best = np.where(wins, low[:SALIENCE], best)
+        if (high := results.get(SLOWED)) is not None:
+            unopposed = (best[CONFIDENCE] <= self.threshold) | (best[PITCH] > SLOWED_FROM)
+            needed = np.where(high[PITCH] > HIGHEST, self.threshold, 0.75)
+            best = np.where(unopposed & (high[CONFIDENCE] > needed), high[:SALIENCE], best)
         return np.vstack([best, *(results[speed][row] for speed, row in self._salience_rows)])

@@ -52,9 +52,8 @@ class _Writer:
 
 @intrinsic
 def tile(typing_context: Any, *arguments: Any) -> Any:
-    """``tile(left, l, l_step, right, x, offsets, count, bias, b, b_step, floor, added, s, s_step, out, o, o_step, rows)``
-
-    For r < min(rows, ROWS) and c < LANES::
+    """One tile of a matrix product. It takes left, l, l_step, right, x, offsets, count, bias, b, b_step,
+    floor, added, s, s_step, out, o, o_step and rows. For r < min(rows, ROWS) and c < LANES::
 
         total = bias[b + r * b_step] + sum(left[l + r * l_step + i] * right[x + offsets[i] + c] for i < count)
         out[o + r * o_step + c] = max(total, floor) + (added[s + r * s_step + c] if s >= 0 else 0)

@@ -1,0 +1,1 @@
+"""Remakes the weights of the combined tracker: ``python -m training --help``."""

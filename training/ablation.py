@@ -1,0 +1,65 @@
+"""What each kind of evidence adds, from short trainings of equal length on the same scenes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pitchnodes.dsp.correlogram import Correlogram
+from pitchnodes.dsp.tracker import grid
+from pitchnodes.dsp.tracker.decide import Settings
+from pitchnodes.dsp.tracker.evidence import SIZE, TAPERS, Evidence, EvidenceBank
+from training import fit, validate
+from training.sounds import Sounds
+
+
+class WithCorrelogram(EvidenceBank):
+    """Adds Thumfart's summary autocorrelation at each bin's lag: two tapers, a low and a high group of bands."""
+
+    def __init__(self, bins: range, reference: float = 0.0) -> None:
+        super().__init__(bins, reference)
+        self._lags = grid.RATE / grid.to_hz(bins)
+        self._correlograms = [
+            Correlogram(taper.astype(float), int(self._lags[0]) + 2, self._bands(centres))
+            for taper in TAPERS
+            for centres in (np.arange(100, 1000, 200), np.arange(1100, 3600, 400))
+        ]
+
+    @staticmethod
+    def _bands(centres: np.ndarray) -> Any:
+        width = centres[1] - centres[0]
+        return lambda cycles: np.maximum(0, 1 - np.abs(cycles * grid.RATE - centres[:, None]) / width)
+
+    def process(self, samples: np.ndarray) -> Evidence:
+        frames = sliding_window_view(np.concatenate([self._recent, samples]), SIZE)[:: grid.STEP, None]
+        evidence, whole, rows = super().process(samples), self._lags.astype(int), []
+        for correlogram in self._correlograms:
+            summary = correlogram(frames, compression=0.75)[0]
+            between = summary[:, whole] + (self._lags - whole) * (summary[:, whole + 1] - summary[:, whole])
+            rows.append(4 * between / (summary[:, :1] + 1e-20))
+        extra = np.stack(rows, axis=1).astype(np.float32)
+        return evidence._replace(bins=np.concatenate([evidence.bins, extra], axis=1))
+
+
+VARIANTS: dict[str, dict[str, Any]] = {
+    "as shipped": {},
+    "without instantaneous frequency": {"without": ("frequency",)},
+    "with the correlogram": {"bank": WithCorrelogram},
+    "without the combs": {"without": ("comb",)},
+}
+
+
+def report(name: str, cases: list[validate.Case], weights: fit.Weights, settings: Settings, **options: Any) -> None:
+    whole, live = (validate.run(cases, weights, settings, lookahead, **options) for lookahead in (None, 0.01))
+    f1 = [validate.scores(cases, rows, settings.threshold).mean() for rows in (whole, live)]
+    print(f"| {name} | {f1[0]:.4f} | {f1[1]:.4f} | {validate.median_cents(cases, whole):.1f} |", flush=True)
+
+
+def ablate(sounds: Sounds, cases: list[validate.Case], seed: int, steps: int) -> None:
+    """Print a row for each variant: F1 on the whole signal and at 10 ms, and the median error in cents."""
+    for name, options in VARIANTS.items():
+        weights = fit.fit(sounds, seed, steps, **options)
+        report(name, cases, weights, Settings(), bank=options.get("bank", EvidenceBank))
+        if not options:
+            report("without the wavelet refinement", cases, weights, Settings(tolerance=1e-12))
+    report("as shipped, another seed", cases, fit.fit(sounds, seed + 1, steps), Settings())
