@@ -88,8 +88,10 @@ function render({ model, el }) {
       applying = true;
       try {
         for (const [id, attributes] of Object.entries(changes)) {
-          const values = decode(attributes, buffers, shown.Bokeh);
-          shown.document.get_model_by_id(id)?.setv(values, { check_eq: false, sync: false });
+          const { bounds, ...values } = decode(attributes, buffers, shown.Bokeh);
+          const part = shown.document.get_model_by_id(id);
+          if (bounds) part?.setv({ bounds }); // first, or a range's new ends are clipped to its old bounds
+          part?.setv(values, { check_eq: false, sync: false });
         }
       } finally {
         applying = false;

@@ -17,7 +17,7 @@ import soundfile
 import pitchnodes as pn
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-PATIENCE = 50  # seconds; the first run compiles kernels
+PATIENCE = 120  # seconds; the first run compiles kernels
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",

@@ -3,12 +3,12 @@
 import re
 
 import numpy as np
+import pitchnodes_widgets as pw
 import pytest
 import soundfile
 from jupyter_page import CHROMIUM, ViewOnPage, eventually, jupyter_lab
 
 import pitchnodes as pn
-import pitchnodes_widgets as pw
 
 pytestmark = [
     pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH; set CHROMIUM to its executable"),

@@ -1,0 +1,116 @@
+import subprocess
+import sys
+
+import numpy as np
+import pitchnodes_widgets as pw
+import pytest
+from bokeh import models
+from pitchnodes_widgets import colours, figures, thinning
+from pitchnodes_widgets.tape import Tape
+
+import pitchnodes as pn
+
+
+def block_of(values, rate=100, start=0, **spec):
+    axes = spec.pop("axes", [pn.Axis(f"axis{k}", np.arange(size)) for k, size in enumerate(values.shape[:-1])])
+    return pn.Block({"x": values}, {"x": pn.StreamSpec(rate, tuple(axes), values.dtype, **spec)}, {"x": start})
+
+
+def drawn(layout, glyph):
+    renderers = layout.select({"type": models.GlyphRenderer})
+    found = [r.data_source.data for r in renderers if isinstance(r.glyph, glyph)]
+    return [data for data in found if len(next(iter(data.values())))]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_thinning_keeps_each_peak_at_its_time_however_the_stream_is_split(seed):
+    rng = np.random.default_rng(seed)
+    values, columns = np.zeros(rng.integers(2000, 9000), np.float32), int(rng.integers(20, 300))
+    values[peak := rng.integers(len(values) - 1900, len(values) - 200)] = -7
+    block = block_of(values)
+    scroll = thinning.Scroll(block.specs["x"], 20, columns)
+    cuts = [0, *np.sort(rng.integers(0, len(values), 30)), len(values)]
+    for first, last in zip(cuts, cuts[1:], strict=False):
+        scroll.add(values[first:last], first)
+    for trace in (thinning.thin(block, "x", 0, 1e3, columns), scroll.trace):
+        assert len(trace.times) <= columns + 1 and trace.low.min() == -7
+        assert abs(trace.times[trace.low.argmin()] - peak / 100) <= trace.step / 2
+
+
+def test_a_tape_gives_back_its_sound_and_its_outline():
+    sound, tape = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 300_000)).astype(np.float32), Tape()
+    sound[1, 123_456] = 0.9
+    for first in range(0, 300_000, 7001):
+        tape(pn.Block({"audio": sound[:, first : first + 7001]}, {"audio": pn.StreamSpec.audio(1000, (2,))}, {}))
+    assert np.array_equal(tape.read(-5, 10), np.pad(sound[:, :10], ((0, 0), (5, 0))))
+    for start, stop in ((0, 300), (100, 130), (123.4, 123.5)):
+        trace = tape.trace(start, stop, 100).rows(1)
+        assert len(trace.times) <= 300 and trace.high.max() == np.float32(0.9)
+        assert abs(trace.times[trace.high.argmax()] - 123.456) <= trace.step / 2 + 1e-9
+    tape.close()
+
+
+def test_a_pitch_curve_is_broken_at_gaps_and_leaps_and_keeps_lone_frames():
+    (line,) = drawn(pw.plot({"f0": [100, 101, np.nan, 150, 300, 301, 0]}, sr=100, hop_length=1), models.Line)
+    np.testing.assert_array_equal(line["y"], [100, 101, np.nan, 150, 150, np.nan, 300, 301, np.nan])
+    np.testing.assert_allclose(line["x"][[0, 1, 6, 7]], [0, 0.01, 0.04, 0.05])
+
+
+def test_the_spectrogram_lies_under_the_pitch():
+    f0 = pn.signals.steps([150, 320], sr=8000, duration=2)
+    layout = pw.plot({"f0": f0[::80]}, sound=np.sin(2 * np.pi * np.cumsum(f0) / 8000), sr=8000, hop_length=80)
+    (picture,) = drawn(layout, models.Image)
+    image, low, high = picture["image"][0], picture["y"][0], picture["y"][0] + picture["dh"][0]
+    for column, expected in ((570, 150), (630, 320)):
+        rows = np.flatnonzero(image[:, column] == image[:, column].max())
+        assert low * (high / low) ** ((rows.mean() + 0.5) / len(image)) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", ["audio", "pitch", "probability", "events", "phase", "value"])
+@pytest.mark.parametrize("shape", [(), (1,), (3,), (20,), (2, 30), (30, 1), (12, 14), (300,)])
+def test_any_stream_can_be_drawn(kind, shape):
+    rng = np.random.default_rng(0)
+    for count, fill in ((0, 0), (1, 1), (9, np.nan), (9, np.inf), (9, 0), (3100, None)):
+        values = rng.uniform(100, 110, (*shape, count)) if fill is None else np.full((*shape, count), float(fill))
+        layout = pw.plot(block_of(values, kind=kind)) if count < 3100 or len(shape) < 2 else None
+        if count == 3100 and layout:
+            assert drawn(layout, (models.Line, models.Patch, models.Image, models.Segment))
+
+
+def test_rows_are_sorted_by_their_coordinates():
+    values = np.repeat(np.arange(12.0)[:, None], 5, axis=1)
+    (picture,) = drawn(
+        pw.plot(block_of(values, axes=[pn.Axis("band", 8000 / 1.5 ** np.arange(12), "Hz")])), models.Image
+    )
+    assert np.all(np.diff(picture["image"][0][:, 0].astype(int)) < 0)
+
+
+def test_an_hour_makes_a_small_file_that_needs_no_network(tmp_path):
+    f0 = 200 + 50 * np.random.default_rng(0).random(360_000)
+    pw.save_html(pw.plot((f0, f0 > 210, f0 / 250), sr=100, hop_length=1), tmp_path / "plot.html", title="<b>&")
+    page = (tmp_path / "plot.html").read_text()
+    assert len(page) < 2_000_000 and "<script src" not in page and "<b>&" not in page
+    assert [path.name for path in tmp_path.iterdir()] == ["plot.html"]
+
+
+def test_mistakes_are_explained(tmp_path):
+    with pytest.raises(pn.ParameterError, match="plot takes a Block"):
+        pw.plot(np.zeros(3))
+    with pytest.raises(pn.ParameterError, match="has none"):
+        pw.plot(block_of(np.zeros(3)), sound="example")
+    with pytest.raises(pn.ParameterError, match="one value for each x"):
+        pw.plot_curves([1, 2], {"a": [1]})
+    with pytest.raises(FileNotFoundError, match="absent/plot.html"):
+        pw.save_html(pw.plot_curves([1], {"a": [1]}), tmp_path / "absent" / "plot.html")
+
+
+def test_the_phase_colours_close_on_themselves_and_axes_have_labels():
+    assert colours.CYCLIC[0] == colours.CYCLIC[-1] and len(set(colours.CYCLIC)) > 240
+    for low in np.geomspace(10, 4000, 20):
+        for ratio in (1.01, 1.2, 1.8, 4, 30, 1000):
+            assert 2 <= len(figures.log_ticks(low, low * ratio)) <= 12
+
+
+def test_a_static_plot_loads_nothing_of_jupyter():
+    code = "import sys, pitchnodes_widgets as pw; pw.plot({'f0': [100]}); assert 'ipywidgets' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
