@@ -79,8 +79,9 @@ class InspectorFigures:
     """The scatter plot beside linked panels of waveform, frequency and SNR, for one channel or two."""
 
     def __init__(self, names: list[str]) -> None:
-        self.names, self.time = names, models.Range1d(0, 1, name="time")
-        shared, inks = {"x": self.time, "right": 40}, (BLUE, ORANGE)[: len(names)]
+        self.names, self.time = names, models.Range1d(start=0, end=1, name="time")
+        shared: dict[str, Any] = {"x": self.time, "right": 40}
+        inks = (BLUE, ORANGE)[: len(names)]
         waves = [
             new_figure(name, height=104 if len(names) == 1 else 54, x_label=None, y_label="amplitude", **shared)
             for name in names
@@ -91,13 +92,13 @@ class InspectorFigures:
         )
         snr = new_figure("Their SNR", height=120, y=SNR_RANGE, x_label="time (s)", y_label="SNR (dB)", **shared)
         self._title, self._axis = pitch.title, LogAxis(pitch, 55, 1200, notes=True)
-        self._all = Dots(pitch, INK, size=2, alpha=0.5), Dots(snr, INK, size=2, alpha=0.5)
+        self._all = Dots(pitch, INK, size=2, alpha=0.75), Dots(snr, INK, size=2, alpha=0.75)
         self._chosen = [(PitchCurve(pitch, ink, width=2), Dots(snr, ink)) for ink in reversed(inks)][::-1]
         for made in (*waves, pitch, snr):
             add_zoom(made)
         add_readout(pitch, "s", "Hz")
         height = 470 + 32 * (len(names) - 1)
-        labels = {"x_label": "frequency (Hz)", "y_label": "SNR (dB)", "x_axis_type": "log"}
+        labels: dict[str, Any] = {"x_label": "frequency (Hz)", "y_label": "SNR (dB)", "x_axis_type": "log"}
         scatter = new_figure("Drag a box around the pitch", width=300, height=height, y=SNR_RANGE, **labels)
         self._across, self._density = LogAxis(scatter, 55, 1200, dimension="x"), Picture(scatter, MAGMA, unit=None)
         select = models.BoxSelectTool(persistent=True, renderers=[])

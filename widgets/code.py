@@ -19,7 +19,7 @@ def _qualified(expression: str) -> str:
     except SyntaxError:
         return expression
     for call in ast.walk(tree):
-        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and call.func.id in pn.__all__:
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and call.func.id in dir(pn):
             call.func.id = f"pn.{call.func.id}"
     return ast.unparse(tree)
 

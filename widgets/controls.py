@@ -1,6 +1,7 @@
 """A control for each declared parameter."""
 
 import ast
+import functools
 import math
 import threading
 import time
@@ -208,17 +209,18 @@ class Controls(ipw.Box):
             if hasattr(settings[name], "parameters"):
                 yield from self._declared(settings[name], f"{prefix}{name}.")
 
+    def _change(self, path: str, value: Any) -> None:
+        self._apply(self.owner, {path: value})
+
     def refresh(self) -> None:
         """Show the owner's present values."""
         old, new = self._controls, {}
         for path, parameter, value in self._declared(self.owner):
-            control = new[path, parameter] = old.pop((path, parameter), None) or Control(
-                path.rpartition(".")[2],
-                parameter,
-                value,
-                lambda value, path=path: self._apply(self.owner, {path: value}),  # type: ignore[misc]
-            )
-            control.show(value)
+            key = path, parameter
+            if key not in old:
+                old[key] = Control(path.rpartition(".")[2], parameter, value, functools.partial(self._change, path))
+            new[key] = old.pop(key)
+            new[key].show(value)
         self._controls, self.children = new, list(new.values())
         for control in old.values():
             close_all(control)

@@ -62,7 +62,7 @@ def _completed(graph: Any, sound: Any, sr: float | None) -> pn.Graph:
             f"explore takes a Graph, a chain or a node, such as pn.PitchTracker(), not {graph!r:.60}"
         )
     nodes = (graph,) if isinstance(graph, pn.Node) else graph.nodes
-    if not isinstance(nodes[0], pn.Source):
+    if not isinstance(graph, pn.Graph) and not isinstance(nodes[0], pn.Source):
         graph = new_source("example" if sound is None else sound, sr) >> graph
     elif sound is not None:
         raise pn.ParameterError("the graph has its own Source; leave out sound, or leave out the Source")

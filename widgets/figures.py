@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
 from bokeh.plotting import figure
 
 from .colours import INK, quantise
@@ -17,7 +18,7 @@ FONT = "system-ui, sans-serif"
 NOTE_NAMES = ("C", "C♯", "D", "D♯", "E", "F", "F♯", "G", "G♯", "A", "A♯", "B")
 # Round numbers that lie about evenly on a logarithmic axis, as many as the zoom has room for.
 _LOG_TICKS = (
-    (0.8, ()),
+    (1.3, ()),
     (2.2, (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)),
     (4.5, (1, 1.5, 2, 3, 5, 7)),
     (9.0, (1, 2, 5)),
@@ -67,7 +68,7 @@ def new_figure(
         **options,
     )
     if title:
-        made.title = models.Title(text=plain(title), text_color=INK, text_font=FONT, text_font_size="12px")
+        made.title = Title(text=plain(title), text_color=INK, text_font=FONT, text_font_size="12px")
         made.title.standoff = 3
     for axes, label in ((made.xaxis, x_label), (made.yaxis, y_label)):
         style_axis(axes[0], label)
@@ -118,8 +119,11 @@ class LogAxis:
         axis = getattr(made, f"{dimension}axis")[0]
         axis.update(ticker=self._ticker, formatter=models.NumeralTickFormatter(format="0.[000]"))
         if notes:
-            names = {_NOTE_HERTZ[note]: note_name(note) for note in range(len(_NOTE_HERTZ))}
-            axis = models.LogAxis(ticker=self._notes, major_label_overrides=names)
+            labelling: dict[str, Any] = {"ticker": self._notes}
+            labelling["major_label_overrides"] = {
+                _NOTE_HERTZ[note]: note_name(note) for note in range(len(_NOTE_HERTZ))
+            }
+            axis = models.LogAxis(**labelling)
             style_axis(axis, "")
             axis.update(minor_tick_line_color=INK, minor_tick_out=3, major_tick_out=6)
             made.add_layout(axis, "right")
@@ -188,11 +192,11 @@ def add_legend(made: Any, items: dict[str, list[Any]]) -> None:
         style = {"line_color": glyph.line_color, "line_dash": glyph.line_dash, "line_width": 2.5}
         if glyph.line_color is None:
             style = {"line_color": glyph.fill_color, "line_alpha": 2 * glyph.fill_alpha, "line_width": 9}
-        swatch = made.line([], [], **style)
+        swatch = made.line([math.nan], [math.nan], **style)
         hide = "for (const id of ids) cb_obj.document.get_model_by_id(id).visible = cb_obj.visible"
         swatch.js_on_change("visible", models.CustomJS(args={"ids": [item.id for item in renderers]}, code=hide))
-        entries.append(models.LegendItem(label={"value": name}, renderers=[swatch]))
-    legend = models.Legend(
+        entries.append(LegendItem(label={"value": name}, renderers=[swatch]))
+    legend = Legend(
         items=entries,
         orientation="horizontal",
         location="top_right",
@@ -203,14 +207,14 @@ def add_legend(made: Any, items: dict[str, list[Any]]) -> None:
         border_line_color=None,
         glyph_height=12,
         label_height=12,
-        padding=0,
         margin=2,
         spacing=12,
         click_policy="hide",
     )
+    legend.update(padding=0)
     if made.title and made.title.text and sum(len(name) + 7 for name in items) < 70:
         title, made.title = made.title, None
-        title.standoff = -14  # it takes no room of its own, and so reaches up into the legend's row
+        title.update(standoff=-32, vertical_align="top")  # it takes no room, and reaches up into the legend's row
         made.add_layout(title, "above")
     else:
         made.height += 20
@@ -229,7 +233,7 @@ class Marks:
 
     def show(self, *columns: Any) -> Frame:
         """With no columns, the marks vanish."""
-        values = columns or [[] for _ in self._names]
+        values: Sequence[Any] = columns or [[] for _ in self._names]
         return {self.source: {"data": dict(zip(self._names, values, strict=True))}}
 
 
@@ -241,7 +245,7 @@ class Picture(Marks):
         self._scale = models.LinearColorMapper(palette=list(palette), low=0, high=1)
         super().__init__(made, "image", "image x y dw dh", color_mapper=self._mapper, level="image")
         if unit is not None:
-            bar = models.ColorBar(
+            bar = ColorBar(
                 color_mapper=self._scale,
                 width=8,
                 padding=4,
@@ -250,6 +254,7 @@ class Picture(Marks):
                 title_text_font_style="normal",
                 title_standoff=0,
                 background_fill_color=None,
+                border_line_color=None,
                 major_tick_line_color=None,
                 label_standoff=3,
                 ticker=models.BasicTicker(desired_num_ticks=4),

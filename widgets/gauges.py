@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh import models
+from bokeh.models.annotations import Span
 from scipy.interpolate import make_interp_spline
 
 import pitchnodes as pn
@@ -48,7 +48,7 @@ class Scope:
 
     def __init__(self, title: str, **options: Any) -> None:
         self.figure = new_figure(title, y_label="amplitude", **options)
-        self.figure.add_layout(models.Span(location=0, dimension="height", line_color=ORANGE, line_alpha=0.8))
+        self.figure.add_layout(Span(location=0, dimension="height", line_color=ORANGE, line_alpha=0.8))
         self._curve, self._limit = Curve(self.figure, BLUE, width=1.5), 1.0
 
     def draw(self, sound: Inbox, centre: float, milliseconds: float) -> Frame:

@@ -51,7 +51,7 @@ def simulate(preset: Preset, settings: dict[str, Any]) -> tuple[np.ndarray, np.n
     options = {name: settings[name] for name in (*preset.controls, "seed")}
     options |= {} if preset.contour == "noise" else {"harmonics": preset.harmonics}
 
-    def call(name: str, *arguments: Any, **keywords: Any) -> tuple[Any, str]:
+    def call(name: str, /, *arguments: Any, **keywords: Any) -> tuple[Any, str]:
         words = [*map(repr, arguments), *(f"{key}={value!r}" for key, value in keywords.items())]
         return getattr(signals, name)(*arguments, **keywords), f"pn.signals.{name}({', '.join(words)})"
 
@@ -148,7 +148,8 @@ class PMHLLLab(Explorer):
         preset = PRESETS[self._title]
         self._signal.set(**preset.controls)
         self._sound, self._truth, self._recipe = simulate(preset, self._signal.settings)
-        self._bank = pn.PMHLLBank(**{"start": preset.start, "fmin": None if "start" in settings else 96} | settings)
+        settings = {"start": preset.start, "fmin": None if "start" in settings else 96} | settings
+        self._bank = pn.PMHLLBank(**settings)
         source, resample, sink = pn.Source(self._sound, _RATE, mono=True), pn.Resample(_RATE), tap()
         ports = "f0", "hnr", "strobes", "constructive_image", "suppressive_image"
         super().__init__(

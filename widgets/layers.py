@@ -86,7 +86,9 @@ class Dots(Marks):
     def draw(self, x: np.ndarray, y: np.ndarray, step: float) -> Frame:
         present = ~np.isnan(y)
         x, y = np.broadcast_to(x, y.shape)[present], y[present]
-        return self.show((x[:, None] + [0, step / 8, 0]).ravel(), (y[:, None] * np.float32([1, 1, np.nan])).ravel())
+        return self.show(
+            (x[:, None] + [0, step / 8, 0]).ravel(), (y[:, None] * np.array([1, 1, np.nan], np.float32)).ravel()
+        )
 
 
 class Events(Marks):
@@ -126,6 +128,8 @@ class Ruler:
                 row: f"{values[row]:.4g}" if numeric else str(values[row])
                 for row in range(0, count, math.ceil(count / 8))
             }
+            above = [*list(labels)[1:], math.inf]
+            labels = {at: text for (at, text), up in zip(labels.items(), above, strict=True) if up - at > count / 16}
             getattr(made, f"{dimension}axis")[0].update(
                 ticker=models.FixedTicker(ticks=list(labels)),
                 major_label_overrides={place: plain(text) for place, text in labels.items()},

@@ -57,7 +57,8 @@ class CandidateMonitor(View):
     _PLAY_WORDS = ("Start", "Stop")
 
     def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
-        self._finder = pn.WaveletCandidates(**{"fmin": 65, "hop_length": _RATE // 100} | settings)
+        settings = {"fmin": 65, "hop_length": _RATE // 100} | settings
+        self._finder = pn.WaveletCandidates(**settings)
         self._tape, self._frames, self._spectra = Inbox(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
         self._sound, self._new_sound = Inbox(2.0), Inbox(_SECONDS)
         source, resample = new_source(sound, sr, mono=True, **endless(sound)), pn.Resample(_RATE)
@@ -110,21 +111,26 @@ class CandidateMonitor(View):
         return Path(path)
 
     def _layout(self) -> Any:
-        shared = {"x": models.Range1d(-_SECONDS, 0), "right": 40}
+        shared: dict[str, Any] = {"x": models.Range1d(start=-_SECONDS, end=0), "right": 40}
         wave = new_figure("Waveform", height=106, x_label=None, y_label="amplitude", **shared)
         self._wave, self._amplitudes = Curve(wave, BLUE), wave.y_range
         pitch = new_figure(
             "Candidates", height=200, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
         )
         self._axis = LogAxis(pitch, self._finder.fmin, self._finder.fmax, notes=True)
-        self._others, self._best = Dots(pitch, INK, size=2, alpha=0.55), PitchCurve(pitch, BLUE, width=2.5)
+        self._others, self._best = Dots(pitch, INK, size=2, alpha=0.8), PitchCurve(pitch, BLUE, width=2.5)
         periodicity = new_figure(
-            "Periodicity", height=110, y=(-0.05, 1.05), x_label="seconds before now", y_label="0 is noise", **shared
+            "Periodicity: 0 is noise, 1 is purely periodic",
+            height=110,
+            y=(-0.05, 1.05),
+            x_label="seconds before now",
+            y_label="periodicity",
+            **shared,
         )
         self._periodicity = Marks(periodicity, "line", color=GREEN, line_width=1.5)
         self._scope = Scope("Stabilised waveform", width=_SIDE_WIDTH, height=70, x_label="time (ms)")
         self._staff = Staff(width=_SIDE_WIDTH, height=200)
-        labels = {"x_label": "frequency (kHz)", "y_label": "level (dB)"}
+        labels: dict[str, Any] = {"x_label": "frequency (kHz)", "y_label": "level (dB)"}
         spectra = new_figure("Spectrum", width=_SIDE_WIDTH, height=110, x=(0, _SPECTRUM_HERTZ / 1000), **labels)
         self._levels = spectra.y_range
         self._plain = Marks(spectra, "line", color=INK, alpha=0.8, line_join="bevel")

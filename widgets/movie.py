@@ -108,7 +108,7 @@ class CorrelogramMovie(View):
         self._rolling: tuple[float, float] | None = None  # the clock and the position when the sound began
         self._slider = ipw.FloatSlider(description="time (s)", max=1, step=0.01, layout={"width": "auto"})
         self._setter = QuietSetter(self._slider)
-        self._slider.observe(lambda change: self._setter.by_user(change.new) and self.seek(change.new), "value")
+        self._slider.observe(self._slid, "value")
         self._canvas.show(self._layout())
         body = self._canvas, self._slider, self._controls(self._options), self._speaker
         self._open(*body, microphone=wants_microphone(sound))
@@ -154,7 +154,7 @@ class CorrelogramMovie(View):
         self._picture = Picture(made, RED_TO_BLACK, unit=None)
         self._ruler = Ruler(made, pn.Axis("band", pn.LyonCochlea().frequencies(_RATE), "Hz"))
         summary = new_figure(
-            "Summary", height=90, x=made.x_range, y=(-1.05, 1.05), x_label="lag (ms)", y_label="re lag 0"
+            "Summary", height=90, x=made.x_range, y=(-1.05, 1.05), x_label="lag (ms)", y_label="share of lag 0"
         )
         self._lags, self._summary = made.x_range, Marks(summary, "line", color=BLUE, line_width=1.8)
         self._peak = Marks(summary, "scatter", color=ORANGE, size=8)
@@ -167,6 +167,10 @@ class CorrelogramMovie(View):
             Marks(self._strip, "vspan", "x", color=ORANGE, line_width=2),
         )
         return layouts.column([made, summary, self._strip], sizing_mode="stretch_width")
+
+    def _slid(self, change: Any) -> None:
+        if self._setter.by_user(change.new):
+            self.seek(change.new)
 
     def _hear(self, block: pn.Block) -> None:
         (self._recent if self._streaming else self._tape)(block)

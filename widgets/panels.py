@@ -141,7 +141,7 @@ class InstantPanel(Panel):
     def __init__(self, title: str, specs: Specs) -> None:
         (spec,) = specs.values()
         rows, columns = spec.axes[-2:]
-        labels = {"x_label": axis_label(columns), "y_label": axis_label(rows)}
+        labels: dict[str, Any] = {"x_label": axis_label(columns), "y_label": axis_label(rows)}
         super().__init__(title, specs, (0, 1), height=220, **labels)
         self._title, self._index = title, (0,) * (len(spec.axes) - 2)
         self._image, self._ruler = Image(self.figure, spec, rows), Ruler(self.figure, columns, "x")

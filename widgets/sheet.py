@@ -39,7 +39,7 @@ class Sheet:
         panels: Callable[[Specs, Any, str], list[Panel]] = panels_for,
     ) -> None:
         self.specs, self.seconds = list(specs), seconds
-        self.time = models.Range1d(-seconds, 0) if seconds else models.Range1d(0, 1, name="time")
+        self.time = models.Range1d(start=-seconds, end=0) if seconds else models.Range1d(start=0, end=1, name="time")
         self.panels: list[tuple[int, Panel]] = [
             (k, panel)
             for k, (ports, name) in enumerate(zip(specs, names, strict=True))

@@ -79,14 +79,14 @@ class WaveletVisualiser(View):
         self._open(self._canvas, self._controls(self._options), microphone=wants_microphone(sound))
 
     def _steer(self, **values: Any) -> None:
-        shared = {name: values[name] for name in ("fmin", "fmax", "stretch")}
+        shared: dict[str, Any] = {name: values[name] for name in ("fmin", "fmax", "stretch")}
         if any(self._finder.settings[name] != value for name, value in shared.items()):
             set_together({self._finder: shared, self._bank: {f"design.{k}": v for k, v in shared.items()}})
 
     def _layout(self) -> Any:
         self._scope = Scope("Waveform, locked to the fundamental", height=128, x_label=None, right=92)
         self._tuner = Tuner(width=_SIDE_WIDTH, height=92)
-        labels = {"x_label": "time (ms)", "y_label": "frequency (Hz)"}
+        labels: dict[str, Any] = {"x_label": "time (ms)", "y_label": "frequency (Hz)"}
         made = new_figure("Map", height=290, x=self._scope.figure.x_range, y_axis_type="log", right=92, **labels)
         made.grid.visible = False
         self._axis = LogAxis(made, 70, 1200, notes=True)

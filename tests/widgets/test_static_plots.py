@@ -19,7 +19,7 @@ def block_of(values, rate=100, start=0, **spec):
 def drawn(layout, glyph):
     renderers = layout.select({"type": models.GlyphRenderer})
     found = [r.data_source.data for r in renderers if isinstance(r.glyph, glyph)]
-    return [data for data in found if len(next(iter(data.values())))]
+    return [data for data in found if np.isfinite(data.get("x", data.get("x0"))).any()]
 
 
 @pytest.mark.parametrize("seed", range(20))
