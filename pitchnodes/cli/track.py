@@ -68,7 +68,8 @@ def _plot(frames: Block, name: str, settings: Settings, path: Path) -> None:
     try:
         import pitchnodes_widgets as pw
 
-        shown = Block({port: frames[port] for port in ("f0", "voiced", "voiced_prob")}, frames.specs, frames.starts)
+        specs = {port: frames.specs[port] for port in ("f0", "voiced_prob")}
+        shown = Block({port: frames[port] for port in specs}, specs, frames.starts)
         layout = pw.plot(shown, sound=settings.source(name))
     except ImportError as error:
         raise ImportError(f"--plot needs the 'widgets' extra ({error})") from error

@@ -35,9 +35,16 @@ def parse_track(data: bytes) -> tuple[np.ndarray, np.ndarray]:
     first = next((index for index, row in enumerate(rows) if _is_data(row.cells)), None)
     if first is None:
         raise ParameterError("no line holds two numbers; a track needs a column of seconds and one of Hz")
+    before = rows[first - 1].cells if first else []
+    if (
+        len(before) == len(rows[first].cells)
+        and not _is_comment(before)
+        and any(_NUMBER.match(cell) for cell in before)
+    ):
+        first -= 1  # a damaged first row, which must not pass for a header
     header = next((row.cells for row in reversed(rows[:first]) if sum(map(bool, row.cells)) > 1), [])
     # Only now can comments go: numpy writes its header as one.
-    body = [row for row in rows[first:] if not row.cells[0].startswith("#") and row.cells != header]
+    body = [row for row in rows[first:] if not _is_comment(row.cells) and row.cells != header]
     time_column, pitch_column, scale = _columns(header, body)
     times, f0 = np.empty((2, len(body)))
     for index, (line, cells) in enumerate(body):
@@ -72,6 +79,7 @@ def _decoded(data: bytes) -> str:
 def _rows(text: str) -> list[_Row]:
     """Cells by the separator that makes the most lines hold numbers. The comma is last: it may be decimal."""
     lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
+    lines = [(number, line) for number, line in lines if not line.startswith("```")]
 
     def split(line: str, separator: str) -> list[str]:
         try:
@@ -95,6 +103,7 @@ def _rows(text: str) -> list[_Row]:
 
 def _number(cell: str) -> float | None:
     cell = re.sub(r"\s*(s|hz)$", "", cell, flags=re.IGNORECASE)
+    cell = re.sub(r"^(\d{1,3})[ '](?=\d{3}\b)", r"\1", cell)
     if "," in cell and "." in cell:  # the first of the two marks groups thousands
         grouped = re.fullmatch(r"\d{1,3}([.,])\d{3}[.,]\d+", cell)
         cell = cell.replace(grouped[1], "", 1) if grouped else ""
@@ -102,10 +111,15 @@ def _number(cell: str) -> float | None:
     return float(cell) if _NUMBER.fullmatch(cell) and math.isfinite(float(cell)) else None
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, begin as a comment does."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A", cells[0])
+
+
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(_number(cell) is not None for cell in cells)
     unvoiced = len(cells) > 1 and _number(cells[0]) is not None and cells[1].lower() in _UNVOICED
-    return not cells[0].startswith("#") and (numbers > 1 or unvoiced)
+    return not _is_comment(cells) and (numbers > 1 or unvoiced)
 
 
 def _columns(header: list[str], body: list[_Row]) -> tuple[int, int, float]:

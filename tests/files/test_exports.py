@@ -59,6 +59,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
         "0 0\n0.01 220.5\n0.02 1046.5\n".encode("utf-16-le"),
         "sep=;\nSängerin 1;\nZeit;Frequenz\n0;\n0,01;220,5\n0,02;1.046,5\n".encode("cp1252"),
         b'"0","0"\n"0,01","220,5"\n"0,02","1,046.5"\n',
+        b"```csv\n0;0\n0,01;220,5\n0,02;1 046,5\n```\n",
         b"0, 0\n0.01, 220.5\n0.02, 1046.5\n",
         b"0,00 0,0\n0,01 220,5\n0,02 1046,5\n",
         b"Time_s   F0_Hz\n0.000   --undefined--\n0.010   220.5\n0.020   1046.5\n",
@@ -77,6 +78,7 @@ def test_a_reference_is_read_however_it_was_saved(tmp_path, data):
     ("data", "message"),
     [
         (b"", "empty"),
+        (b"time,f0\nn/a,0\n0.01,220\n", "line 2: 'n/a' is not a number"),
         (b"220\n221\n", "no line holds two numbers"),
         (b"0,0\n0.01,high\n", "line 2: 'high' is not a number"),
         (b"0,0\n0.02,220\n0.01,220\n", "line 3: the time 0.01 must be later"),
