@@ -71,7 +71,7 @@ class _Bench:
     def __init__(self, node: Node, data: Inputs) -> None:
         self.node, self.data = node, data
         self.inlets = [item and Inlet(item[0]) for item in data]
-        self.worker = Worker(node, [inlet and (inlet, "audio") for inlet in self.inlets], output_ports(node))
+        self.worker = Worker(node, [(inlet, "audio") if inlet else None for inlet in self.inlets], output_ports(node))
         self.collector = Collector({port: (self.worker, port) for port in output_ports(node)})
         self.fed = 0
 

@@ -52,7 +52,7 @@ def follow(y: np.ndarray, step: int, periods: np.ndarray, span: float, least: in
                     aa += a[i] * a[i]
                     bb += b[i] * b[i]
                 r[lag - low] = ab / np.sqrt(aa * bb)
-        i = 1 + np.argmax(r[1:-1])
+        i = 1 + int(np.argmax(r[1:-1]))
         if r[i] > r[i - 1] and r[i] > r[i + 1]:
             found[0, k] = low + i + 0.5 * (r[i - 1] - r[i + 1]) / (r[i - 1] - 2 * r[i] + r[i + 1])
             found[1, k] = r[i]

@@ -74,7 +74,7 @@ def knocks(rng: np.random.Generator) -> list[np.ndarray]:
     """Drums and sound effects, each with a peak of 1."""
     sounds = []
     for synth, font in synthesisers():
-        for bank, program, keys in [(128, 0, DRUMS), *((0, p, rng.integers(45, 85, 3)) for p in EFFECTS)]:
+        for bank, program, keys in [(128, 0, DRUMS), *((0, p, rng.integers(45, 85, 3).tolist()) for p in EFFECTS)]:
             synth.program_select(0, font, bank, program)
             sounds += [play(synth, int(key), 110, SR // 2, SR // 4)[640:] for key in keys]
     return [(y / np.abs(y).max()).astype(np.float32) for y in sounds if np.abs(y).max() > 1e-3]

@@ -73,7 +73,7 @@ class OutputFolder:
             shared = stems[str(path.with_suffix("")).casefold()] > 1
             free = (option + suffix for option in options[shared:] if (option + suffix).casefold() not in taken)
             outputs[name] = next(free, options[-1] + suffix)
-            if owned.get(source) in (option + suffix for option in options):
+            if owned.get(source) in [option + suffix for option in options]:
                 outputs[name] = owned[source]
             taken.add(outputs[name].casefold())
         return outputs

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, overload
 
 import numba
 
+_CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -21,7 +22,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
     def compile_lazily(function: Any) -> Any:
         dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-        if not numba.config.DISABLE_JIT:
+        if not _CONFIG.DISABLE_JIT:
             _enable_cache(dispatcher)
         return dispatcher
 
@@ -35,13 +36,13 @@ def _enable_cache(dispatcher: Any) -> None:
         folder = _private_temporary_folder()
         if folder is None:
             return
-        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        configured, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
         try:
             dispatcher.enable_caching()
         except RuntimeError:
             pass  # every process compiles for itself
         finally:
-            numba.config.CACHE_DIR = configured
+            _CONFIG.CACHE_DIR = configured
 
 
 def _private_temporary_folder() -> Path | None:

@@ -40,7 +40,7 @@ class Resampler:
         beta = 0.1102 * (attenuation - 8.7)
         table = np.sinc(cutoff * offsets) * np.i0(beta * np.sqrt(np.maximum(1 - (offsets / reach) ** 2, 0)))
         self._table = (table / table.sum(axis=1, keepdims=True)).astype(dtype)
-        self._pending = np.zeros((rows, reach - 1), dtype)
+        self._pending: np.ndarray = np.zeros((rows, reach - 1), dtype)
         self._remainder = 0  # the next output lies this many 1 / up of a sample into the pending input
 
     def process(self, samples: np.ndarray) -> np.ndarray:

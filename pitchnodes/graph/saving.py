@@ -86,7 +86,8 @@ def _graph(document: Any, find_type: FindType, folder: str) -> Graph:
         if isinstance(node, SourceNode):
             node._restore(_field(record, "sound", dict, {}), folder)
         nodes.append(node)
-    chains, joined = [], set()
+    chains = []
+    joined: set[int] = set()
     for record in _field(document, "connections", list):
         ends = _field(record, "from", int), _field(record, "to", int)
         output, port = _field(record, "output", str), _field(record, "input", str)

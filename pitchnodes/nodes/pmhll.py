@@ -99,7 +99,8 @@ class PMHLLBank(Node):
         if excess > 1:
             raise ParameterError(f"fmin={fmin:g} needs too long a delay line; use fmin={1.1 * excess * fmin:.2g}")
         self._bank = pmhll.LoopBank(sr / start, sr / edges[1:], sr / edges[:-1])
-        self._hop, self._settings = self.hop_length or 1, None
+        self._hop = self.hop_length or 1
+        self._settings: pmhll.LoopSettings | None = None
         loops = Axis("loop", start, "Hz")
         return {
             "f0": audio.derive(loops, hop=self._hop, unit="Hz", kind="pitch"),
@@ -123,7 +124,7 @@ class PMHLLBank(Node):
         self._settings = settings = self._settings or self._loop_settings()
         detailed = not self.wanted.isdisjoint(_DETAILS)
         frames, details = self._bank.process(audio, settings, self._hop, detailed)
-        return self._ports(*frames, details)
+        return self._ports(frames[0], frames[1], details)
 
     def flush(self) -> dict[str, np.ndarray] | None:
         if self.hop_length is None or self._bank.position % self._hop:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -159,7 +160,7 @@ class Source(SourceNode):
             return audio[..., self.channel, :]
         if audio.ndim > 1 and self.mono:
             # numpy's mean adds in an order that depends on the block's length, and a PM-HLL would notice.
-            return sum(np.moveaxis(audio, -2, 0)) / np.float32(audio.shape[-2])
+            return functools.reduce(np.add, np.moveaxis(audio, -2, 0)) / audio.shape[-2]
         return audio
 
     def _arguments(self) -> list[str]:

@@ -80,7 +80,7 @@ class Running:
             source, first, margin = before.values, before.start - max(layer.taps)[0], before.margin
         if name not in self._planes:
             self._planes[name] = _Planes(name, n_bins)
-            self._offsets[name] = tap_offsets(layer.taps, *source.shape[1:], margin)
+            self._offsets[name] = tap_offsets(layer.taps, source.shape[1], source.shape[2], margin)
         planes, offsets, own = self._planes[name], self._offsets[name], self._weights[f"{name}.bias"][None]
         skip = -1 if layer.skip is None else int(offsets[layer.skip * layer.channels])
         total = own if bias is None else np.add(bias.T, own, order="C")

@@ -54,8 +54,8 @@ def _split(x: np.ndarray, state: np.ndarray, out: np.ndarray, column: int) -> No
             at = np.uint64(column + (n >> 1))
             out[0, at], out[1, at], out[2, at] = low, high, envelope
     for band in range(N_SIGNALS):
-        for at in range(np.uint64(column), np.uint64(column + len(x) // 2)):
-            out[band, at] = out[band, at] if abs(out[band, at]) > np.float32(SILENT) else np.float32(0)
+        for t in range(np.uint64(column), np.uint64(column + len(x) // 2)):
+            out[band, t] = out[band, t] if abs(out[band, t]) > np.float32(SILENT) else np.float32(0)
     for n, value in enumerate((a, b, c, d, e, f, g, h, i, j, k, m)):
         state[n] = value
 

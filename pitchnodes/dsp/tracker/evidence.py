@@ -192,7 +192,7 @@ class EvidenceBank:
         self._averages = np.zeros((3, len(self._per_hz)), np.float32)  # two rows, then their reference level
         # Scratch arrays are kept, as fresh memory costs more than the arithmetic done in it.
         self._frames = np.empty((2 * _BATCH, SIZE), np.float32)
-        self._spectra = np.empty((2 * _BATCH, SIZE // 2 + 1), np.complex64)
+        self._spectra: np.ndarray = np.empty((2 * _BATCH, SIZE // 2 + 1), np.complex64)
         self._work = np.zeros((2, LINES + 40), np.float32)
         self._lines = np.zeros((_BATCH, 6, LINES), np.float32)
         self._picture = np.empty((_BATCH * 6, len(self._per_hz) + N_BANDS), np.float32)

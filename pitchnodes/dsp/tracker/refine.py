@@ -51,9 +51,9 @@ def _deviation(
     _turn(0.0, -2 * np.pi / period, whole, cosine, sine)
     for n in range(whole):
         real[n], imaginary[n] = cosine[n], sine[n]
-    scale = 4 / (length * power)  # makes each energy a share of the signal's
-    pull = explained = spread = cross = square = 0.0
-    weight = 1e-30
+    scale = np.float64(4 / (length * power))  # makes each energy a share of the signal's
+    pull = explained = spread = cross = square = np.float64(0)
+    weight = np.float64(1e-30)
     for k in range(1, harmonics + 1):
         a = b = c = d = np.float32(0)
         for n in range(whole):

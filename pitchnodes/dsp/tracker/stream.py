@@ -43,8 +43,8 @@ def _remove_offset(x: np.ndarray, keep: float, state: np.ndarray) -> np.ndarray:
 def _resampler(sr: Fraction) -> Resampler:
     """The sharpest filter that reaches no further than the grid's delay; or 16 samples, at low rates."""
     reach = max(16, 4 * math.floor(grid.DELAY * sr / RATE / 4))
-    transition = (_ATTENUATION - 7.95) / (2 * 2.285 * np.pi * (reach - 0.5) * min(1, RATE / sr))
-    return Resampler(RATE / sr, passband=1 - float(transition), attenuation=_ATTENUATION)
+    transition = (_ATTENUATION - 7.95) / (2 * 2.285 * np.pi * (reach - 0.5) * min(1.0, float(RATE / sr)))
+    return Resampler(RATE / sr, passband=1 - transition, attenuation=_ATTENUATION)
 
 
 class _Scale:
@@ -64,7 +64,7 @@ class _Scale:
         delay, spare = divmod(budget - wait * self._interpolate, STEP)
         lag = max(grid.DELAY, needed - spare)
         self.longest_wait = Fraction(full, RATE)
-        top = 0.49 * float(min(sr, RATE))
+        top = 0.49 * min(float(sr), RATE)
         self.core = Core(*limits, delay=min(delay, FULL_DELAY), lag=lag, top=top, **options)
         self._keep, self._state = math.exp(-2 * np.pi * DC_CORNER / sr), np.array([np.nan, 0.0])
         self._block = max(1, int(_BLOCK * sr / RATE))
@@ -168,7 +168,7 @@ class Tracker:
             wins = (low[PITCH] < 1.01 * LOWEST) & (low[CONFIDENCE] > np.maximum(self.threshold, best[CONFIDENCE] - 0.3))
             best = np.where(wins, low[:SALIENCE], best)
         if (high := results.get(SLOWED)) is not None:
-            unopposed = (best[CONFIDENCE] <= self.threshold) | (best[PITCH] > SLOWED_FROM)
+            unopposed = (best[CONFIDENCE] < high[CONFIDENCE] - 0.15) | (best[PITCH] > SLOWED_FROM)
             needed = np.where(high[PITCH] > HIGHEST, self.threshold, 0.75)
             best = np.where(unopposed & (high[CONFIDENCE] > needed), high[:SALIENCE], best)
         return np.vstack([best, *(results[speed][row] for speed, row in self._salience_rows)])
