@@ -5,7 +5,7 @@
     python -m training settings    # validation scores around the decision's settings
 
 Needs the "training" extra, and on Debian the packages ffmpeg, libfluidsynth3, fluid-soundfont-gm and
-musescore-general-soundfont-small. It downloads three Piper voices and four Debian packages of speech.
+musescore-general-soundfont-small. It downloads three Piper voices and nine Debian packages of speech.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from pitchnodes.dsp.tracker.combiner import WEIGHTS_FILE, load_weights
 from pitchnodes.dsp.tracker.decide import Settings
 from training import ablation, fit, sounds, validate
 
-STEPS = {"weights": 11000, "ablation": 800, "settings": 0}
+STEPS = {"weights": 17000, "ablation": 800, "settings": 0}
 
 
 def stock(seed: int, folder: Path) -> tuple[sounds.Sounds, sounds.Sounds]:

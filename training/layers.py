@@ -9,9 +9,11 @@ import torch
 from pitchnodes.dsp.tracker.grid import LANES
 from pitchnodes.dsp.tracker.network import BIN_LAYERS, room, tap_offsets
 from pitchnodes.dsp.tracker.products import NO_FLOOR, convolve, pool
-from pitchnodes.dsp.tracker.vectors import ROWS, tile
+from pitchnodes.dsp.tracker.vectors import MOST_GROUPS, ROWS, tiler
 
 READ_AND_LEARNED = {name for name, layer in BIN_LAYERS.items() if layer.rectify}
+TALL = ROWS * min(MOST_GROUPS, 2)
+tall_tile = tiler(TALL, 1)
 compiled = numba.njit(fastmath=True, cache=True)
 
 
@@ -52,13 +54,13 @@ def _weight_gradient(source: Any, first: int, starts: Any, gated: Any, margin: i
             for b in range(np.uint64(n_bins)):
                 work[b, o] = gated[t, o, left + b]
         for tap in range(len(starts)):
-            for c in range(0, channels, ROWS):
+            for c in range(0, channels, TALL):
                 for o in range(0, width, LANES):
                     row, sums = (
                         ((first + t) * channels + c) * stride + starts[tap],
                         (n_bins + tap * channels + c) * width + o,
                     )
-                    tile(
+                    tall_tile(
                         source, row, stride, work, o, offsets, n_bins, zero, 0, 0, NO_FLOOR, work, sums, width, work,
                         sums, width, channels - c,
                     )  # fmt: skip
@@ -72,12 +74,12 @@ def _pass_back(weights: Any, gated: Any, offsets: Any, grad: Any, margin: int) -
     count, zero = len(offsets), np.zeros(1, np.float32)
     for t in range(frames):
         for column in range(0, stride - 2 * margin, LANES):
-            for c in range(0, channels, ROWS):
+            for c in range(0, channels, TALL):
                 start, target = (
                     t * gated.shape[1] * gated.shape[2] + column,
                     (t * channels + c) * stride + margin + column,
                 )
-                tile(
+                tall_tile(
                     weights, c * count, count, gated, start, offsets, count, zero, 0, 0, NO_FLOOR, grad, target, stride,
                     grad, target, stride, channels - c,
                 )  # fmt: skip

@@ -63,7 +63,7 @@ def pitch_of(clip: Clip) -> float:
 
 def tone_sequence(rng: np.random.Generator) -> Clip:
     """One long tone or several short ones, within an octave or so of each other."""
-    centre, long = log_uniform(rng, 24, 4600), rng.random() < 0.3
+    centre, long = log_uniform(rng, 24, 4600), rng.random() < 0.45
     parts: list[Clip] = []
     while sum(len(clip.y) for clip in parts) < LENGTH:
         gap = int(log_uniform(rng, 1, 150)) * (rng.random() < 0.6)

@@ -1,11 +1,12 @@
 """The stock of clean, labelled sound, split into a part for training and a part for validation."""
 
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from training import notes, spoken, voices
+from training import notes, recorded, spoken, voices
 from training.labels import Clip, label_speech
 
 
@@ -17,42 +18,42 @@ class Sounds(NamedTuple):
     knocks: list[np.ndarray]
 
 
-def derive(
-    rng: np.random.Generator, speech: list[Clip], instruments: list[list[Clip]], knocks: list[np.ndarray], size: int
-) -> Sounds:
-    """Add resynthesised speech and song from ``size`` of the sentences."""
-    speech = [clip for clip in speech if np.sum(clip.f0 > 0) > 150]
-    respoken, sung = [], []
-    for index in rng.permutation(len(speech))[:size]:
-        y, f0 = speech[index]
-        if np.sum(f0[:1600] > 0) > 150:
-            source = voices.analyse(Clip(y[:64000], f0[:1600]))
-            respoken += [voices.respeak(rng, source) for _ in range(2)]
-            sung += [voices.sing(rng, source) for _ in range(2)]
-    return Sounds(speech, respoken, sung, instruments, knocks)
+def versions(clip: Clip, rng: np.random.Generator) -> tuple[Clip, Clip, Clip, Clip]:
+    """The sentence's first four seconds spoken anew twice, and sung twice."""
+    source = voices.analyse(Clip(clip.y[:64000], clip.f0[:1600]))
+    return voices.respeak(rng, source), voices.respeak(rng, source), voices.sing(rng, source), voices.sing(rng, source)
 
 
-def gather(
-    speakers: dict[str, list[Clip]], instruments: list[list[Clip]], knocks: list[np.ndarray], seed: int
-) -> tuple[Sounds, Sounds]:
-    """Validation gets one speaker of its own, every tenth sentence of the rest, and every eighth instrument."""
-    rng = np.random.default_rng([seed, 1])
-    own = speakers[spoken.VALIDATION_ONLY]
-    rest = [clip for name, clips in speakers.items() if name != spoken.VALIDATION_ONLY for clip in clips]
+def derive(pool: Executor, rng: np.random.Generator, speech: list[Clip], size: int) -> tuple[list[Clip], list[Clip]]:
+    """Resynthesised speech and song from ``size`` of the sentences."""
+    usable = [speech[index] for index in rng.permutation(len(speech)) if np.sum(speech[index].f0[:1600] > 0) > 150]
+    made = list(pool.map(versions, usable[:size], rng.spawn(size)))
+    return [clip for four in made for clip in four[:2]], [clip for four in made for clip in four[2:]]
 
-    def without(items: list, every: int) -> list:
-        return [item for index, item in enumerate(items) if index % every]
 
-    return (
-        derive(rng, without(rest, 10), without(instruments, 8), without(knocks, 4), 400),
-        derive(np.random.default_rng([seed, 4]), own + rest[::10], instruments[::8], knocks[::4], 40),
-    )
+def without(items: list, every: int) -> list:
+    return [item for index, item in enumerate(items) if index % every]
 
 
 def make(seed: int, folder: Path) -> tuple[Sounds, Sounds]:
-    speech = {"piper": spoken.speak(seed)}
-    for package in spoken.RECORDED:
-        speech[package] = spoken.recorded(package, folder / "packages", np.random.default_rng(seed))
-    speakers = {name: [label_speech(y) for y in sentences] for name, sentences in speech.items()}
-    instruments = notes.notes(np.random.default_rng(seed + 1))
-    return gather(speakers, instruments, notes.knocks(np.random.default_rng(seed + 2)), seed)
+    """Validation gets speakers of its own, every twentieth sentence of the rest, and every eighth instrument."""
+    with ProcessPoolExecutor() as pool:
+        piper = pool.submit(spoken.speak, seed)
+        people = recorded.speakers(seed, folder / "packages")
+        instruments, knocks = (
+            notes.notes(np.random.default_rng(seed + 1)),
+            notes.knocks(np.random.default_rng(seed + 2)),
+        )
+        own = [label_speech(y) for name in recorded.VALIDATION_ONLY for y in people.pop(name)]
+        rest = [label_speech(y) for sentences in people.values() for y in sentences]
+        rest += [label_speech(y) for y in piper.result()]
+        seen, unseen = ([c for c in clips if np.sum(c.f0 > 0) > 150] for clips in (without(rest, 20), own + rest[::20]))
+        return (
+            Sounds(
+                seen,
+                *derive(pool, np.random.default_rng([seed, 1]), seen, 640),
+                without(instruments, 8),
+                without(knocks, 4),
+            ),
+            Sounds(unseen, *derive(pool, np.random.default_rng([seed, 4]), unseen, 60), instruments[::8], knocks[::4]),
+        )

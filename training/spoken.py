@@ -1,19 +1,17 @@
-"""Freely licensed speech: three Piper voices, and four people recorded for Debian packages."""
+"""Speech from three freely licensed Piper voices."""
 
 import json
-import subprocess
 from pathlib import Path
 
 import numpy as np
-import soundfile
 import soxr
 
 from training.labels import SR
 
 VOICES = {
-    "en/en_US/ljspeech/medium/en_US-ljspeech-medium": 200.0,
-    "en/en_US/john/medium/en_US-john-medium": 280.0,
-    "en/en_GB/cori/high/en_GB-cori-high": 100.0,
+    "en/en_US/ljspeech/medium/en_US-ljspeech-medium": 150.0,
+    "en/en_US/john/medium/en_US-john-medium": 200.0,
+    "en/en_GB/cori/high/en_GB-cori-high": 60.0,
 }  # seconds wanted from each
 NAMES = """I, you, we, they, Judy, George, my brother, the baker, her old uncle, a young woman, nobody,
 the children, those visitors, our neighbour, Elizabeth, the judge, every zebra, six thieves, Amy, the manager"""
@@ -61,36 +59,4 @@ def speak(seed: int) -> list[np.ndarray]:
             y = np.concatenate([part.audio_float_array for part in voice.synthesize(sentence(rng), style)])
             sentences.append(soxr.resample(y, voice.config.sample_rate, SR))
             seconds -= len(sentences[-1]) / SR
-    return sentences
-
-
-# Debian package: (files, seconds wanted)
-RECORDED = {
-    "festvox-ru": ("**/wav/*.wav", 700.0),
-    "asterisk-core-sounds-it-g722": ("**/it_IT_m_Carlo/*.g722", 500.0),
-    "asterisk-core-sounds-ru-g722": ("**/ru_RU_f_IvrvoiceRU/*.g722", 500.0),
-    "asterisk-core-sounds-fr-g722": ("**/fr_CA_f_June/*.g722", 150.0),
-}
-VALIDATION_ONLY = "asterisk-core-sounds-fr-g722"
-
-
-def recorded(package: str, folder: Path, rng: np.random.Generator) -> list[np.ndarray]:
-    """Sentences of one speaker at 16 kHz. The package is downloaded and unpacked in ``folder``, not installed."""
-    pattern, seconds = RECORDED[package]
-    if not any(folder.glob(pattern)):
-        folder.mkdir(parents=True, exist_ok=True)
-        subprocess.run(["apt-get", "download", package], cwd=folder, check=True)
-        subprocess.run(["dpkg", "-x", next(folder.glob(f"{package}_*.deb")), folder], check=True)
-    paths = [path for path in sorted(folder.glob(pattern)) if path.stat().st_size > 20000]  # no beeps
-    sentences = []
-    for index in rng.permutation(len(paths)):
-        if paths[index].suffix == ".wav":
-            y = soundfile.read(paths[index], dtype="float32")[0]
-        else:
-            command = ["ffmpeg", "-v", "error", "-f", "g722", "-i", str(paths[index]), "-f", "f32le", "-"]
-            y = np.frombuffer(subprocess.run(command, capture_output=True, check=True).stdout, np.float32)
-        sentences.append(y[: 12 * SR])
-        seconds -= len(sentences[-1]) / SR
-        if seconds < 0:
-            break
     return sentences

@@ -85,7 +85,7 @@ def respeak(rng: np.random.Generator, source: Analysis) -> Clip:
 
 
 def melody(rng: np.random.Generator, n: int) -> np.ndarray:
-    """Semitones at each of n frames: notes joined by glides, with scoops, vibrato and drift."""
+    """Semitones at each of n frames: notes joined by glides, with scoops, turns, vibrato and drift."""
     pitch, start, note = np.zeros(n), 0, 0.0
     vibrato = np.zeros(n)
     depth = rng.choice([0.1, 0.4, 0.7, 1.3])
@@ -94,13 +94,25 @@ def melody(rng: np.random.Generator, n: int) -> np.ndarray:
         note = 0.75 * note + rng.choice([-12, -7, -5, -3, -2, -2, -1, 0, 1, 2, 2, 3, 4, 5, 7, 12])
         age = np.arange(min(length, n - start)) * FRAME
         scoop = rng.normal(-1, 1.2) * np.exp(-age / rng.uniform(0.02, 0.1)) * (rng.random() < 0.5)
-        pitch[start : start + length] = note + scoop
+        turn = rng.choice([-2, -1, 1, 2, 3]) * (np.abs(age - rng.uniform(0, 0.6)) < rng.uniform(0.025, 0.06))
+        pitch[start : start + length] = note + scoop + turn * (rng.random() < 0.25)
         vibrato[start : start + length] = depth * rng.random() * np.minimum(age / 0.25, 1)
         start += length
     phase = 2 * np.pi * FRAME * np.cumsum(rng.uniform(4.5, 7.2) + 0.3 * wander(rng, n, 60))
     pitch = ndimage.gaussian_filter1d(pitch, rng.uniform(2, 8))
     pitch += ndimage.gaussian_filter1d(vibrato, 4) * np.sin(phase)
     return pitch + rng.uniform(0.03, 0.2) * wander(rng, n, 15) + rng.uniform(0, 0.1) * wander(rng, n, 3)
+
+
+def phrasing(rng: np.random.Generator, voiced: np.ndarray) -> np.ndarray:
+    """Decibels at each frame: a sung sound may swell from little, and often dies away."""
+    decibels = np.zeros(len(voiced))
+    for (run,) in ndimage.find_objects(ndimage.label(voiced)[0]):
+        age = np.arange(run.stop - run.start) * FRAME
+        for since, chance, longest in ((age, 0.2, 0.2), (age[::-1], 0.4, 0.6)):
+            fade = np.maximum(0, 1 - since / min(rng.uniform(0.06, longest), age[-1] / 2 + FRAME))
+            decibels[run] -= (rng.random() < chance) * rng.uniform(4, 18) * fade**1.5
+    return ndimage.gaussian_filter1d(decibels, 1)
 
 
 def sing(rng: np.random.Generator, source: Analysis) -> Clip:
@@ -114,7 +126,8 @@ def sing(rng: np.random.Generator, source: Analysis) -> Clip:
     if voiced.sum() < 20:
         return respeak(rng, source)
     semitones = melody(rng, len(rows))
-    semitones += rng.normal(-0.7, 1.2) * np.exp(-ndimage.distance_transform_edt(voiced) / 6)
+    semitones += (1.2 * wander(rng, len(rows), 15) - 0.7) * np.exp(-ndimage.distance_transform_edt(voiced) / 6)
     f0 = np.clip(log_uniform(rng, 95, 620) * 2 ** (semitones / 12), 60, 1300) * voiced
     evenness = -rng.uniform(0, 0.5) * np.clip(ndimage.gaussian_filter1d(source.loudness[rows], 4), -20, 0)
-    return render(rng, source, rows, f0, evenness + rng.uniform(1, 4) * wander(rng, len(rows), 50))
+    dynamics = phrasing(rng, voiced) + rng.uniform(1, 5) * wander(rng, len(rows), 50)
+    return render(rng, source, rows, f0, evenness + dynamics)

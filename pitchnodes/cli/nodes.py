@@ -19,7 +19,9 @@ def reference() -> str:
 def _section(name: str, cls: type[Configurable]) -> str:
     # The prose of the docstring, without its numpydoc sections.
     prose = re.split(r"\n(?!Ports)\w+\n-{3,}\n", inspect.cleandoc(cls.__doc__ or ""))[0].strip().replace("``", "`")
-    prose = re.sub(r"^(\w+)( \(optional\))?\n {4}", r"- `\1`\2: ", prose.replace("Ports\n-----", "Ports:\n"), flags=re.M)
+    prose = re.sub(
+        r"^(\w+)( \(optional\))?\n {4}", r"- `\1`\2: ", prose.replace("Ports\n-----", "Ports:\n"), flags=re.M
+    )
     lines = [f"## {name}", "", prose, ""]
     if issubclass(cls, Node):
         for side, usual, optional in (

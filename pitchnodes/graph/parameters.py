@@ -7,7 +7,7 @@ import inspect
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import Any, ClassVar, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
@@ -125,7 +125,7 @@ class Parameter(Generic[T]):
             )
             if not low <= number <= high or (self.type is int and not number.is_integer()):
                 return None
-            value = self.type(value)
+            value = int(cast(int, value)) if self.type is int else number
         if not isinstance(value, self.type) or (self.choices is not None and value not in self.choices):
             return None
         return value

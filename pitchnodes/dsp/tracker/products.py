@@ -9,7 +9,7 @@ import numpy as np
 
 from pitchnodes.dsp.jit import kernel
 from pitchnodes.dsp.tracker.grid import LANES
-from pitchnodes.dsp.tracker.vectors import ROWS, tile
+from pitchnodes.dsp.tracker.vectors import MOST_GROUPS, ROWS, double_tile, tile, triple_tile
 
 NO_FLOOR = np.float32(-np.inf)
 _NO_BIAS = np.zeros(1, np.float32)
@@ -38,14 +38,24 @@ def convolve(
     for frame in range(frames):
         start = (first + frame) * source.shape[1] * source_stride
         bias_row = frame * channels if len(bias) > 1 else 0
-        for column in range(0, stride - 2 * margin, LANES):
+        column = 0
+        while column < stride - 2 * margin:
+            left = (stride - 2 * margin - column) // LANES
+            groups = min(MOST_GROUPS, 2 if left == 4 else left)
             for row in range(0, channels, ROWS):
                 kept = start + skip + row * source_stride + column if skip >= 0 else -1
-                tile(
+                arguments = (
                     weights, row * count, count, source, start + column, offsets, count, bias, bias_row + row, 1,
                     floor, source, kept, source_stride, out, (frame * channels + row) * stride + margin + column,
                     stride, channels - row,
                 )  # fmt: skip
+                if groups == 3:
+                    triple_tile(*arguments)
+                elif groups == 2:
+                    double_tile(*arguments)
+                else:
+                    tile(*arguments)
+            column += groups * LANES
 
 
 class Banded(NamedTuple):

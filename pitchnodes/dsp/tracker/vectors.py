@@ -9,11 +9,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from pitchnodes.dsp.tracker.grid import LANES
 
 ROWS = 4
+# Only AVX-512 has the registers for the sums of a wider tile.
+MOST_GROUPS = 3 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 1
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -50,43 +53,59 @@ class _Writer:
         self.builder.store(self.builder.call(self._multiply_add, operands), total)
 
 
-@intrinsic
-def tile(typing_context: Any, *arguments: Any) -> Any:
-    """One tile of a matrix product. It takes left, l, l_step, right, x, offsets, count, bias, b, b_step,
-    floor, added, s, s_step, out, o, o_step and rows. For r < min(rows, ROWS) and c < LANES::
+def tiler(height: int, groups: int) -> Any:
+    """A function for one tile of a matrix product. It takes left, l, l_step, right, x, offsets, count, bias, b,
+    b_step, floor, added, s, s_step, out, o, o_step and rows. For r < min(rows, height) and c < groups * LANES::
 
         total = bias[b + r * b_step] + sum(left[l + r * l_step + i] * right[x + offsets[i] + c] for i < count)
         out[o + r * o_step + c] = max(total, floor) + (added[s + r * s_step + c] if s >= 0 else 0)
+
+    Every shape adds in the same order, so all give the same bits.
     """
+    columns = range(0, groups * LANES, LANES)
 
     def generate(context: Any, builder: Any, signature: Any, packed: Any) -> None:
         write = _Writer(context, builder, signature, packed)
         left, l0, l_step, right, x0, offsets, count, bias, b0, b_step = write.arguments[:10]
         floor, added, s0, s_step, out, o0, o_step, rows = write.arguments[10:]
         # Rows past the last repeat it, which writes the same values twice.
-        last, indices = builder.sub(rows, rows.type(1)), [rows.type(r) for r in range(ROWS)]
+        last, indices = builder.sub(rows, rows.type(1)), [rows.type(r) for r in range(height)]
         indices = [builder.select(builder.icmp_signed("<", r, last), r, last) for r in indices]
 
         def starts(array: Any, first: Any, step: Any) -> list[Any]:
             return [write.at(array, first, builder.mul(r, step)) for r in indices]
 
-        totals = [cgutils.alloca_once_value(builder, write.spread(builder.load(b))) for b in starts(bias, b0, b_step)]
+        totals = {
+            (r, c): cgutils.alloca_once_value(builder, write.spread(builder.load(b)))
+            for r, b in enumerate(starts(bias, b0, b_step))
+            for c in columns
+        }
         factors = starts(left, l0, l_step)
         with cgutils.for_range(builder, count) as loop:
-            column = write.load(write.at(right, x0, builder.load(write.at(offsets, loop.index))))
-            for total, row in zip(totals, factors, strict=True):
-                write.add_product(total, write.at(row, loop.index), column)
+            start = write.at(right, x0, builder.load(write.at(offsets, loop.index)))
+            vectors = {c: write.load(write.at(start, c)) for c in columns}
+            for (r, c), total in totals.items():
+                write.add_product(total, write.at(factors[r], loop.index), vectors[c])
         least = write.spread(floor)
-        for total in totals:
+        for total in totals.values():
             value = builder.load(total)
             builder.store(builder.select(builder.fcmp_ordered(">", value, least), value, least), total)
         with builder.if_then(builder.icmp_signed(">=", s0, s0.type(0))):
-            for total, skip in zip(totals, starts(added, s0, s_step), strict=True):
-                builder.store(builder.fadd(builder.load(total), write.load(skip)), total)
-        for total, target in zip(totals, starts(out, o0, o_step), strict=True):
-            write.store(builder.load(total), target)
+            skips = starts(added, s0, s_step)
+            for (r, c), total in totals.items():
+                builder.store(builder.fadd(builder.load(total), write.load(write.at(skips[r], c))), total)
+        targets = starts(out, o0, o_step)
+        for (r, c), total in totals.items():
+            write.store(builder.load(total), write.at(targets[r], c))
 
-    return types.void(types.StarArgTuple.from_types(arguments)), generate
+    @intrinsic
+    def one_tile(typing_context: Any, *arguments: Any) -> Any:
+        return types.void(types.StarArgTuple.from_types(arguments)), generate
+
+    return one_tile
+
+
+tile, double_tile, triple_tile = (tiler(ROWS, groups) for groups in (1, 2, 3))
 
 
 @intrinsic
