@@ -16,7 +16,7 @@ from .sheet import Sheet, sink_names
 from .sources import new_source, wants_microphone
 from .view import View
 
-_LIVE_COLUMNS, _COLUMNS = 600, 1400
+_COLUMNS = 1400
 _SECONDS: pn.Parameter[float] = pn.Parameter(5.0, min=0.01, max=600, unit="s")
 _SECONDS.name = "seconds"
 _explorers: "weakref.WeakSet[Explorer]" = weakref.WeakSet()
@@ -76,6 +76,8 @@ def _completed(graph: Any, sound: Any, sr: float | None) -> pn.Graph:
 
 
 class Explorer(View):
+    _LIVE_COLUMNS = 600
+
     def __init__(self, graph: pn.Graph, seconds: float, **options: Any) -> None:
         graph.stop()  # the view takes over a graph that is running
         for source in graph.sources:
@@ -165,7 +167,7 @@ class Explorer(View):
             self._canvas.show(sheet.layout, {} if live else {sheet.time: (("start", "end"), self._zoomed)})
             fresh = True
         if live:
-            return sheet.scroll(blocks, self._now, _LIVE_COLUMNS)
+            return sheet.scroll(blocks, self._now, self._LIVE_COLUMNS)
         frame: Frame = {}
         if (cover := sheet.cover(blocks)) != self._cover or fresh:
             if abs(cover[1] - self._cover[1]) > 0.02 * cover[1]:  # another recording, not just another hop

@@ -11,6 +11,7 @@ from .code import graph_code
 from .colours import INK, LINES
 from .explorer import Explorer
 from .figures import Frame, Marks, add_legend
+from .layers import Limits
 from .panels import EventPanel, LinePanel, Panel, PitchPanel, Specs, Traces, panels_for
 from .runner import tap
 from .settings import Settings
@@ -76,6 +77,7 @@ class _LoopPanel(PitchPanel):
             Marks(self.figure, "patch", color=LINES[k], alpha=0.12, line_color=None, level="underlay")
             for k in range(loops if loops <= len(LINES) else 0)
         ]
+        self._calm = Limits()
         self._true = Marks(self.figure, "line", color=INK, line_dash="dashed", line_width=1.5)
         if loops == 1:
             add_legend(self.figure, {"true pitch": self._true.renderers, "catch range": self._ranges[0].renderers})
@@ -93,8 +95,9 @@ class _LoopPanel(PitchPanel):
             rows = truth[:, np.clip(np.rint(times * _RATE).astype(int), 0, truth.shape[1] - 1)]
             gaps = np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan)
             frame |= self._true.show(np.tile(np.r_[times, times[-1]], len(rows)), gaps.ravel())
-            pitches += [truth.min(), truth.max()]
-        return frame | self.axis.show(min(pitches) / 1.01, max(pitches) * 1.01)
+            return frame | self.axis.show(min(*pitches, truth.min()) / 1.01, max(*pitches, truth.max()) * 1.01)
+        low, high = self._calm.fit(np.log2(pitches)) or (6, 10)
+        return frame | self.axis.show(2**low, 2**high)
 
 
 class _FirstLoopImages(LinePanel):
@@ -132,6 +135,8 @@ class PMHLLLab(Explorer):
     >>> view = pw.PMHLLLab("IV", step=0.8)
     >>> view.close()
     """
+
+    _LIVE_COLUMNS = 250  # five jagged bands are slow to paint
 
     def __init__(self, simulation: str = "I", **settings: Any) -> None:
         titles = {title.partition(":")[0]: title for title in PRESETS}

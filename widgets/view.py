@@ -17,7 +17,8 @@ from .figures import Frame
 from .runner import Runner
 from .sources import GIVEN, MICROPHONE, SourcePicker, is_live
 
-_FRAME_SECONDS = 1 / 22
+_FRAME_SECONDS = 1 / 19
+_HOLD_SECONDS = 0.12
 _IDLE_SECONDS = 0.2
 
 
@@ -282,8 +283,10 @@ class View(ipw.VBox):
             self._wake.clear()
             now, runner = time.monotonic(), self._runner
             revision = runner.heard if runner.playing else runner.asked
-            if now < due and revision == shown:  # the answer to a control does not wait for its turn
-                self._wake.wait(due - now)
+            # The answer to a control does not wait for its turn, and no outdated frame gets in its way.
+            turn = due + _HOLD_SECONDS * (revision != runner.asked)
+            if now < turn and revision == shown:
+                self._wake.wait(turn - now)
                 continue
             try:
                 self._notice_changes()
