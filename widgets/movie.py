@@ -51,6 +51,12 @@ class Projector:
         self._newest: pn.Block | None = None
         self.lookahead = round(settings["frame"] * _RATE / 2000) + 2  # samples
 
+    def retune(self, settings: dict[str, Any]) -> None:
+        """Keep the ear running, and show other settings of the same model from the next frame on."""
+        other = Projector(settings)
+        self._chain.nodes[-1].set(**other._chain.nodes[-1].settings)
+        self.settings, self.lookahead, self._newest = settings, other.lookahead, None
+
     def frame(self, position: int, read: Callable[[int, int], np.ndarray]) -> pn.Block | None:
         """The last frame up to sample ``position``. ``read(first, last)`` gives the sound."""
         needed = position + self.lookahead
@@ -218,8 +224,11 @@ class CorrelogramMovie(View):
     def _draw(self) -> Frame | None:
         if self._runner.playing and not self._streaming:
             return None
-        if self._projector.settings != self._options.settings:
-            self._projector = Projector(self._options.settings)
+        if (old := self._projector.settings) != (new := self._options.settings):
+            if self._streaming and self._runner.playing and old["model"] == new["model"]:
+                self._projector.retune(new)
+            else:
+                self._projector = Projector(new)
         projector = self._projector
         if self._streaming:
             self._position = self._recent.end - projector.lookahead / _RATE

@@ -60,6 +60,10 @@ class Instance:
         stated = self._copies[0].lookahead
         return math.inf if stated is None else float(stated)
 
+    @property
+    def memory(self) -> float | None:
+        return self._copies[0]._memory
+
     def needs_restart(self, values: dict[str, Any]) -> bool:
         return any(not same_value(values[name], self.values[name]) for name in self.shaping)
 

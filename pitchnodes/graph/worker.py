@@ -135,7 +135,9 @@ class Worker:
             return
         self._history.append(arrays)
         due = [self.positions[port] * samples for port, samples in self._samples_per_value.items()]
-        keep_from = min(due, default=self._received) - self._warm_up
+        self._forget_before(min(due, default=self._received) - self._warm_up)
+
+    def _forget_before(self, keep_from: float) -> None:
         while self._history and self._history_start + self._history[0][0].shape[-1] <= keep_from:
             self._history_start += self._history.popleft()[0].shape[-1]
 
@@ -163,6 +165,8 @@ class Worker:
         rate = self._backlogs[0].spec.rate
         resume = {port: self.positions[port] / spec.rate for port, spec in self.specs.items()}
         ratios = {port: spec.rate / rate for port, spec in instance.specs.items()}
+        if instance.memory is not None and resume:
+            self._forget_before(float((min(resume.values()) - instance.memory) * rate) - 1)
         # The copy counts from zero, so it has to start on an instant that lies on every output's grid.
         period = math.lcm(*(ratio.denominator for ratio in ratios.values()))
         origin = min([self._history_start, *(math.floor(time * rate) for time in resume.values())]) // period * period

@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from ..dsp.wavelet.bank import WaveletBank
 from ..graph import Axis, Configurable, Node, Parameter, StreamSpec
 
 
@@ -49,6 +50,8 @@ class Filterbank(Node):
         sr = float(audio.rate)
         self._bank = self.design.build(sr)
         self.lookahead = self._bank.lookahead / sr
+        if isinstance(self._bank, WaveletBank):  # symmetric filters reach as far back as ahead
+            self._memory = self.lookahead
         return audio.derive(Axis("band", self.design.frequencies(sr), "Hz"), dtype=self._bank.dtype, kind="audio")
 
     def process(self, audio: np.ndarray) -> np.ndarray:

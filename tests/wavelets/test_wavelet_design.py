@@ -96,3 +96,14 @@ def test_decimator_has_no_delay_and_a_deep_stop_band():
 def test_impossible_designs_are_explained(settings, message):
     with pytest.raises(pn.ParameterError, match=message):
         pn.Filterbank(pn.Wavelets(**settings)).stream(sr=8000)
+
+
+@pytest.mark.parametrize("stretch", [0.7, 2.5])
+def test_a_new_stretch_during_a_run_is_exact_from_its_first_value(stretch):
+    y = np.random.default_rng(0).standard_normal(8000)
+    bank = pn.Filterbank(pn.Wavelets(carriers=[80, 300]))
+    stream = bank.stream(sr=4000)
+    done = sum(stream.push(block)["bands"].shape[-1] for block in np.split(y[:4000], 100))
+    bank.set(**{"design.stretch": stretch})
+    after, whole = stream.push(y[4000:])["bands"], bank.stream(sr=4000).push(y)["bands"]
+    np.testing.assert_allclose(after, whole[:, done:], atol=1e-5)

@@ -258,6 +258,14 @@ def test_the_movie_shows_the_instant_of_its_slider(show, model):
         eventually(lambda: page.columns(page.view._label)["text"] == [label])  # noqa: B023
 
 
+def test_a_live_movie_follows_its_controls(show):
+    page = show(pw.CorrelogramMovie(pw.Oscillator(f0=200), model="nonlinear"))
+    eventually(lambda: page.columns(page.view._label)["text"] == ["200 Hz"])
+    page.view._options.set(max_lag=8, frame=32)
+    eventually(lambda: page.columns(page.view._summary)["x"][-1] == pytest.approx(8))
+    assert page.columns(page.view._label)["text"] == ["200 Hz"]
+
+
 def test_a_closed_view_leaves_nothing_behind():
     before = len(ipw.widgets.widget._instances)
     for make in (lambda: pw.explore(Gain()), pw.CandidateMonitor, pw.Inspector, pw.CorrelogramMovie, pw.PMHLLLab):
