@@ -34,6 +34,14 @@ def as_recorded(rng: np.random.Generator, clip: Clip) -> Clip:
     return Clip(y, f0)
 
 
+def weak_fundamental(rng: np.random.Generator) -> Clip:
+    """A second of a clean tone whose first harmonic lies up to 35 dB below its second."""
+    hz, levels = voices.log_uniform(rng, 70, 700), [-rng.uniform(5, 35), 0, *rng.uniform(-25, 0, 4)]
+    phase = 2 * np.pi * hz * np.arange(SR) / SR
+    y = sum(10 ** (level / 20) * np.sin(k * phase + rng.uniform(0, 7)) for k, level in enumerate(levels, 1))
+    return Clip(y + noise(rng, SR, 0) * 10 ** -rng.uniform(2.5, 4), np.full(SR // STEP, hz))
+
+
 def examples(rng: np.random.Generator, sentences: list[Clip], instruments: list[list[Clip]]) -> Iterator[Example]:
     for index in rng.permutation(len(sentences))[:40]:
         source = voices.analyse(sentences[index])
@@ -42,6 +50,8 @@ def examples(rng: np.random.Generator, sentences: list[Clip], instruments: list[
         yield as_recorded(rng, voices.sing(rng, source)), 65, 1100
     for played in filter(None, instruments):
         yield as_recorded(rng, played[rng.integers(len(played))]), 27, 3400
+    for _ in range(40):
+        yield weak_fundamental(rng), 55, 1100
     for slope, seconds in ((0, 300), (0.5, 150)):
         yield Clip(noise(rng, seconds * SR, slope), np.zeros(seconds * SR // STEP)), 30, 2000
 

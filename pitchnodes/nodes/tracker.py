@@ -14,7 +14,7 @@ HIGHEST_RATE = 1_536_000
 class PitchTracker(Node):
     """Track one pitch through noise, live or with hindsight.
 
-    A small trained network combines comb, correlogram, instantaneous-frequency and spectral evidence.
+    A small trained network combines comb, instantaneous-frequency and spectral evidence.
     The pitch that it chooses is then measured exactly from the signal.
 
     ``lookahead`` is the whole delay: the frame at time ``t`` is handed out as soon as the input reaches

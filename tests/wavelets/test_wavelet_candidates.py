@@ -92,9 +92,16 @@ def test_a_quiet_tone_right_after_a_loud_one_is_measured():
 
 
 @pytest.mark.parametrize("function", [pn.wavelet_candidates, pn.excitation_events, pn.interference_free_spectrum])
-def test_absurd_sizes_are_refused(function):
-    with pytest.raises(pn.ParameterError, match="fmin="):
+def test_an_absurd_rate_is_refused(function):
+    with pytest.raises(pn.ParameterError, match="such as 44100"):
         function(np.zeros(10), sr=1e9)
+
+
+def test_absurd_sizes_are_refused():
+    with pytest.raises(pn.ParameterError, match="fmin="):
+        pn.wavelet_candidates(np.zeros(10), sr=1e7, downsample=False)
+    with pytest.raises(pn.ParameterError, match="fmin="):
+        pn.interference_free_spectrum(np.zeros(10), sr=1e7)
 
 
 @pytest.mark.parametrize("seed", range(12))

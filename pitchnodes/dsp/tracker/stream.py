@@ -11,7 +11,7 @@ from pitchnodes.dsp.resample import Resampler
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker import grid
 from pitchnodes.dsp.tracker.combiner import Weights, load_weights
-from pitchnodes.dsp.tracker.core import CONFIDENCE, FULL_DELAY, PITCH, SALIENCE, Core
+from pitchnodes.dsp.tracker.core import CONFIDENCE, FULL_DELAY, HNR, PITCH, SALIENCE, Core
 from pitchnodes.dsp.tracker.decide import Settings
 from pitchnodes.dsp.tracker.grid import HIGHEST, LOWEST, RATE, STEP
 
@@ -21,6 +21,7 @@ PLAIN, SPED_UP, SLOWED = Fraction(1), Fraction(4), Fraction(1, 2)
 LOWEST_PITCH, HIGHEST_PITCH = LOWEST / SPED_UP, HIGHEST / SLOWED
 SLOWED_FROM, SLOWED_FMAX = 1500.0, 2200.0  # Hz: its lowest pitch, and the fmax above which it runs
 DC_CORNER = 8.0  # Hz
+_CLEAN = 20.0  # dB of HNR; a lower pitch cannot explain such a sound better
 _ATTENUATION = 60.0
 _BLOCK = 1 << 17  # samples at the core's rate that are taken at once
 
@@ -131,7 +132,8 @@ class Tracker:
         ):
             if used:
                 limits = max(fmin, lowest) * speed, min(fmax, highest) * speed
-                self._scales[speed] = _Scale(sr * speed, hop, wanted and wanted / speed, limits, **options)
+                own = options | {"hnr": True} if speed == SLOWED else options
+                self._scales[speed] = _Scale(sr * speed, hop, wanted and wanted / speed, limits, **own)
         longest = max(scale.longest_wait * speed for speed, scale in self._scales.items())
         self.lookahead = longest if wanted is None else min(wanted, longest)
         self.threshold = settings.threshold
@@ -169,6 +171,7 @@ class Tracker:
             best = np.where(wins, low[:SALIENCE], best)
         if (high := results.get(SLOWED)) is not None:
             unopposed = (best[CONFIDENCE] < high[CONFIDENCE] - 0.15) | (best[PITCH] > SLOWED_FROM)
-            needed = np.where(high[PITCH] > HIGHEST, self.threshold, 0.75)
-            best = np.where(unopposed & (high[CONFIDENCE] > needed), high[:SALIENCE], best)
+            clean = high[HNR] > _CLEAN
+            needed = np.where(clean | (high[PITCH] > HIGHEST), self.threshold, 0.75)
+            best = np.where((unopposed | clean) & (high[CONFIDENCE] > needed), high[:SALIENCE], best)
         return np.vstack([best, *(results[speed][row] for speed, row in self._salience_rows)])

@@ -5,8 +5,8 @@ import numpy as np
 from ..viterbi import UNVOICED, PathDecoder
 
 # Log odds that a candidate is the pitch, for each unit of the `cues`: a logistic regression on
-# synthetic speech, song, notes and noise (training/wavelet_picker.py).
-_WEIGHTS = np.array([-3.707, 0.464, -0.058, 0.077, 0.154, -0.411, -0.112, -0.3, 2.255, -0.059])
+# synthetic speech, song, notes, tones and noise (training/wavelet_picker.py).
+_WEIGHTS = np.array([-4.51, 0.568, 0.085, 0.063, 0.216, -0.469, -0.055, -0.756, 1.895, 0.03])
 _EVIDENCE_TIME = 0.01  # seconds of frames that count as one observation
 _SLOW_BELOW = 120.0  # Hz; a lower band changes so slowly that its frames mostly repeat one another
 DEFAULT_THRESHOLD = 0.15
