@@ -22,8 +22,8 @@ _GROUP = _ROWS * LANES
 _NEGLIGIBLE = 1e-15
 _POWER_FLOOR = 1e-30
 _HIGHEST_HNR = 1e10
-# When a sound fades, both powers decay alike and their ratio would stay high. So the HNR is 0 dB while the constructive
-# power is this many times the input's since the strobe point before last: 4 for the comb's gain, and 10 dB more.
+# When a sound fades, both powers decay alike and their ratio would stay high. So they are made equal while the
+# constructive one is this many times the input's since the strobe point before last: the comb's gain of 4, and 10 dB.
 _STALE = 40
 # Time constants and the step follow the loop this often, in samples. The paper finds once a period enough.
 _RETUNE_EVERY = 16
@@ -222,11 +222,11 @@ def _run(
             harmonic, noise = load(state, at + _POWER_PLUS), load(state, at + _POWER_MINUS)
             harmonic = harmonic + share * (plus * plus + _POWER_FLOOR - harmonic)
             noise = noise + share * (minus * minus + _POWER_FLOOR - noise)
+            noise = if_less(harmonic, load(state, at + _THIS_LEVEL) + load(state, at + _LAST_LEVEL), noise, harmonic)
             store(state, at + _POWER_PLUS, harmonic)
             store(state, at + _POWER_MINUS, noise)
             ceiling = _HIGHEST_HNR * noise
             ratio, hnr = if_less(harmonic, ceiling, harmonic, ceiling) / noise, load(state, at + HNR)
-            ratio = if_less(harmonic, load(state, at + _THIS_LEVEL) + load(state, at + _LAST_LEVEL), ratio, 1)
             store(state, at + HNR, hnr + load(state, at + _SMOOTHING_SHARE) * (ratio - hnr))
         if n == next_frame:
             for group in range(groups):
