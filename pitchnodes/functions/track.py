@@ -73,8 +73,7 @@ no_trough_prob, pad_mode, transition_min_prob
 
     References
     ----------
-    The evidence follows Hohmann (2021), Kawahara, Sakakibara, Morise and Ishimoto (2019) and Thumfart (1995);
-    see ``docs/tracker.md``.
+    The evidence follows Hohmann (2021) and Kawahara, Sakakibara, Morise and Ishimoto (2019); see ``docs/tracker.md``.
 
     Examples
     --------

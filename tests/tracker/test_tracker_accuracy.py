@@ -39,6 +39,19 @@ def test_steady_tones_are_right_to_two_cents(timbre, lookahead):
         assert worst_cents(y, f0, sr, fmin=max(8, f0 / 2.2), fmax=f0 * 2.2, lookahead=lookahead) < 2, f0
 
 
+@MODES
+def test_a_pure_tone_is_voiced_from_its_start(lookahead):
+    for f0 in np.geomspace(80, 900, 24):
+        y = tone(f0, 16000, 0.8, "sine")
+        assert pn.track(y, fmin=50, fmax=1000, sr=16000, hop_length=160, lookahead=lookahead)[1][8:75].all(), f0
+
+
+@MODES
+def test_a_high_tone_with_a_weak_fundamental_in_a_wide_search(lookahead):
+    y = tone(3081, 44100, timbre="weak fundamental")
+    assert worst_cents(y, 3081, 44100, fmin=50, fmax=3700, lookahead=lookahead) < 2
+
+
 @pytest.mark.parametrize("f0", [10, 24.9, 25.1, 440, 4200])
 def test_one_search_spans_ten_to_4200_hertz(f0):
     assert worst_cents(tone(f0, 22050, max(0.7, 40 / f0)), f0, 22050, fmin=10, fmax=4200) < 2

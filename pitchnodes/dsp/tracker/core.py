@@ -102,16 +102,18 @@ class Core:
         peaks, voicing = self._peaks.read(start, stop), self._voicing.read(start, stop)
         choice, frames = self._choices.read(start, stop), np.arange(stop - start)
         pitch = grid.to_hz(self._bins.start + peaks[choice, frames])
-        out[PROBABILITY] = np.minimum(voicing * peaks[2 * decide.N_CANDIDATES], 1)
-        out[CONFIDENCE] = voicing * peaks[decide.N_CANDIDATES + choice, frames]
-        out[SALIENCE:] = voicing * peaks[2 * decide.N_CANDIDATES + 1 :]
+        share = peaks[decide.N_CANDIDATES + choice, frames]
 
         where = self._samples.data, start * STEP + self._lag - self._samples.origin, STEP, self._reach
-        voiced = out[CONFIDENCE] > self._settings.threshold
-        refine.refine(*where, self._top, self._settings.tolerance, voiced, pitch, self._measured)
+        possible = voicing * share > decide.POSSIBLE
+        refine.refine(*where, self._top, self._settings.tolerance, possible, pitch, self._measured)
         out[PITCH] = np.clip(pitch, *self._limits)
-        if self._hnr:
-            out[HNR] = refine.harmonicity(*where, out[PITCH])
+        doubtful = possible & (voicing < decide.SURE)
+        out[HNR] = refine.harmonicity(*where, out[PITCH], doubtful | self._hnr)
+        voicing = np.maximum(voicing, doubtful * decide.cleanness(out[HNR]))
+        out[PROBABILITY] = np.minimum(voicing * peaks[2 * decide.N_CANDIDATES], 1)
+        out[CONFIDENCE] = voicing * share
+        out[SALIENCE:] = voicing * peaks[2 * decide.N_CANDIDATES + 1 :]
         self._done = stop
         for tape in (self._peaks, self._choices, self._voicing):
             tape.forget(stop)

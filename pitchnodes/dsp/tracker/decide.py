@@ -7,14 +7,15 @@ import numpy as np
 from pitchnodes.dsp.jit import kernel
 
 N_CANDIDATES = 3
+POSSIBLE, SURE = 0.05, 0.95  # between these probabilities, the signal's own periodicity has a say
 
 
 class Settings(NamedTuple):
     """Chosen on the validation scenes with ``python -m training settings``."""
 
-    threshold: float = 0.42  # least probability that a frame is voiced and near the chosen pitch
+    threshold: float = 0.45  # least probability that a frame is voiced and near the chosen pitch
     jump_cost: float = 10.0  # for each octave, in units of log probability
-    max_jump_cost: float = 5.0
+    max_jump_cost: float = 10.0
     tolerance: float = 0.007  # the relative error at which a measured pitch counts as much as the network's
 
 
@@ -25,6 +26,11 @@ def softmax(logits: np.ndarray) -> np.ndarray:
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(-np.clip(logits, -60, 60)))
+
+
+def cleanness(hnr: np.ndarray) -> np.ndarray:
+    """The least voicing that an HNR implies. The network may take a tone's first half second for background."""
+    return np.minimum(np.maximum((hnr - 30) / 10, 0), SURE)
 
 
 @kernel

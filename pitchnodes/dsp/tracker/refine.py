@@ -114,14 +114,18 @@ def refine(
 
 
 @kernel(fastmath=True)
-def harmonicity(samples: np.ndarray, first: int, step: int, reach: int, f0: np.ndarray) -> np.ndarray:
-    """Harmonic over noise power in dB, from Hohmann's comb pair on the frames that ``refine`` takes.
+def harmonicity(
+    samples: np.ndarray, first: int, step: int, reach: int, f0: np.ndarray, wanted: np.ndarray
+) -> np.ndarray:
+    """Harmonic over noise power in dB where ``wanted``, from Hohmann's comb pair on the frames that ``refine`` takes.
 
     The sum of the signal and its delayed copy has power 4 H + 2 N, and their difference 2 N.
     """
-    result, taps = np.empty(len(f0), np.float32), np.empty(16, np.float32)
+    result, taps = np.zeros(len(f0), np.float32), np.empty(16, np.float32)
     delayed = np.empty(LONGEST, np.float32)
     for frame in range(len(f0)):
+        if not wanted[frame]:
+            continue
         period = RATE / f0[frame]
         period *= np.ceil(9 / period)  # the interpolator reaches 8 samples forward
         count, whole = int(max(2 * period, 0.02 * RATE)), int(period)
