@@ -9,11 +9,9 @@ import torch
 from pitchnodes.dsp.tracker.grid import LANES
 from pitchnodes.dsp.tracker.network import BIN_LAYERS, room, tap_offsets
 from pitchnodes.dsp.tracker.products import NO_FLOOR, convolve, pool
-from pitchnodes.dsp.tracker.vectors import MOST_GROUPS, ROWS, tiler
+from pitchnodes.dsp.tracker.vectors import TALL, tall_tile
 
 READ_AND_LEARNED = {name for name, layer in BIN_LAYERS.items() if layer.rectify}
-TALL = ROWS * min(MOST_GROUPS, 2)
-tall_tile = tiler(TALL, 1)
 compiled = numba.njit(fastmath=True, cache=True)
 
 

@@ -50,6 +50,7 @@ class BrowserMicrophone(anywidget.AnyWidget):
             for piece in np.array_split(block, _PIECES):
                 if blocks.empty():
                     time.sleep(max(due - time.monotonic(), 0))
+                yield piece[:0]  # the view then knows that a change made during the wait applies to this piece
                 due += len(piece) / self.sr
                 yield piece
 

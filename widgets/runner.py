@@ -84,8 +84,9 @@ class Runner:
 
     def _progress(self, done: float, total: float | None) -> None:
         if done != self.done:
-            self.heard, self._pending = self._pending, self.asked
+            self.heard = self._pending
             self._on_block()
+        self._pending = self.asked
         self.done, self.total = done, total
         # Stopping from here, on the graph's own thread, cannot come before the run has begun and be lost.
         if not self.playing or self._steps is not None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, products
+from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, products, spectra
 from pitchnodes.dsp.tracker.combiner import WEIGHTS_FILE, Running, load_weights
 
 
@@ -91,6 +91,15 @@ def test_comb_evidence_is_the_comb_pairs_power_ratio():
                 ratios.append(3 * (plus - minus) / (plus + minus))
             expected = np.polyval(np.polyfit(lags, ratios, 2), period)
             np.testing.assert_allclose(got[:, row, position - bins.start], expected, atol=0.01)
+
+
+@pytest.mark.parametrize("frames", [1, 8, 13])
+def test_the_spectra_equal_numpys(frames):
+    y = np.random.default_rng(frames).standard_normal(864 + 160 * frames, np.float32)
+    out = np.empty((2 * frames, 1000), np.float32)
+    spectra.tapered_spectra(y, evidence.TAPERS, np.empty(spectra.SCRATCH, np.float32), out)
+    plain = [np.fft.rfft(y[160 * f :][:1024] * taper)[:500] / 1024 for f in range(frames) for taper in evidence.TAPERS]
+    np.testing.assert_allclose(out.view(np.complex64), plain, atol=1e-5)
 
 
 def test_spectral_evidence_equals_its_plain_form():

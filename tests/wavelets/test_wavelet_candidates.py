@@ -129,3 +129,14 @@ def test_any_settings_and_split_keep_the_frames_and_the_lookahead(seed):
     assert whole["candidates"].shape == (4, 1 + len(y) // hop)
     for port in whole:
         np.testing.assert_allclose(pieces[port], whole[port], rtol=1e-5, atol=1e-4)
+
+
+def test_a_new_setting_during_a_run_is_settled_from_its_first_frame():
+    y = pn.signals.add_noise(pn.signals.harmonic_complex(90, sr=8000, duration=2), snr_db=30)
+    node = pn.WaveletCandidates(hop_length=80)
+    stream = node["best", "periodicity"].stream(sr=8000)
+    done = sum(len(stream.push(block).times) for block in np.split(y[:8000], 200))
+    node.stretch = 1.2
+    after, whole = stream.push(y[8000:]), node["best", "periodicity"].stream(sr=8000).push(y)
+    for port in after:
+        np.testing.assert_allclose(after[port][:50], whole[port][done : done + 50], rtol=1e-3)

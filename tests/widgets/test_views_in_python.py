@@ -206,7 +206,7 @@ def test_the_microphone_resamples_counts_losses_and_hears_only_one_page():
     tone = np.sin(2 * np.pi * 440 * np.arange(4410) / 44100).astype(np.float32)
     for take, position in ((1, 0), (2, 0), (1, 4410), (1, 3 * 4410)):
         microphone._receive(None, {"take": take, "position": position, "sr": 44100}, [tone.tobytes()])
-    heard = np.concatenate([next(blocks) for _ in range(13)])
+    heard = np.concatenate([next(blocks) for _ in range(25)])  # an empty block precedes each piece
     assert microphone.lost == 4410 and 14300 < len(heard) <= 14400
     np.testing.assert_allclose(heard[500:], np.sin(2 * np.pi * 440 * np.arange(500, len(heard)) / 48000), atol=1e-3)
 

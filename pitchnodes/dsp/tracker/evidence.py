@@ -13,9 +13,9 @@ from pitchnodes.dsp.jit import kernel
 from pitchnodes.dsp.tracker import combs
 from pitchnodes.dsp.tracker.grid import A440, LANES, PER_OCTAVE, RATE, STEP, to_hz
 from pitchnodes.dsp.tracker.products import Banded, banded, multiply
+from pitchnodes.dsp.tracker.spectra import SCRATCH, SIZE, tapered_spectra
 from pitchnodes.dsp.tracker.vectors import copy_lanes
 
-SIZE = 1024  # of the transform
 LINES = 448  # spectral lines that are used: up to 7 kHz
 PHASE_LINES = 128  # of which the instantaneous frequency takes those up to 2 kHz
 SPACING = RATE / SIZE
@@ -72,14 +72,6 @@ def _redrawing(bins: range) -> tuple[Banded, np.ndarray]:
     width = hz * np.log(2) / PER_OCTAVE
     weights = np.hstack([_triangles(hz, width), _triangles(centres, np.gradient(centres))])
     return banded(weights), (1 / (1.5 * width)).astype(np.float32)
-
-
-@kernel
-def _cut(samples: np.ndarray, tapers: np.ndarray, out: np.ndarray) -> None:
-    for row in range(len(out)):
-        start, taper = np.uint64(row // 2 * STEP), row & 1
-        for n in range(np.uint64(SIZE)):
-            out[row, n] = samples[start + n] * tapers[taper, n]
 
 
 @kernel(fastmath=True)
@@ -191,8 +183,8 @@ class EvidenceBank:
         self._phases = np.zeros(3 * PHASE_LINES + 1, np.float32)
         self._averages = np.zeros((3, len(self._per_hz)), np.float32)  # two rows, then their reference level
         # Scratch arrays are kept, as fresh memory costs more than the arithmetic done in it.
-        self._frames = np.empty((2 * _BATCH, SIZE), np.float32)
-        self._spectra: np.ndarray = np.empty((2 * _BATCH, SIZE // 2 + 1), np.complex64)
+        self._scratch = np.empty(SCRATCH, np.float32)
+        self._spectra = np.empty((2 * _BATCH, 2 * (LINES + 2)), np.float32)
         self._work = np.zeros((2, LINES + 40), np.float32)
         self._lines = np.zeros((_BATCH, 6, LINES), np.float32)
         self._picture = np.empty((_BATCH * 6, len(self._per_hz) + N_BANDS), np.float32)
@@ -207,13 +199,11 @@ class EvidenceBank:
             self._out = np.empty((count + count // 8, *self._out.shape[1:]), np.float32)
             self._out[:, -1] = (np.array(self.bins) - A440) / 48 + 0.5
         out, bands, levels = self._out[:count], np.empty((count, N_BANDS), np.float32), np.empty((count, 2), np.float32)
-        spectra, lines, picture = self._spectra.view(np.float32), self._lines, self._picture
+        spectra, lines, picture = self._spectra, self._lines, self._picture
         for start in range(0, count, _BATCH):
             part = slice(start, start + _BATCH)
             size = len(level := levels[part])
-            _cut(joined[start * STEP :], TAPERS, frames := self._frames[: 2 * size])
-            # With the default norm, NumPy leaves single precision and takes twice as long.
-            np.fft.rfft(frames, norm="forward", out=self._spectra[: 2 * size])
+            tapered_spectra(joined[start * STEP :], TAPERS, self._scratch, spectra[: 2 * size])
             _measure(spectra, self._peak, self._work, lines, level)
             _phase_advance(spectra, _UNTURN, level, self._phases, lines)
             multiply(lines, *self._redraw, picture[: 6 * size])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pitchnodes.dsp.jit import kernel
 from pitchnodes.dsp.tracker.grid import LANES
-from pitchnodes.dsp.tracker.vectors import MOST_GROUPS, ROWS, double_tile, tile, triple_tile
+from pitchnodes.dsp.tracker.vectors import MOST_GROUPS, ROWS, TALL, double_tile, tall_tile, tile, triple_tile
 
 NO_FLOOR = np.float32(-np.inf)
 _NO_BIAS = np.zeros(1, np.float32)
@@ -81,10 +81,10 @@ def banded(matrix: np.ndarray) -> Banded:
 def multiply(left: np.ndarray, values: np.ndarray, spans: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` with the first rows of ``left`` (..., inner) times a `Banded` matrix."""
     (rows, columns), inner = out.shape, len(offsets)
-    for row in range(0, rows, ROWS):
+    for row in range(0, rows, TALL):
         for group in range(len(spans)):
             start, count, stored = spans[group, 0], spans[group, 1], spans[group, 2]
-            tile(
+            tall_tile(
                 left, row * inner + start, inner, values, stored * LANES, offsets, count, _NO_BIAS, 0, 0,
                 NO_FLOOR, out, -1, 0, out, row * columns + group * LANES, columns, rows - row,
             )  # fmt: skip

@@ -106,6 +106,8 @@ def tiler(height: int, groups: int) -> Any:
 
 
 tile, double_tile, triple_tile = (tiler(ROWS, groups) for groups in (1, 2, 3))
+TALL = ROWS * min(MOST_GROUPS, 2)
+tall_tile = tiler(TALL, 1)
 
 
 @intrinsic
