@@ -99,13 +99,14 @@ def plot(cases: Cases, peers: dict[str, float], path: Path) -> None:
     figure, axes = plt.subplots(figsize=(7, 3.6), layout="constrained")
     axes.plot(milliseconds, means, "o-", label="PitchTracker")
     for x, mean in zip(milliseconds, means, strict=True):
-        axes.annotate(f"{mean:.3f}", (x, mean), xytext=(0, 7), textcoords="offset points", ha="center")
+        axes.annotate(f"{mean:.3f}", (x, mean), xytext=(5, -13), textcoords="offset points")
     if "SwiftF0" in peers:
         axes.plot(176, peers["SwiftF0"], "s", label="SwiftF0")
     axes.set_xscale("symlog", linthresh=10, linscale=0.4)
+    axes.minorticks_off()
     axes.set_xticks(milliseconds, map(str, milliseconds))
     axes.set(
-        xlabel="look-ahead (ms)", ylabel="mean pitch F1", xlim=(-4, 2400), ylim=(min(means) - 0.01, max(means) + 0.015)
+        xlabel="look-ahead (ms)", ylabel="mean pitch F1", xlim=(-4, 3000), ylim=(min(means) - 0.01, max(means) + 0.015)
     )
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(loc="lower right", frameon=False)
