@@ -1,7 +1,6 @@
 """Fitting the combiner."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -115,7 +114,6 @@ def fit(
     rate: float = 0.01,
     without: tuple[str, ...] = (),
     bank: type[EvidenceBank] = EvidenceBank,
-    keep: Callable[[Weights], None] = lambda weights: None,
 ) -> Weights:
     """Train on fresh scenes, with the groups of evidence named in ``without`` set to zero."""
     torch.set_num_threads(1)
@@ -144,7 +142,6 @@ def fit(
                 f"step {step + 1}, {time.process_time() - began:.0f} s: loss {loss_text}, F1 by head {f1}", flush=True
             )
             counts, total = np.zeros((2, 6)), 0.0
-            keep(export(model, without))
     return export(model, without)
 
 

@@ -77,7 +77,7 @@ class _LoopPanel(PitchPanel):
             Marks(self.figure, "patch", color=LINES[k], alpha=0.12, line_color=None, level="underlay")
             for k in range(loops if loops <= len(LINES) else 0)
         ]
-        self._calm = Limits()
+        self.limits = Limits()
         self._true = Marks(self.figure, "line", color=INK, line_dash="dashed", line_width=1.5)
         if loops == 1:
             add_legend(self.figure, {"true pitch": self._true.renderers, "catch range": self._ranges[0].renderers})
@@ -87,17 +87,21 @@ class _LoopPanel(PitchPanel):
         times = trace.times
         for band, low, high in zip(self._ranges, trace.low, trace.high, strict=False):
             frame |= band.show(np.r_[times, times[::-1]], np.r_[low * (1 - reach), high[::-1] * (1 + reach)])
-        frame |= self._true.show()
-        if not times.size:
-            return frame
+        if not times.size or (truth := self._truth()) is None:
+            return frame | self._true.show()
+        rows = truth[:, np.clip(np.rint(times * _RATE).astype(int), 0, truth.shape[1] - 1)]
+        gaps = np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan)
+        return frame | self._true.show(np.tile(np.r_[times, times[-1]], len(rows)), gaps.ravel())
+
+    def _fit_axis(self, traces: Traces) -> Frame:
+        trace, reach = traces["f0"], 1 / (2 * self._bank.harmonics)
+        if not trace.times.size:
+            return {}
         pitches = [trace.low.min() * (1 - reach), trace.high.max() * (1 + reach)]
         if (truth := self._truth()) is not None:
-            rows = truth[:, np.clip(np.rint(times * _RATE).astype(int), 0, truth.shape[1] - 1)]
-            gaps = np.pad(rows, ((0, 0), (0, 1)), constant_values=np.nan)
-            frame |= self._true.show(np.tile(np.r_[times, times[-1]], len(rows)), gaps.ravel())
-            return frame | self.axis.show(min(*pitches, truth.min()) / 1.01, max(*pitches, truth.max()) * 1.01)
-        low, high = self._calm.fit(np.log2(pitches)) or (6, 10)
-        return frame | self.axis.show(2**low, 2**high)
+            return self.axis.show(min(*pitches, truth.min()) / 1.01, max(*pitches, truth.max()) * 1.01)
+        low, high = self.limits.fit(np.log2(pitches)) or (6, 10)
+        return self.axis.show(2**low, 2**high)
 
 
 class _FirstLoopImages(LinePanel):

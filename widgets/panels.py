@@ -97,10 +97,12 @@ class PitchPanel(Panel):
         frame: Frame = {}
         for port, index, curve in self._curves:
             frame |= curve.draw(traces[port].rows(index))
+        return frame | self._fit_axis(traces)
+
+    def _fit_axis(self, traces: Traces) -> Frame:
         values = [array for port in self.specs for array in (traces[port].low, traces[port].high)]
-        if ends := self.limits.fit(*(np.log2(array[array > 0]) for array in values)):
-            frame |= self.axis.show(2 ** ends[0], 2 ** ends[1])
-        return frame
+        ends = self.limits.fit(*(np.log2(array[array > 0]) for array in values))
+        return self.axis.show(2 ** ends[0], 2 ** ends[1]) if ends else {}
 
 
 class EventPanel(Panel):

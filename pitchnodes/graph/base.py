@@ -54,7 +54,7 @@ class Node(Configurable, Connectable):
     lookahead: Any = 0.0
     wanted: frozenset[str] = frozenset()
     _name: str | None = None
-    _memory: float | None = None  # the seconds of past that a value depends on, if few; a restart hears no more
+    _replay_seconds: float | None = None  # the past that a value depends on, if short; a restart hears no more
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -62,7 +62,7 @@ class Instance:
 
     @property
     def memory(self) -> float | None:
-        return self._copies[0]._memory
+        return self._copies[0]._replay_seconds
 
     def needs_restart(self, values: dict[str, Any]) -> bool:
         return any(not same_value(values[name], self.values[name]) for name in self.shaping)

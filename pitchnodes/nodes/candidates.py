@@ -66,7 +66,7 @@ class WaveletCandidates(WaveletSettings, AveragingSettings, Node):
             downsample=self.downsample,
         )
         self.lookahead = self._finder.lookahead / sr
-        self._memory = 1.2 * self.lookahead  # the windows are symmetric, but for their rounding to a grid
+        self._replay_seconds = 1.2 * self.lookahead  # the windows are symmetric, but for their rounding to a grid
         ranks, hop = Axis("candidate", np.arange(self.n_candidates)), self.hop_length
         return {
             "candidates": audio.derive(ranks, hop=hop, unit="Hz", kind="pitch"),

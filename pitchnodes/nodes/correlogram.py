@@ -92,7 +92,7 @@ class CorrelogramNode(Node):
         ears = audio.replace(axes=tuple(others))
         self._ears, after = ears.shape, (length - 1) // 2
         self._framer = Framer(self.hop_length, length // 2, after, (*ears.shape, rows))
-        self.lookahead, self._memory = after / sr, length // 2 / sr
+        self.lookahead, self._replay_seconds = after / sr, length // 2 / sr
         return {
             "summary": ears.derive(lags, hop=self.hop_length),
             "picture": ears.derive(bands, lags, hop=self.hop_length),

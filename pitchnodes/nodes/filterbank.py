@@ -4,12 +4,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..dsp.wavelet.bank import WaveletBank
 from ..graph import Axis, Configurable, Node, Parameter, StreamSpec
 
 
 class RunningBank(Protocol):
-    """The coefficients and state of one bank. ``lookahead`` is in samples."""
+    """The coefficients and state of one bank.
+
+    ``lookahead`` is in samples. A bank of finite filters may also state its ``memory``, which shortens restarts.
+    """
 
     @property
     def dtype(self) -> Any: ...
@@ -50,8 +52,8 @@ class Filterbank(Node):
         sr = float(audio.rate)
         self._bank = self.design.build(sr)
         self.lookahead = self._bank.lookahead / sr
-        if isinstance(self._bank, WaveletBank):  # symmetric filters reach as far back as ahead
-            self._memory = self.lookahead
+        if (memory := getattr(self._bank, "memory", None)) is not None:
+            self._replay_seconds = memory / sr
         return audio.derive(Axis("band", self.design.frequencies(sr), "Hz"), dtype=self._bank.dtype, kind="audio")
 
     def process(self, audio: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The spectra of each frame under two tapers, for eight frames at once.
 
-A library's transform works within one frame and is several times slower at this size. Here each lane is a frame,
+A library's transform works within one frame and takes nearly twice as long here. Each lane is a frame,
 and the two tapers are the real and imaginary parts of one radix-4 transform.
 """
 

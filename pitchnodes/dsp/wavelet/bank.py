@@ -57,7 +57,7 @@ class WaveletBank:
         for row, half in zip(self._taps, halves, strict=True):
             row[: len(half)] = half
         self._taps[:, 0] /= 2  # the kernel meets the centre tap from both sides
-        self.lookahead = int(self._lengths.max()) - 1
+        self.lookahead = self.memory = int(self._lengths.max()) - 1
         self.start = self._next = input_start - self.lookahead * lead_in
         self._tape = Tape(self.start - self.lookahead, input_start)
         self._size = fft.next_fast_len(4 * self.lookahead + 256)
