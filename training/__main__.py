@@ -6,6 +6,7 @@
 
 Needs the "training" extra, and on Debian the packages ffmpeg, libfluidsynth3, fluid-soundfont-gm and
 musescore-general-soundfont-small. It downloads three Piper voices and nine Debian packages of speech.
+A training that was stopped goes on when the same command is run again.
 """
 
 import argparse
@@ -16,19 +17,31 @@ import numpy as np
 
 from pitchnodes.dsp.tracker.combiner import WEIGHTS_FILE, load_weights
 from pitchnodes.dsp.tracker.decide import Settings
-from training import ablation, fit, sounds, validate
+from training import ablation, fit, scenes, sounds, validate
 
-STEPS = {"weights": 17000, "ablation": 800, "settings": 0}
+STEPS = {"weights": 32000, "ablation": 800, "settings": 0}
 
 
 def stock(seed: int, folder: Path) -> tuple[sounds.Sounds, sounds.Sounds]:
-    """The sound for training and for validation, which takes ten minutes to make and is kept in ``folder``."""
+    """The sound for training and for validation, which takes a quarter of an hour to make and is kept in ``folder``."""
     path = folder / f"sounds-{seed}.pickle"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        path.with_suffix(".part").write_bytes(pickle.dumps(sounds.make(seed, folder)))
-        path.with_suffix(".part").replace(path)
+        fit.keep(sounds.make(seed, folder), path)
     return pickle.loads(path.read_bytes())
+
+
+def train(training: sounds.Sounds, seed: int, steps: int, folder: Path) -> fit.Weights:
+    """The first round learns pitch. The second, at a lower rate, adds song in rooms, pauses and faint other voices."""
+    first = steps * 17 // 32
+    kept = [folder / f"round-{number}-seed-{seed}-steps-{steps}.pickle" for number in (1, 2)]
+    start = fit.fit(training, seed, first, checkpoint=kept[0])
+    weights = fit.fit(
+        training, seed, steps - first, rate=0.004, mix=scenes.SECOND_ROUND, start=start, checkpoint=kept[1]
+    )
+    for path in kept:  # or the next training, perhaps of changed code, would resume this one
+        path.unlink()
+    return weights
 
 
 def main() -> None:
@@ -36,7 +49,7 @@ def main() -> None:
     parser.add_argument("job", choices=STEPS)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--steps", type=int, help="of each training; each takes four scenes of 3.3 s")
-    parser.add_argument("--folder", type=Path, default=Path("build/training"), help="for downloads and sound (2 GB)")
+    parser.add_argument("--folder", type=Path, default=Path("build/training"), help="for downloads and sound (3 GB)")
     parser.add_argument("--weights", type=Path, default=WEIGHTS_FILE, help="the file to write or to score")
     args = parser.parse_args()
     training, held_out = stock(args.seed, args.folder)
@@ -45,16 +58,15 @@ def main() -> None:
         ablation.ablate(training, cases, args.seed, steps)
         return
     if args.job == "weights":
-        np.savez(args.weights, allow_pickle=False, **fit.fit(training, args.seed, steps))
+        np.savez(args.weights, allow_pickle=False, **train(training, args.seed, steps, args.folder))
     weights = load_weights(args.weights)
-    ablation.report(str(settings), cases, weights, settings)
+    ablation.report(str(settings), ablation.measure(cases, weights, settings))
     print(f"calibration error {validate.calibration_error(cases, validate.run(cases, weights, settings, None)):.3f}")
     if args.job == "settings":
         for name, value in settings._asdict().items():
             for factor in (0.85, 1.15) if name == "threshold" else (0.5, 2):
-                ablation.report(
-                    f"{name}={value * factor:g}", cases, weights, settings._replace(**{name: value * factor})
-                )
+                changed = settings._replace(**{name: value * factor})
+                ablation.report(f"{name}={value * factor:g}", ablation.measure(cases, weights, changed))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """What each kind of evidence adds, from short trainings of equal length on the same scenes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,17 +50,32 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def report(name: str, cases: list[validate.Case], weights: fit.Weights, settings: Settings, **options: Any) -> None:
+def measure(cases: list[validate.Case], weights: fit.Weights, settings: Settings, **options: Any) -> list[float]:
+    """F1 on the whole signal and at 10 ms, and the median error in cents."""
     whole, live = (validate.run(cases, weights, settings, lookahead, **options) for lookahead in (None, 0.01))
     f1 = [validate.scores(cases, rows, settings.threshold).mean() for rows in (whole, live)]
-    print(f"| {name} | {f1[0]:.4f} | {f1[1]:.4f} | {validate.median_cents(cases, whole):.1f} |", flush=True)
+    return [*f1, validate.median_cents(cases, whole)]
+
+
+def report(name: str, figures: Sequence[float]) -> None:
+    print(f"| {name} | {figures[0]:.4f} | {figures[1]:.4f} | {figures[2]:.1f} |", flush=True)
+
+
+def trial(sounds: Sounds, cases: list[validate.Case], seed: int, steps: int) -> dict[str, list[float]]:
+    """Each variant's figures after a training from one seed."""
+    figures = {}
+    for name, options in VARIANTS.items():
+        weights = fit.fit(sounds, seed, steps, **options)
+        figures[name] = measure(cases, weights, Settings(), bank=options.get("bank", EvidenceBank))
+        if not options:
+            figures["without the wavelet refinement"] = measure(cases, weights, Settings(tolerance=1e-12))
+    for name, values in figures.items():
+        report(f"{name}, seed {seed}", values)
+    return figures
 
 
 def ablate(sounds: Sounds, cases: list[validate.Case], seed: int, steps: int) -> None:
-    """Print a row for each variant: F1 on the whole signal and at 10 ms, and the median error in cents."""
-    for name, options in VARIANTS.items():
-        weights = fit.fit(sounds, seed, steps, **options)
-        report(name, cases, weights, Settings(), bank=options.get("bank", EvidenceBank))
-        if not options:
-            report("without the wavelet refinement", cases, weights, Settings(tolerance=1e-12))
-    report("as shipped, another seed", cases, fit.fit(sounds, seed + 1, steps), Settings())
+    """Print each variant's mean over three seeds, since a seed alone moves F1 as much as some evidence does."""
+    trials = [trial(sounds, cases, seed + k, steps) for k in range(3)]
+    for name in trials[0]:
+        report(f"{name}, mean", np.mean([figures[name] for figures in trials], axis=0))

@@ -1,6 +1,8 @@
 """Fitting the combiner."""
 
+import pickle
 import time
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -112,23 +114,38 @@ def fit(
     steps: int,
     *,
     rate: float = 0.01,
+    mix: scenes.Mix = scenes.FIRST_ROUND,
+    start: Weights | None = None,
     without: tuple[str, ...] = (),
     bank: type[EvidenceBank] = EvidenceBank,
+    checkpoint: Path | None = None,
 ) -> Weights:
-    """Train on fresh scenes, with the groups of evidence named in ``without`` set to zero."""
+    """Train on fresh scenes, from ``start`` if given. The groups of evidence named in ``without`` are zero.
+
+    Progress is kept in ``checkpoint``, and a run that finds the file goes on from there.
+    """
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    rng = np.random.default_rng([seed, 2])
+    rng = np.random.default_rng([seed, 2 if start is None else 7])
     backgrounds = noises.backgrounds(rng, sounds, int(np.clip(steps // 40, 45, 400)))
+    if mix.bleed:
+        backgrounds["soloist"] = [noises.soloist(rng, sounds) for _ in backgrounds["drone"]]
     model, optimiser = Trainable(seed), None
+    for name, values in (start or {}).items():
+        model.weights[name] = torch.tensor(values, dtype=torch.float32, requires_grad=True)
+    done = 0
+    if checkpoint and checkpoint.exists():
+        done, rng, model.weights, optimiser = pickle.loads(checkpoint.read_bytes())
     counts, total, began = np.zeros((2, 6)), 0.0, time.process_time()
     every = min(500, steps // 4)
-    for step in range(steps):
+    for step in range(done, steps):
         for _ in range(SCENES_PER_STEP):
-            kind, (y, f0) = scenes.scene(rng, sounds, backgrounds)
+            kind, (y, f0) = scenes.scene(rng, sounds, backgrounds, mix)
             f0 = f0[:: grid.STEP // labels.STEP]
             bins = search_range(rng, kind, f0)
             earlier = 10 ** rng.uniform(0, 4) if rng.random() < 0.12 else 0.0  # something loud came before
+            if scenes.happens(rng, mix.resumed):
+                earlier = max(earlier, 10 ** rng.uniform(0.4, 1.2))  # about the peak of a foreground of unit power
             loss, tally = loss_of(model, observe(y, bank(bins, earlier), without), f0, bins)
             loss.backward()
             counts += tally
@@ -142,7 +159,16 @@ def fit(
                 f"step {step + 1}, {time.process_time() - began:.0f} s: loss {loss_text}, F1 by head {f1}", flush=True
             )
             counts, total = np.zeros((2, 6)), 0.0
+            if checkpoint:
+                keep((step + 1, rng, model.weights, optimiser), checkpoint)
     return export(model, without)
+
+
+def keep(value: object, path: Path) -> None:
+    """Write the whole file or none of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.with_suffix(".part").write_bytes(pickle.dumps(value))
+    path.with_suffix(".part").replace(path)
 
 
 def export(model: Trainable, without: tuple[str, ...]) -> Weights:

@@ -1,9 +1,10 @@
-"""Backgrounds, rooms and channels."""
+"""Backgrounds and their colours."""
 
 import numpy as np
 from scipy import fft
 
 from training.labels import SR
+from training.rooms import room
 from training.sounds import Sounds
 from training.voices import log_uniform, wander
 
@@ -19,18 +20,6 @@ def colour(rng: np.random.Generator, n: int, decibels: float) -> np.ndarray:
     knots = 60 * np.sinh(np.linspace(0, 5.6, 10))
     coarse = 10 ** (np.interp(np.linspace(0, SR / 2, 513), knots, rng.normal(0, decibels, 10)) / 20)
     return np.repeat(coarse.astype(np.float32), n // 1024)[n // 2048 :][: n // 2 + 1]
-
-
-def room(rng: np.random.Generator, seconds: float, direct_db: float) -> np.ndarray:
-    """An impulse response with that reverberation time and ratio of direct to reverberant power."""
-    t = np.arange(int(min(seconds, 0.8) * SR)) / SR
-    tail = rng.standard_normal(len(t)) * 10 ** (-3 * t / seconds) * (t > rng.uniform(0.002, 0.012))
-    if rng.random() < 0.4:  # sparse early reflections
-        density = np.minimum(1, 0.01 + (t / rng.uniform(0.03, 0.1)) ** 2)
-        tail *= (rng.random(len(t)) < density) / np.sqrt(density)
-    tail *= 10 ** (-direct_db / 20) / np.linalg.norm(tail)
-    tail[0] = 1
-    return tail.astype(np.float32)
 
 
 def distant(rng: np.random.Generator, y: np.ndarray) -> np.ndarray:
@@ -108,6 +97,17 @@ def drone(rng: np.random.Generator, sounds: Sounds) -> np.ndarray:
         notes = sounds.instruments[rng.integers(len(sounds.instruments))]
         add(y, notes[rng.integers(len(notes))].y, int(rng.integers(LENGTH)))
     return distant(rng, y)
+
+
+def soloist(rng: np.random.Generator, sounds: Sounds) -> np.ndarray:
+    """One singer or player in the next room, or spilling from headphones."""
+    y, filled = np.zeros(LENGTH, np.float32), 0
+    stock = sounds.sung if rng.random() < 0.4 else sounds.instruments[rng.integers(len(sounds.instruments))]
+    while filled < LENGTH:
+        clip = stock[rng.integers(len(stock))]
+        add(y, clip.y, filled)
+        filled += int(len(clip.y) * rng.uniform(0.4, 1.1))
+    return unit(distant(rng, y) + log_uniform(rng, 0.03, 1.0) * steady(rng))
 
 
 def backgrounds(rng: np.random.Generator, sounds: Sounds, count: int) -> dict[str, list[np.ndarray]]:

@@ -1,25 +1,40 @@
 """Labelled scenes, mixed afresh for every training step."""
 
+from typing import NamedTuple
+
 import numpy as np
 import soxr
 from scipy import fft
 
 from training import noises, tones
 from training.labels import SR, STEP, UNSURE, Clip
+from training.rooms import room
 from training.sounds import Sounds
 from training.voices import log_uniform
 
 SIZE = 1 << 16  # of the transform that applies rooms and channels
 LENGTH = 330 * 160
-KINDS = {
-    "spoken": 0.27,
-    "respoken": 0.16,
-    "sung": 0.2,
-    "instruments": 0.12,
-    "notes": 0.07,
-    "tones": 0.155,
-    "none": 0.025,
-}
+
+
+class Mix(NamedTuple):
+    """How often a round of training meets each kind of foreground, and the scenes of a longer recording."""
+
+    kinds: dict[str, float]
+    pauses: float = 0.0  # a phrase ends, and a long pause follows
+    resumed: float = 0.0  # the same foreground was heard just before the scene
+    bleed: float = 0.0  # something pitched is heard far below the foreground
+
+
+FIRST_ROUND = Mix(
+    {"spoken": 0.27, "respoken": 0.16, "sung": 0.2, "instruments": 0.12, "notes": 0.07, "tones": 0.155, "none": 0.025}
+)
+SECOND_ROUND = Mix(
+    FIRST_ROUND.kinds | {"spoken": 0.26, "respoken": 0.11, "sung": 0.1, "performed": 0.17, "tones": 0.145},
+    pauses=0.25,
+    resumed=0.3,
+    bleed=0.3,
+)
+BLEED_DB = (26, 52)  # below the foreground
 # Background: (chance, lowest and highest signal-to-noise ratio in dB)
 BACKGROUNDS = {
     "steady": (0.25, -6, 10),
@@ -73,8 +88,8 @@ def tone_sequence(rng: np.random.Generator) -> Clip:
     return part(joined(parts), 0, LENGTH // STEP)
 
 
-def foreground(rng: np.random.Generator, sounds: Sounds, kind: str) -> Clip:
-    """Clips of one kind, one after another."""
+def foreground(rng: np.random.Generator, sounds: Sounds, kind: str, pause: bool = False) -> Clip:
+    """Clips of one kind, one after another; with ``pause``, the end of one and a long gap."""
     n = LENGTH // STEP
     y, f0 = np.zeros(LENGTH, np.float32), np.zeros(n, np.float32)
     if kind == "none":
@@ -86,13 +101,16 @@ def foreground(rng: np.random.Generator, sounds: Sounds, kind: str) -> Clip:
     speed = log_uniform(rng, 0.68, 1.35) if kind == "spoken" else log_uniform(rng, 0.86, 1.12)
     index, pace = int(rng.integers(len(stock))), log_uniform(rng, 60, 500)
     midway, long = rng.random() < 0.4, rng.random() < 0.4
-    at = 0 if midway else int(rng.uniform(0, 1.1) * SR / STEP)
+    pause = pause and not played
+    at = 0 if midway or pause else int(rng.uniform(0, 1.1) * SR / STEP)
     while at < n - 20:
         clip = sustained(stock[index]) if kind == "notes" and long else stock[index]
         start = int(rng.integers(len(clip.f0) // (4 if long else 2))) if (midway and at == 0) else 0
+        if pause and at == 0:
+            start = max(0, len(clip.f0) - int(rng.uniform(0.7, 2.2) * SR / STEP))
         clip = part(clip, start, int((n - at) * speed) + 1)
         clip = part(at_speed(clip, speed), 0, n - at)
-        advance = len(clip.f0) + int(log_uniform(rng, 10, 500))
+        advance = len(clip.f0) + int(rng.uniform(100, 900) if pause else log_uniform(rng, 10, 500))
         if kind == "instruments" and rng.random() < 0.8:  # the next note takes over as this one fades
             clip = part(clip, 16, n) if len(clip.f0) > 40 else clip
             advance = max(1, min(int(pace * rng.uniform(0.5, 1.5)), len(clip.f0) - 100 * (len(clip.f0) > 150)))
@@ -123,10 +141,16 @@ def stretch(rng: np.random.Generator, loops: list[np.ndarray]) -> np.ndarray:
     return noises.unit(np.roll(loops[rng.integers(len(loops))], rng.integers(noises.LENGTH))[:LENGTH])
 
 
-def scene(rng: np.random.Generator, sounds: Sounds, backgrounds: dict[str, list[np.ndarray]]) -> tuple[str, Clip]:
+def happens(rng: np.random.Generator, chance: float) -> bool:
+    return chance > 0 and rng.random() < chance
+
+
+def scene(
+    rng: np.random.Generator, sounds: Sounds, backgrounds: dict[str, list[np.ndarray]], mix: Mix
+) -> tuple[str, Clip]:
     """A kind of foreground, and that foreground in a random room, channel and background."""
-    kind = str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    y, f0 = foreground(rng, sounds, kind)
+    kind = str(rng.choice(list(mix.kinds), p=list(mix.kinds.values())))
+    y, f0 = foreground(rng, sounds, kind, happens(rng, mix.pauses))
     if kind == "none":
         loops = backgrounds[rng.choice(["steady", "steady", "steady", "crowd", "clatter"])]
         return kind, Clip(stretch(rng, loops), f0)
@@ -136,10 +160,13 @@ def scene(rng: np.random.Generator, sounds: Sounds, backgrounds: dict[str, list[
         )
     if rng.random() < 0.6 and kind != "tones":
         y = y + stretch(rng, backgrounds["steady"]) * np.float32(10 ** -rng.uniform(1.5, 3.2))
+    if np.mean(f0 > 0) > 0.1 and happens(rng, mix.bleed):
+        loops = backgrounds[rng.choice(["soloist", "drone", "talkers"])]
+        y = noises.unit(y) + stretch(rng, loops) * np.float32(10 ** (-rng.uniform(*BLEED_DB) / 20))
     response = noises.colour(rng, SIZE, rng.choice([0, 2, 5]))
     reverberant, limited = rng.random() < 0.3, rng.random()
     if reverberant:
-        response = response * fft.rfft(noises.room(rng, rng.uniform(0.2, 0.85), rng.uniform(-1, 9)), SIZE)
+        response = response * fft.rfft(room(rng, rng.uniform(0.2, 0.85), rng.uniform(-1, 9)), SIZE)
     heard = f0[f0 > 0] if np.any(f0 > 0) else np.array([200.0])
     if limited < 0.2 and (kind != "tones" or heard.min() > 300) and heard.max() < 3500:
         response = response * band(rng.uniform(220, 420), rng.uniform(3000, 3900), rng.choice([3, 5, 8, 8]))

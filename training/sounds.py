@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from training import notes, recorded, spoken, voices
+from training import notes, recorded, songs, spoken, voices
 from training.labels import Clip, label_speech
 
 
@@ -16,6 +16,7 @@ class Sounds(NamedTuple):
     sung: list[Clip]
     instruments: list[list[Clip]]
     knocks: list[np.ndarray]
+    performed: list[Clip]
 
 
 def versions(clip: Clip, rng: np.random.Generator) -> tuple[Clip, Clip, Clip, Clip]:
@@ -29,6 +30,10 @@ def derive(pool: Executor, rng: np.random.Generator, speech: list[Clip], size: i
     usable = [speech[index] for index in rng.permutation(len(speech)) if np.sum(speech[index].f0[:1600] > 0) > 150]
     made = list(pool.map(versions, usable[:size], rng.spawn(size)))
     return [clip for four in made for clip in four[:2]], [clip for four in made for clip in four[2:]]
+
+
+def performances(pool: Executor, rng: np.random.Generator, speech: list[Clip], size: int) -> list[Clip]:
+    return list(pool.map(songs.perform, [speech[k] for k in rng.integers(len(speech), size=size)], rng.spawn(size)))
 
 
 def without(items: list, every: int) -> list:
@@ -54,6 +59,13 @@ def make(seed: int, folder: Path) -> tuple[Sounds, Sounds]:
                 *derive(pool, np.random.default_rng([seed, 1]), seen, 640),
                 without(instruments, 8),
                 without(knocks, 4),
+                performances(pool, np.random.default_rng([seed, 5]), seen, 1400),
             ),
-            Sounds(unseen, *derive(pool, np.random.default_rng([seed, 4]), unseen, 60), instruments[::8], knocks[::4]),
+            Sounds(
+                unseen,
+                *derive(pool, np.random.default_rng([seed, 4]), unseen, 60),
+                instruments[::8],
+                knocks[::4],
+                performances(pool, np.random.default_rng([seed, 6]), unseen, 120),
+            ),
         )

@@ -12,6 +12,7 @@ from pitchnodes.dsp.tracker.decide import Settings
 from pitchnodes.dsp.tracker.stream import Tracker
 from training import noises, scenes
 from training.labels import SR, STEP, UNSURE
+from training.rooms import room
 from training.sounds import Sounds
 
 RANGES = {
@@ -20,8 +21,9 @@ RANGES = {
     "sung": (65, 1100),
     "instruments": (55, 1400),
     "notes": (27, 3400),
+    "performed": (65, 1100),
 }
-CONDITIONS = ("clean", "pink", "scene", "phone", "room")
+CONDITIONS = ("clean", "pink", "scene", "phone", "room", "bleed")
 
 
 class Case(NamedTuple):
@@ -35,11 +37,12 @@ def cases(sounds: Sounds, count: int = 16) -> list[Case]:
     """``count`` foregrounds of each kind, each in every condition."""
     rng = np.random.default_rng(3)
     backgrounds, made = noises.backgrounds(rng, sounds, 12), []
+    pitched = [*backgrounds["drone"], *backgrounds["talkers"], *(noises.soloist(rng, sounds) for _ in range(6))]
     for kind, (low, high) in RANGES.items():
-        for _ in range(count):
-            y, f0 = scenes.foreground(rng, sounds, kind)
+        for index in range(count):
+            y, f0 = scenes.foreground(rng, sounds, kind, pause := index % 4 == 0)
             while np.any((f0 > 0) & ((f0 < low) | (f0 > high))):
-                y, f0 = scenes.foreground(rng, sounds, kind)
+                y, f0 = scenes.foreground(rng, sounds, kind, pause)
             y = noises.unit(y) + 0.005 * scenes.stretch(rng, backgrounds["steady"])
             spectrum = fft.rfft(y, scenes.SIZE)
             versions = (
@@ -47,7 +50,8 @@ def cases(sounds: Sounds, count: int = 16) -> list[Case]:
                 y + noises.hiss(rng, 1)[: len(y)],
                 y + 0.56 * scenes.stretch(rng, backgrounds[rng.choice(["crowd", "clatter"])]),
                 fft.irfft(spectrum * scenes.band(300, 3400, 8)),
-                fft.irfft(spectrum * fft.rfft(noises.room(rng, 0.5, 3), scenes.SIZE)),
+                fft.irfft(spectrum * fft.rfft(room(rng, 0.5, 3), scenes.SIZE)),
+                y + 0.02 * scenes.stretch(rng, pitched),
             )
             for condition, version in zip(CONDITIONS, versions, strict=True):
                 made.append(Case(kind, condition, version[: len(y)].astype(np.float32), f0[:: 160 // STEP]))
