@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from pitchnodes.dsp.tracker import grid, network
 from pitchnodes.dsp.tracker.evidence import GROUPS, Evidence, EvidenceBank
+from pitchnodes.files import atomic_writer
 from training import labels, noises, scenes
 from training.layers import Trainable
 from training.sounds import Sounds
@@ -166,9 +167,8 @@ def fit(
 
 def keep(value: object, path: Path) -> None:
     """Write the whole file or none of it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.with_suffix(".part").write_bytes(pickle.dumps(value))
-    path.with_suffix(".part").replace(path)
+    with atomic_writer(path) as file:
+        pickle.dump(value, file)
 
 
 def export(model: Trainable, without: tuple[str, ...]) -> Weights:

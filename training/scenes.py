@@ -142,6 +142,7 @@ def stretch(rng: np.random.Generator, loops: list[np.ndarray]) -> np.ndarray:
 
 
 def happens(rng: np.random.Generator, chance: float) -> bool:
+    """A chance of zero draws nothing, so what a round leaves out does not shift its seeded scenes."""
     return chance > 0 and rng.random() < chance
 
 
