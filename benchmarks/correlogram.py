@@ -13,7 +13,7 @@ import scipy.signal
 from numpy.lib.stride_tricks import sliding_window_view
 
 import pitchnodes as pn
-from pitchnodes.dsp.cochlea import lyon_sections
+from pitchnodes.dsp.correlogram.cochlea import lyon_sections
 from pitchnodes.functions.common import run_chain
 
 SR, FRAME, HOP, LAGS, SECONDS = 16000, 1024, 256, 321, 10

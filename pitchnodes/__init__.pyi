@@ -23,7 +23,7 @@ from .graph import Sink as Sink
 from .graph import Stream as Stream
 from .graph import StreamSpec as StreamSpec
 from .graph import node as node
-from .graph.results import load_result as load_result
+from .graph.formats.results import load_result as load_result
 from .io.microphone import Microphone as Microphone
 from .io.tracks import load_track as load_track
 from .io.tracks import save_track as save_track

@@ -9,8 +9,8 @@ import pitchnodes
 from .errors import ParameterError
 from .files import PathLike
 from .graph import Configurable, Graph, Node
+from .graph.formats.saving import read_graph
 from .graph.plugins import plugin_types
-from .graph.saving import read_graph
 
 
 def _built_in(name: str) -> type[Configurable] | None:

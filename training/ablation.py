@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pitchnodes.dsp.correlogram import Correlogram
+from pitchnodes.dsp.correlogram.linear import Correlogram
 from pitchnodes.dsp.tracker import grid
 from pitchnodes.dsp.tracker.decide import Settings
 from pitchnodes.dsp.tracker.evidence import SIZE, TAPERS, Evidence, EvidenceBank

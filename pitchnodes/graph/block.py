@@ -84,19 +84,19 @@ class Block(Mapping[str, np.ndarray]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` file, which `load_result` reads back whole, or a ``.csv`` table with a header."""
-        from .results import save_result
+        from .formats.results import save_result
 
         save_result(self, path)
 
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` with a variable for each port, coordinates and units."""
-        from .tables import to_xarray
+        from .formats.tables import to_xarray
 
         return to_xarray(self)
 
     def to_pandas(self) -> Any:
         """A ``pandas.DataFrame`` indexed by time, with a column for each row of each port."""
-        from .tables import to_pandas
+        from .formats.tables import to_pandas
 
         return to_pandas(self)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import ParameterError
 from .base import Node
-from .diagram import diagram
+from .formats.diagram import diagram
 from .parameters import Parameter
 from .progress import ProgressBar
 from .run import Run
@@ -173,7 +173,7 @@ class Graph:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the nodes, parameters and connections as JSON for `load_graph`."""
-        from .saving import save_graph
+        from .formats.saving import save_graph
 
         save_graph(self, path)
 

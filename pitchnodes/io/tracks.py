@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import FileError, ParameterError
 from ..files import PathLike, atomic_writer, read_bytes
-from ..graph.results import write_npz
+from ..graph.formats.results import write_npz
 from .track_text import parse_track
 
 TRACK_FORMATS = ("csv", "tsv", "PitchTier", "npz")

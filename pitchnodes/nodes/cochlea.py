@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp import cochlea
+from ..dsp.correlogram import cochlea
 from ..errors import ParameterError
 from ..graph import Parameter
 from ..graph.spec import exact_rate

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..dsp.correlogram import TAPERS, Correlogram, periodic_taper
+from ..dsp.correlogram.linear import TAPERS, Correlogram, periodic_taper
 from ..dsp.framing import Framer
 from ..graph import Axis, Node, Parameter, StreamSpec
 from .cochlea import LyonCochlea

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..dsp.correlogram import BATCH_VALUES
-from ..dsp.correlogram_peaks import PeakTracker, Pitch, argmax_pitch
-from ..dsp.correlogram_summary import PitchSummary
+from ..dsp.correlogram.linear import BATCH_VALUES
+from ..dsp.correlogram.peaks import PeakTracker, Pitch, argmax_pitch
+from ..dsp.correlogram.summary import PitchSummary
 from ..dsp.framing import Framer
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec

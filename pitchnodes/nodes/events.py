@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..dsp.events import EventDetector
 from ..dsp.wavelet.candidates import CandidateFinder
+from ..dsp.wavelet.events import EventDetector
 from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
 from ..graph import Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range

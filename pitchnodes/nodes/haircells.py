@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dsp import haircells
+from ..dsp.correlogram import haircells
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
 

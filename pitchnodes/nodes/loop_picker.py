@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..dsp.loop_picker import Picker
+from ..dsp.pmhll.picker import Picker
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
 from ..graph.spec import exact_rate

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp import pmhll
+from ..dsp.pmhll import bank as pmhll
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..dsp.framing import Framer
-from ..dsp.spectrum import interference_free_power, plain_power, window_reach
+from ..dsp.wavelet.spectrum import interference_free_power, plain_power, window_reach
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 

@@ -152,5 +152,5 @@ def test_it_runs_and_caches_with_no_writable_installation_or_home(tmp_path):
     assert (first.returncode, second.returncode, second.stderr) == (0, 0, "")
     assert "compiling" in first.stderr
     assert round(np.median(pn.load_track("a.csv")[1])) == 200
-    cached = {path.name.partition(".")[0] for path in Path("temporary").rglob("*.nbi")}
-    assert cached == {"highpass", "resample", "pmhll", "loop_picker"}  # nothing that this method does not use
+    cached = {path.name.split(".")[2] for path in Path("temporary").rglob("*.kernel")}
+    assert cached == {"highpass", "resample", "pmhll"}  # nothing that this method does not use

@@ -54,7 +54,7 @@ def test_saving_and_pickling_keep_the_results(tmp_path):
 @pytest.mark.parametrize("name", pn.node_types())
 def test_every_type_keeps_its_parameters(name):
     from pitchnodes.catalogue import _find_type
-    from pitchnodes.graph.saving import _decoded, _encoded
+    from pitchnodes.graph.formats.saving import _decoded, _encoded
 
     cls = pn.node_types()[name]
     item = cls(pn.LyonCochlea()) if cls is pn.Filterbank else cls()

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, signal
 
 import pitchnodes as pn
-from pitchnodes.dsp.residual import InverseFilter
+from pitchnodes.dsp.wavelet.residual import InverseFilter
 
 
 def matches(instants, closures):

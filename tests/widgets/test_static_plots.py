@@ -5,8 +5,8 @@ import numpy as np
 import pitchnodes_widgets as pw
 import pytest
 from bokeh import models
-from pitchnodes_widgets import colours, figures, thinning
-from pitchnodes_widgets.tape import Tape
+from pitchnodes_widgets.live.tape import Tape
+from pitchnodes_widgets.plots import colours, figures, thinning
 
 import pitchnodes as pn
 

@@ -14,8 +14,8 @@ import pitchnodes_widgets as pw
 import pytest
 import soundfile
 from jupyter_page import eventually
-from pitchnodes_widgets.browser import BrowserMicrophone
-from pitchnodes_widgets.controls import Control
+from pitchnodes_widgets.bridge.browser import BrowserMicrophone
+from pitchnodes_widgets.live.controls import Control
 
 import pitchnodes as pn
 

@@ -1,0 +1,1 @@
+"""Thumfart's fast correlogram, and the cochlear models under it."""

@@ -1,0 +1,1 @@
+"""The period-modulated harmonic locked loop of Hohmann (2021)."""

@@ -1,0 +1,1 @@
+"""Saved graphs, saved results, tables and the diagram."""

@@ -1,0 +1,73 @@
+"""A graph drawn as SVG, in the colours of the page around it."""
+
+import html
+from typing import TYPE_CHECKING
+
+from ..base import Node
+
+if TYPE_CHECKING:
+    from ..graph import Graph
+
+_BOX_HEIGHT, _ROW_HEIGHT, _LETTER_WIDTH, _LONGEST_LABEL = 28, 50, 7.2, 26
+
+
+def diagram(graph: "Graph") -> str:
+    """Nodes from left to right, with the ports on their connections."""
+    ports: dict[tuple[Node, Node], list[str]] = {}
+    for sender, output, receiver, _ in graph.connections:
+        ports.setdefault((sender, receiver), []).append(output)
+    labels = {pair: _shortened(", ".join(names)) for pair, names in ports.items()}
+    cells = _cells(graph, list(ports))
+    boxes: dict[Node, tuple[float, float, float]] = {}
+    left = 2.0
+    for column in range(1 + max(column for column, _ in cells.values())):
+        nodes = [node for node, cell in cells.items() if cell[0] == column]
+        left += max((30 + 6 * len(text) for pair, text in labels.items() if pair[1] in nodes), default=0)
+        width = 20 + _LETTER_WIDTH * max(len(_shortened(node.name)) for node in nodes)
+        boxes |= {node: (left, 26.0 + _ROW_HEIGHT * cells[node][1], width) for node in nodes}
+        left += width
+    parts = [_arrow(boxes[sender], boxes[receiver], text) for (sender, receiver), text in labels.items()]
+    parts += [_box(node, *box) for node, box in boxes.items()]
+    width, height = left + 2, max(y for _, y, _ in boxes.values()) + _BOX_HEIGHT
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}" width="{width:.0f}" '
+        f'style="max-width:100%;height:auto;font:12px sans-serif" fill="currentColor">{"".join(parts)}</svg>'
+    )
+
+
+def _cells(graph: "Graph", edges: list[tuple[Node, Node]]) -> dict[Node, tuple[int, int]]:
+    """(column, row) for each node: after all that feed it, in a row where its arrow crosses no box."""
+    cells: dict[Node, tuple[int, int]] = {}
+    for node in graph.nodes:
+        senders = [cells[sender] for sender, receiver in edges if receiver is node]
+        column = 1 + max((column for column, _ in senders), default=-1)
+        row = min((row for _, row in senders), default=0)
+        first = min((column for column, _ in senders), default=-1) + 1
+        while any(first <= c <= column and r == row for c, r in cells.values()):
+            row += 1
+        cells[node] = column, row
+    return cells
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+
+
+def _box(node: Node, x: float, y: float, width: float) -> str:
+    return (
+        f"<g><title>{html.escape(repr(node))}</title>"
+        f'<rect x="{x:.0f}" y="{y - _BOX_HEIGHT / 2:.0f}" width="{width:.0f}" height="{_BOX_HEIGHT}" rx="6" '
+        'fill="#4285c8" fill-opacity="0.15" stroke="#4285c8"/>'
+        f'<text x="{x + width / 2:.0f}" y="{y + 4:.0f}" text-anchor="middle">'
+        f"{html.escape(_shortened(node.name))}</text></g>"
+    )
+
+
+def _arrow(sender: tuple[float, float, float], receiver: tuple[float, float, float], label: str) -> str:
+    x0, y0, x1, y1 = sender[0] + sender[2], sender[1], receiver[0], receiver[1]
+    bend = x0 + 22
+    return (
+        f'<g opacity="0.75"><path d="M{x0:.0f} {y0:.0f}C{bend:.0f} {y0:.0f} {x0:.0f} {y1:.0f} {bend:.0f} {y1:.0f}'
+        f'H{x1:.0f}m-6 -4l6 4l-6 4" fill="none" stroke="currentColor"/>'
+        f'<text x="{bend - 2:.0f}" y="{y1 - 5:.0f}" font-size="10">{html.escape(label)}</text></g>'
+    )

@@ -1,0 +1,1 @@
+"""Bokeh in an anywidget, and the browser's microphone, speaker and uploads."""

@@ -1,0 +1,128 @@
+"""What only the browser can do for a view: hear its microphone, play sound, and read a file from the user's disk."""
+
+import queue
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import numpy as np
+import traitlets
+
+import pitchnodes as pn
+
+from ..plots.static import script
+
+_POLL_SECONDS = 0.05
+_BACKLOG_SECONDS = 60
+_PIECES = 4
+
+
+class BrowserMicrophone(anywidget.AnyWidget):
+    """An endless iterable of blocks at `sr`. The browser holds the device only while `recording` is true."""
+
+    _esm = script("microphone.js")
+    recording = traitlets.Bool(False).tag(sync=True)
+    sr = 48000
+
+    def __init__(self, on_painted: Callable[[int], None], on_error: Callable[[str], None]) -> None:
+        super().__init__()
+        self._on_painted, self._on_error = on_painted, on_error
+        self._blocks: queue.SimpleQueue[np.ndarray] = queue.SimpleQueue()
+        self._take, self._next, self._heard_at = None, 0, 0.0
+        self._resampler: pn.Stream | None = None
+        self.lost = 0  # samples that never reached the graph
+        self.on_msg(self._receive)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        blocks = self._blocks = queue.SimpleQueue()
+        yield np.zeros(0, np.float32)
+        while True:
+            try:
+                block = blocks.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                yield np.zeros(0, np.float32)  # lets the graph see that it is to stop
+                continue
+            # The browser sends twelve blocks a second. In pieces, evenly spaced, they make a smooth picture.
+            due = time.monotonic()
+            for piece in np.array_split(block, _PIECES):
+                if blocks.empty():
+                    time.sleep(max(due - time.monotonic(), 0))
+                yield piece[:0]  # the view then knows that a change made during the wait applies to this piece
+                due += len(piece) / self.sr
+                yield piece
+
+    def _receive(self, _: Any, message: dict[str, Any], buffers: list[Any]) -> None:
+        if "error" in message:
+            self._on_error(
+                f"The browser gave no microphone ({message['error']}). Allow it for this page, which must be on "
+                "localhost or https, or choose Sound device."
+            )
+            return
+        if self.recording:
+            self._hear(message, np.frombuffer(bytes(buffers[0]), np.float32))
+        if message.get("painted") is not None:
+            self._on_painted(message["painted"])
+
+    def _hear(self, message: dict[str, Any], block: np.ndarray) -> None:
+        if message["take"] != self._take:
+            if time.monotonic() - self._heard_at < 0.3:
+                return  # a second page shows this view, and hears the same
+            self._take, self._next = message["take"], message["position"]
+            self._resampler = None if message["sr"] == self.sr else pn.Resample(self.sr).stream(sr=message["sr"])
+        self.lost += message["position"] - self._next
+        self._next, self._heard_at = message["position"] + len(block), time.monotonic()
+        if self._blocks.qsize() * len(block) > _BACKLOG_SECONDS * self.sr:
+            self.lost += len(block)
+        else:
+            self._blocks.put(self._resampler.push(block)["audio"] if self._resampler else block)
+
+
+class Speaker(anywidget.AnyWidget):
+    _esm = script("speaker.js")
+    longest = 120  # seconds in one message
+
+    def play(self, sound: np.ndarray, sr: float) -> None:
+        """Replace what is playing. Sound beyond full scale is turned down."""
+        sound = np.asarray(sound[: round(self.longest * sr)], np.float32)
+        if sound.size:
+            self.send({"sr": float(sr)}, [(sound / max(1.0, np.abs(sound).max())).astype(np.float32).tobytes()])
+
+    def stop(self) -> None:
+        self.send({})
+
+
+class Upload(anywidget.AnyWidget):
+    """Copies a file to a temporary folder, piece by piece: Jupyter drops the connection at a message over 10 MB."""
+
+    _esm = script("upload.js")
+
+    def __init__(self, on_file: Callable[[Path], None], on_error: Callable[[str], None]) -> None:
+        super().__init__()
+        self._on_file, self._on_error = on_file, on_error
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._path: Path | None = None
+        self.on_msg(self._receive)
+
+    def _receive(self, _: Any, message: dict[str, Any], buffers: list[Any]) -> None:
+        try:
+            if message["offset"] == 0 or self._path is None:
+                self._folder = self._folder or tempfile.TemporaryDirectory(prefix="pitchnodes-")
+                name = message["name"].replace("/", "_").replace("\\", "_").lstrip(".") or "upload"
+                self._path = Path(tempfile.mkdtemp(dir=self._folder.name), name)
+            with self._path.open("ab") as file:
+                file.write(buffers[0])
+        except (OSError, ValueError) as error:
+            self.send({"failed": True})
+            self._on_error(f"The upload could not be stored: {error}")
+            return
+        self.send({})
+        if message["last"]:
+            self._on_file(self._path)
+
+    def close(self) -> None:
+        if folder := getattr(self, "_folder", None):
+            folder.cleanup()
+        super().close()

@@ -1,0 +1,153 @@
+"""Any Bokeh layout inside an ipywidget, updated by frames that the browser acknowledges."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import anywidget
+import bokeh
+import numpy as np
+import traitlets
+from bokeh import embed
+
+from ..plots.figures import Frame
+from ..plots.static import packed_bokeh, script
+
+# For a model: the attributes that the user can change in the browser, and who is told their new values.
+Watched = Mapping[Any, tuple[tuple[str, ...], Callable[..., None]]]
+_MOST_UNANSWERED = 7
+_LOST_AFTER = 5.0  # seconds without an acknowledgement before the next frame goes anyway
+_ROLL_CALL = 1.0
+
+
+class Canvas(anywidget.AnyWidget):
+    """Only a few frames may be unanswered, so a slow browser gets fewer frames and does not fall behind.
+
+    ``on_ready()`` is called when another frame can go, and ``on_audience(present)`` when a page begins to show
+    the canvas or the last one has ceased to.
+    """
+
+    _esm = script("library.js") + script("canvas.js")
+    _css = script("view.css")
+    bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
+
+    def __init__(self, on_ready: Callable[[], None], on_audience: Callable[[bool], None]) -> None:
+        super().__init__()
+        self._on_ready, self._on_audience = on_ready, on_audience
+        self._lock = threading.RLock()
+        self._item: Any = None
+        self._watched: dict[str, tuple[tuple[str, ...], Callable[..., None]]] = {}
+        self._state: dict[str, dict[str, Any]] = {}  # all frames so far, merged, for a page that comes later
+        self._about: dict[str, Any] = {}
+        self._number, self._answered, self._sent_at = 0, 0, 0.0
+        self._roll_call: threading.Timer | None = None
+        self.seen = False
+        self.add_class("pn-canvas")
+        self.on_msg(self._receive)
+
+    @property
+    def ready(self) -> bool:
+        keeping_up = self._number - self._answered < _MOST_UNANSWERED
+        return self.seen and (keeping_up or time.monotonic() - self._sent_at > _LOST_AFTER)
+
+    def show(self, layout: Any, watched: Watched | None = None) -> None:
+        """Replace the whole layout."""
+        item = embed.json_item(layout)
+        with self._lock:
+            self._item, self._state = item, {}
+            self._watched = {model.id: entry for model, entry in (watched or {}).items()}
+            if self.seen:
+                self._send_document(None)
+
+    def push(self, frame: Frame, **about: Any) -> None:
+        """Send what differs from the frames before. The page keeps ``about`` with the frame that it has painted."""
+        with self._lock:
+            changes = {}
+            for model, attributes in frame.items():
+                known = self._state.setdefault(model.id, {})
+                new = {k: v for k, v in attributes.items() if k not in known or not _same(known[k], v)}
+                known |= new
+                if new:
+                    changes[model.id] = new
+            self._about = about
+            self._send_frame(changes, None)
+
+    def acknowledge(self, number: int) -> None:
+        """A page has painted up to this frame."""
+        self._answered = max(self._answered, number)
+        self._on_ready()
+
+    def _send_document(self, viewer: str | None) -> None:
+        if self._item is not None:
+            watched = {name: attributes for name, (attributes, _) in self._watched.items()}
+            self.send({"type": "document", "to": viewer, "item": self._item, "watched": watched})
+            if self._state:
+                self._send_frame(self._state, viewer)
+
+    def _send_frame(self, changes: dict[str, dict[str, Any]], viewer: str | None) -> None:
+        buffers: list[Any] = []
+        self._number, self._sent_at = self._number + 1, time.monotonic()
+        message = {"type": "frame", "to": viewer, "number": self._number, "about": self._about}
+        self.send(message | {"changes": _encode(changes, buffers)}, buffers)
+
+    def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
+        kind = message.get("type")
+        if kind == "painted":
+            self.acknowledge(message["number"])
+        elif kind == "changed" and message["model"] in self._watched:
+            attributes, tell = self._watched[message["model"]]
+            with self._lock:
+                self._state.setdefault(message["model"], {}).update(zip(attributes, message["values"], strict=True))
+            tell(*message["values"])
+        elif kind in ("hello", "here"):
+            self._end_roll_call()
+            with self._lock:
+                self.seen, self._answered = True, self._number
+                if message.get("needs_bokeh"):
+                    self.send({"type": "library", "to": message["viewer"]}, [packed_bokeh()])
+                if kind == "hello":
+                    self._send_document(message["viewer"])
+            self._on_audience(True)
+        elif kind == "bye":
+            # A page that crashed never says goodbye, so ask who is left instead of counting.
+            self._end_roll_call()
+            self._roll_call = threading.Timer(_ROLL_CALL, self._on_audience, [False])
+            self._roll_call.daemon = True
+            self._roll_call.start()
+            self.send({"type": "roll"})
+
+    def _end_roll_call(self) -> None:
+        if self._roll_call is not None:
+            self._roll_call.cancel()
+
+    def close(self) -> None:
+        if hasattr(self, "_roll_call"):
+            self._end_roll_call()
+        super().close()
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old)
+    if isinstance(old, list) and isinstance(new, list):
+        if new and isinstance(new[0], np.ndarray):
+            return len(old) == len(new) and all(map(_same, old, new))
+        return len(old) == len(new) and old == new
+    if isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
+        return np.array_equal(old, new)
+    return bool(old == new)
+
+
+def _encode(value: Any, buffers: list[Any]) -> Any:
+    """JSON in which each array is a reference to a binary buffer."""
+    if isinstance(value, np.ndarray):
+        dtype = value.dtype.name if value.dtype.name in ("uint8", "float32") else "float64"
+        buffers.append(value.astype(dtype, copy=False).tobytes())
+        return {"__buffer__": len(buffers) - 1, "dtype": dtype, "shape": value.shape}
+    if isinstance(value, dict):
+        return {key: _encode(item, buffers) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_encode(item, buffers) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return {"__number__": str(value)} if isinstance(value, float) and not np.isfinite(value) else value

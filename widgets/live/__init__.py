@@ -1,0 +1,1 @@
+"""A view's life, its controls and its sources."""

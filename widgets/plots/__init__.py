@@ -1,0 +1,1 @@
+"""Figures, layers, thinning and static plots."""

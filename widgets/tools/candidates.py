@@ -1,0 +1,141 @@
+"""The inspector's candidates, and its figures."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from bokeh import layouts, models
+
+import pitchnodes as pn
+
+from ..live.tape import Tape
+from ..plots.colours import BLUE, INK, MAGMA, ORANGE
+from ..plots.figures import Frame, LogAxis, Picture, add_readout, add_zoom, new_figure, span
+from ..plots.layers import Curve, Dots, PitchCurve
+from ..plots.thinning import Trace
+
+SNR_RANGE = -10.0, 80.0
+_COLUMNS = 600
+_MOST_COUNTED = 40_000  # frames behind the scatter plot
+
+
+class Region(NamedTuple):
+    fmin: float
+    fmax: float
+    lowest_snr: float
+    highest_snr: float
+
+
+class Candidates:
+    """One channel's frequencies and SNRs, shaped (candidate, time), and the best of those inside a region."""
+
+    def __init__(self, block: pn.Block, channel: int, region: Region, offset: float = 0.0) -> None:
+        self.f0, self.snr = (block[p].reshape(-1, *block[p].shape[-2:])[channel] for p in ("candidates", "snr_db"))
+        self.step, self.offset = 1 / float(block.specs["candidates"].rate), offset
+        shown = np.clip(self.snr, *SNR_RANGE)  # a box drawn to the plot's edge takes in what lies beyond it
+        inside = (self.f0 >= region.fmin) & (self.f0 <= region.fmax)
+        inside &= (shown >= region.lowest_snr) & (shown <= region.highest_snr)
+        rank, found = inside.argmax(axis=0)[None], inside.any(axis=0)  # they are sorted, best first
+        self.chosen_f0, self.chosen_snr = (
+            np.where(found, np.take_along_axis(values, rank, axis=0)[0], np.float32(np.nan))
+            for values in (self.f0, self.snr)
+        )
+        self._merit = np.where(found, self.chosen_snr, np.float32(-1e3))
+
+    def _span(self, start: float, stop: float) -> tuple[int, int]:
+        first, last = math.floor((start - self.offset) / self.step), math.ceil((stop - self.offset) / self.step) + 1
+        return min(max(first, 0), len(self._merit)), min(max(last, 0), len(self._merit))
+
+    def frames(self, start: float, stop: float) -> tuple[np.ndarray, float, float]:
+        """The most periodic frame of each column, the time of the first column, and the columns' spacing."""
+        first, last = self._span(start, stop)
+        size = max(1, math.ceil((last - first) / _COLUMNS))
+        first -= first % size
+        count = (last - first) // size
+        best = self._merit[first : first + count * size].reshape(count, size).argmax(axis=1)
+        return (
+            first + size * np.arange(count) + best,
+            self.offset + (first + (size - 1) / 2) * self.step,
+            size * self.step,
+        )
+
+    def density(self, start: float, stop: float, band: tuple[float, float]) -> np.ndarray:
+        """The logarithm of how many candidates fall in each cell of (SNR, log frequency); NaN where none does."""
+        first, last = self._span(start, stop)
+        kept = slice(first, last, 1 + (last - first) // _MOST_COUNTED)
+        f0, snr = self.f0[:, kept], self.snr[:, kept]
+        present = (f0 > 0) & ~np.isnan(snr)
+        rows, columns = 135, 100
+        across = np.log(f0[present] / band[0]) / math.log(band[1] / band[0])
+        up = (snr[present] - SNR_RANGE[0]) / (SNR_RANGE[1] - SNR_RANGE[0])
+        row, column = (
+            np.clip(share * size, 0, size - 1).astype(int) for share, size in ((up, rows), (across, columns))
+        )
+        counts = np.bincount(row * columns + column, minlength=rows * columns).reshape(rows, columns)
+        return np.log(np.where(counts > 0, counts, np.nan))
+
+
+class InspectorFigures:
+    """The scatter plot beside linked panels of waveform, frequency and SNR, for one channel or two."""
+
+    def __init__(self, names: list[str]) -> None:
+        self.names, self.time = names, models.Range1d(start=0, end=1, name="time")
+        shared: dict[str, Any] = {"x": self.time, "right": 40}
+        inks = (BLUE, ORANGE)[: len(names)]
+        waves = [
+            new_figure(name, height=104 if len(names) == 1 else 54, x_label=None, y_label="amplitude", **shared)
+            for name in names
+        ]
+        self._waves = [(made.y_range, Curve(made, ink)) for made, ink in zip(waves, inks, strict=True)]
+        pitch = new_figure(
+            "Candidates", height=190, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
+        )
+        snr = new_figure("Their SNR", height=120, y=SNR_RANGE, x_label="time (s)", y_label="SNR (dB)", **shared)
+        self._title, self._axis = pitch.title, LogAxis(pitch, 55, 1200, notes=True)
+        self._all = Dots(pitch, INK, size=2, alpha=0.75), Dots(snr, INK, size=2, alpha=0.75)
+        self._chosen = [(PitchCurve(pitch, ink, width=2), Dots(snr, ink)) for ink in reversed(inks)][::-1]
+        for made in (*waves, pitch, snr):
+            add_zoom(made)
+        add_readout(pitch, "s", "Hz")
+        height = 470 + 32 * (len(names) - 1)
+        labels: dict[str, Any] = {"x_label": "frequency (Hz)", "y_label": "SNR (dB)", "x_axis_type": "log"}
+        scatter = new_figure("Drag a box around the pitch", width=300, height=height, y=SNR_RANGE, **labels)
+        self._across, self._density = LogAxis(scatter, 55, 1200, dimension="x"), Picture(scatter, MAGMA, unit=None)
+        select = models.BoxSelectTool(persistent=True, renderers=[])
+        self.box = select.overlay
+        self.box.update(fill_color=BLUE, fill_alpha=0.08, line_color=BLUE, line_width=1.5, line_alpha=1, syncable=True)
+        scatter.add_tools(select)
+        scatter.toolbar.active_drag = select
+        panels = layouts.column([*waves, pitch, snr], sizing_mode="stretch_width")
+        self.layout = layouts.row([scatter, panels], sizing_mode="stretch_width")
+
+    def draw(
+        self,
+        tape: Tape,
+        tracks: dict[int, Candidates],
+        window: tuple[float, float],
+        band: tuple[float, float],
+        how: str,
+    ) -> Frame:
+        first = next(iter(tracks.values()))
+        counts = first.density(*window, band)
+        most = max(float(np.nan_to_num(counts).max()), 1.0)
+        frame = self._density.paint(counts, (-most, 1.25 * most), band, SNR_RANGE)  # mid tones show on any page
+        frame |= self._axis.show(*band) | self._across.show(*band) | {self._title: {"text": f"Candidates, {how}"}}
+        sound = tape.trace(*window, _COLUMNS)
+        for (channel, track), (limits, wave), (pitch, snr) in zip(
+            tracks.items(), self._waves, self._chosen, strict=True
+        ):
+            trace = sound.rows(channel)
+            peak = 1.08 * float(max(trace.high.max(initial=0), -trace.low.min(initial=0))) or 1.0
+            frames, start, step = track.frames(*window)
+            times, f0 = start + step * np.arange(len(frames)), track.chosen_f0[frames]
+            frame |= wave.draw(trace) | span(limits, -peak, peak) | pitch.draw(Trace(start, step, f0, f0))
+            frame |= snr.draw(times, np.minimum(track.chosen_snr[frames], SNR_RANGE[1]), step)
+            if track is first:
+                for dots, values in zip(self._all, (track.f0, track.snr), strict=True):
+                    frame |= dots.draw(times, values[:, frames], step)
+        return frame
+
+    def place_box(self, region: Region) -> dict[Any, dict[str, float]]:
+        return {self.box: dict(zip(("left", "right", "bottom", "top"), region, strict=True))}

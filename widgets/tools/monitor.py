@@ -1,0 +1,189 @@
+"""Kawahara's real-time monitor of f0 candidates."""
+
+import itertools
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+from bokeh import layouts, models
+
+import pitchnodes as pn
+
+from ..bridge.browser import Speaker
+from ..live.runner import Inbox, tap
+from ..live.sources import endless, new_source, wants_microphone
+from ..live.view import View
+from ..plots.colours import BLUE, GREEN, INK, ORANGE
+from ..plots.figures import Frame, LogAxis, Marks, add_legend, new_figure, span
+from ..plots.layers import Curve, Dots, PitchCurve
+from ..plots.thinning import Scroll, Trace
+from .gauges import PERIODIC, Scope, Staff, amplitude_limit, locked_time, steady_pitch
+
+_RATE = 16000
+_SECONDS, _KEPT_SECONDS = 4.0, 30.0
+_SIDE_WIDTH = 330
+_SCOPE_MILLISECONDS = 20.0
+_SPECTRUM_HERTZ = 5000
+
+
+class CandidateMonitor(View):
+    """Scrolling f0 candidates and periodicity, with a steady waveform, the note on a staff and two spectra.
+
+    The last 30 s of sound can be replayed and saved.
+
+    Parameters
+    ----------
+    sound : path, array, "example", "microphone", Oscillator, or anything else that `pitchnodes.Source` takes
+        A recording is looped in real time. "microphone" is the browser's.
+    sr : number
+        The sample rate of an array or an iterable.
+    **settings
+        Parameters of `pitchnodes.WaveletCandidates`, which runs at 16 kHz.
+
+    References
+    ----------
+    Kawahara, Sakakibara, Morise and Ishimoto (2019), section 6.2.
+
+    Examples
+    --------
+    >>> import pitchnodes_widgets as pw
+    >>> view = pw.CandidateMonitor("example", fmin=80)
+    >>> view.close()
+    """
+
+    _PLAY_WORDS = ("Start", "Stop")
+
+    def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
+        settings = {"fmin": 65, "hop_length": _RATE // 100} | settings
+        self._finder = pn.WaveletCandidates(**settings)
+        self._tape, self._frames, self._spectra = Inbox(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
+        self._sound, self._new_sound = Inbox(2.0), Inbox(_SECONDS)
+        source, resample = new_source(sound, sr, mono=True, **endless(sound)), pn.Resample(_RATE)
+        spectrum = pn.InterferenceFreeSpectrum(hop_length=_RATE // 32, n_fft=1024)
+        graph = pn.Graph(
+            source >> tap(self._tape),
+            source >> resample >> tap(self._sound, self._new_sound),
+            resample >> self._finder["candidates", "best", "phase", "periodicity"] >> tap(self._frames),
+            resample >> spectrum["power", "plain"] >> tap(self._spectra),
+            self._finder["best"] >> spectrum["f0"],
+        )
+        super().__init__(graph)
+        self._speaker, self._limit, self._top, self._now = Speaker(), 1.0, 0.0, 0.0
+        self._reset()
+        self._canvas.show(self._layout())
+        buttons = [
+            self._play,
+            self._button("Replay", "volume-up", self.replay, "Stop, and listen to the last 30 s"),
+            self._button("Save", "save", self.save, "Write the last 30 s to a new WAV file"),
+        ]
+        controls = self._controls(self._finder, ("fmin", "fmax", "stretch", "integration"))
+        self._open(self._canvas, controls, self._speaker, buttons=buttons, microphone=wants_microphone(sound))
+
+    def recording(self) -> tuple[np.ndarray, float]:
+        """The last 30 s of sound, and its sample rate."""
+        block = self._tape.between(self._tape.end - _KEPT_SECONDS, np.inf)
+        if block is None:
+            raise pn.ParameterError("nothing has been heard yet; press Start")
+        return block["audio"], float(block.specs["audio"].rate)
+
+    def replay(self) -> None:
+        """Stop, and play the last 30 s in the browser."""
+        self.pause()
+        self._speaker.play(*self.recording())
+
+    def play(self) -> None:
+        self._speaker.stop()
+        super().play()
+
+    def save(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the last 30 s as a WAV file and return its path. By default it gets a new name in this folder."""
+        sound, sr = self.recording()
+        if path is None:
+            stem = time.strftime("recording-%Y%m%d-%H%M%S")
+            names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.wav") for n in itertools.count(1))
+            path = next(name for name in names if not name.exists())
+        with open(path, "wb") as file:
+            soundfile.write(file, sound, round(sr), subtype="FLOAT", format="WAV")
+        self._say(f"Saved {len(sound) / sr:.1f} s as {Path(path).resolve()}", error=False)
+        return Path(path)
+
+    def _layout(self) -> Any:
+        shared: dict[str, Any] = {"x": models.Range1d(start=-_SECONDS, end=0), "right": 40}
+        wave = new_figure("Waveform", height=106, x_label=None, y_label="amplitude", **shared)
+        self._wave, self._amplitudes = Curve(wave, BLUE), wave.y_range
+        pitch = new_figure(
+            "Candidates", height=200, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
+        )
+        self._axis = LogAxis(pitch, self._finder.fmin, self._finder.fmax, notes=True)
+        self._others, self._best = Dots(pitch, INK, size=2, alpha=0.8), PitchCurve(pitch, BLUE, width=2.5)
+        periodicity = new_figure(
+            "Periodicity: 0 is noise, 1 is purely periodic",
+            height=110,
+            y=(-0.05, 1.05),
+            x_label="seconds before now",
+            y_label="periodicity",
+            **shared,
+        )
+        self._periodicity = Marks(periodicity, "line", color=GREEN, line_width=1.5)
+        self._scope = Scope("Stabilised waveform", width=_SIDE_WIDTH, height=70, x_label="time (ms)")
+        self._staff = Staff(width=_SIDE_WIDTH, height=200)
+        labels: dict[str, Any] = {"x_label": "frequency (kHz)", "y_label": "level (dB)"}
+        spectra = new_figure("Spectrum", width=_SIDE_WIDTH, height=110, x=(0, _SPECTRUM_HERTZ / 1000), **labels)
+        self._levels = spectra.y_range
+        self._plain = Marks(spectra, "line", color=INK, alpha=0.8, line_join="bevel")
+        self._smooth = Marks(spectra, "line", color=ORANGE, line_width=2, line_join="bevel")
+        add_legend(spectra, {"interference-free": self._smooth.renderers, "plain": self._plain.renderers})
+        left = layouts.column([wave, pitch, periodicity], sizing_mode="stretch_width")
+        right = layouts.column([self._scope.figure, self._staff.figure, spectra])
+        return layouts.row([left, right], sizing_mode="stretch_width")
+
+    def _reset(self) -> None:
+        for inbox in (self._tape, self._frames, self._spectra, self._sound, self._new_sound):
+            inbox.clear()
+        self._scroll = Scroll(pn.StreamSpec.audio(_RATE), _SECONDS, 400)
+
+    def _shown_time(self) -> float:
+        return self._now
+
+    def _draw(self) -> Frame | None:
+        now = self._frames.end
+        frames = self._frames.between(now - _SECONDS, now)
+        if frames is None:
+            return None
+        self._now, scroll = now, self._scroll
+        if (sound := self._new_sound.take()) is not None:
+            scroll.add(sound["audio"], sound.starts["audio"])
+        peak = max(scroll.trace.high.max(initial=0), -scroll.trace.low.min(initial=0))
+        self._limit = amplitude_limit(float(peak), self._limit)
+        times, step = frames.times - now, 1 / float(frames.specs["best"].rate)
+        pitched = frames["periodicity"] > PERIODIC
+        best = np.where(pitched, frames["best"], np.float32(np.nan))
+        others = np.where(frames["candidates"] == best, np.float32(np.nan), frames["candidates"])
+        kept = slice(-frames.starts["best"] % 2, None, 2)  # every other frame, and always the same ones
+        return (
+            self._wave.draw(scroll.trace.shifted(-now))
+            | span(self._amplitudes, -self._limit, self._limit)
+            | self._axis.show(self._finder.fmin, self._finder.fmax)
+            | self._others.draw(times[kept], others[:, kept], step)
+            | self._best.draw(Trace(times[0], step, best, best))
+            | self._periodicity.show(times, frames["periodicity"])
+            | self._scope.draw(self._sound, locked_time(frames, now - step, 0.0), _SCOPE_MILLISECONDS)
+            | self._staff.draw(steady_pitch(frames.between(now - 0.06)))
+            | self._draw_spectra()
+        )
+
+    def _draw_spectra(self) -> Frame:
+        block = self._spectra.between(self._spectra.end - 0.04, np.inf)
+        if block is None or not block["power"].size:
+            return {}
+        hertz = block.specs["power"].axes[-1].values
+        shown = hertz <= _SPECTRUM_HERTZ
+        smooth, plain = (10 * np.log10(block[port][shown, -1] + 1e-20) for port in ("power", "plain"))
+        if not self._top - 45 < plain.max() <= self._top:
+            self._top = max(20.0 * np.ceil(plain.max() / 20), -40)
+        kilohertz = hertz[shown] / 1000
+        levels = span(self._levels, self._top - 90, self._top)
+        return self._smooth.show(kilohertz, smooth) | self._plain.show(kilohertz, plain) | levels

@@ -1,0 +1,272 @@
+"""The correlogram as a movie."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as ipw
+import numpy as np
+from bokeh import layouts
+
+import pitchnodes as pn
+
+from ..bridge.browser import Speaker
+from ..live.code import graph_code
+from ..live.controls import QuietSetter, reveal
+from ..live.runner import Inbox, tap
+from ..live.settings import Settings
+from ..live.sources import new_source, wants_microphone
+from ..live.tape import Tape
+from ..live.view import View
+from ..plots.colours import BLUE, ORANGE, RED_TO_BLACK
+from ..plots.figures import Frame, Marks, Picture, new_figure, span
+from ..plots.layers import Curve, Ruler
+
+_RATE, _HOP = 16000, 400
+_WARM_FRAMES = {"linear": 3, "nonlinear": 12}  # enough to fill the taper, and for the gain controls to act
+_LONGEST_STRIDE = 20 * _HOP  # beyond this it is quicker to begin again than to catch up
+
+
+def correlogram_chain(model: str, max_lag: float, frame: float, rescale: float) -> Any:
+    """From sound at 16 kHz to the picture and its summary. Times are in milliseconds."""
+    if max_lag >= frame:
+        raise pn.ParameterError(f"max_lag={max_lag:g} must be below frame={frame:g}; try frame={2 * max_lag:g}")
+    node = pn.CorrelogramNode(
+        frame_length=round(frame * _RATE / 1000),
+        hop_length=_HOP,
+        max_lag=max_lag / 1000,
+        rescale=rescale,
+        remove_mean=model == "nonlinear",
+    )["picture", "summary"]
+    return node if model == "linear" else pn.Filterbank(pn.LyonCochlea()) >> pn.LyonGainControl() >> node
+
+
+class Projector:
+    """Computes the frame at any position when it is wanted, so that a long recording needs no stored pictures."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.settings, self._chain = settings, correlogram_chain(**settings)
+        self._stream: Any = None
+        self._fed = 0
+        self._newest: pn.Block | None = None
+        self.lookahead = round(settings["frame"] * _RATE / 2000) + 2  # samples
+
+    def retune(self, settings: dict[str, Any]) -> None:
+        """Keep the ear running, and show other settings of the same model from the next frame on."""
+        other = Projector(settings)
+        self._chain.nodes[-1].set(**other._chain.nodes[-1].settings)
+        self.settings, self.lookahead, self._newest = settings, other.lookahead, None
+
+    def frame(self, position: int, read: Callable[[int, int], np.ndarray]) -> pn.Block | None:
+        """The last frame up to sample ``position``. ``read(first, last)`` gives the sound."""
+        needed = position + self.lookahead
+        if self._stream is None or not 0 <= needed - self._fed <= _LONGEST_STRIDE:
+            self._stream = self._chain.stream(sr=_RATE)
+            self._fed = position - _WARM_FRAMES[self.settings["model"]] * _HOP
+        frames = self._stream.push(read(self._fed, needed))
+        self._fed = needed
+        if frames["summary"].size:
+            self._newest = frames
+        return self._newest
+
+
+class CorrelogramMovie(View):
+    """The correlogram, band against lag, with its summary below. As in the paper, negative values are red.
+
+    A recording gets a time slider and plays with its sound; a live input shows the present.
+
+    Parameters
+    ----------
+    sound : path, array, "example", "microphone", Oscillator, or anything else that `pitchnodes.Source` takes
+    sr : number
+        The sample rate of an array or an iterable.
+    **settings
+        First values for the controls: ``model`` ("linear" or "nonlinear"), ``max_lag``, ``frame`` and ``rescale``.
+
+    References
+    ----------
+    Thumfart (1995), section 3, for the linear model. The nonlinear one is Slaney and Lyon's.
+
+    Examples
+    --------
+    >>> import pitchnodes_widgets as pw
+    >>> view = pw.CorrelogramMovie("example", model="nonlinear")
+    >>> view.close()
+    """
+
+    def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
+        self._options = Settings(
+            correlogram_chain,
+            model=pn.Parameter(
+                "linear", choices=tuple(_WARM_FRAMES), help="Nonlinear adds hair cells and gain control."
+            ),
+            max_lag=pn.Parameter(16.0, min=2, max=40, unit="ms", log=True, help="The longest lag shown."),
+            frame=pn.Parameter(64.0, min=8, max=128, unit="ms", log=True, help="Length of the taper."),
+            rescale=pn.Parameter(0.75, min=0, max=1, help="Bands are divided by lag zero to this power."),
+        )
+        self._options.set(**settings)
+        self._tape, self._recent = Tape(), Inbox(2.0)
+        self._front = new_source(sound, sr, mono=True) >> pn.Resample(_RATE)
+        super().__init__(pn.Graph(self._front >> tap(self._hear)))
+        self._speaker, self._projector = Speaker(), Projector(self._options.settings)
+        self._streaming, self._outlined = self._live, False
+        self._position = 0.0
+        self._rolling: tuple[float, float] | None = None  # the clock and the position when the sound began
+        self._slider = ipw.FloatSlider(description="time (s)", max=1, step=0.01, layout={"width": "auto"})
+        self._setter = QuietSetter(self._slider)
+        self._slider.observe(self._slid, "value")
+        self._canvas.show(self._layout())
+        body = self._canvas, self._slider, self._controls(self._options), self._speaker
+        self._open(*body, microphone=wants_microphone(sound))
+
+    def seek(self, seconds: float) -> None:
+        """Go to this time of a recording."""
+        self._position = max(float(seconds), 0.0)
+        self._runner.asked += 1
+        if self._rolling:
+            self._roll()
+        self._invalidate()
+
+    @property
+    def playing(self) -> bool:
+        return super().playing or self._rolling is not None
+
+    def play(self) -> None:
+        if self._live or not self.graph.finished or self._runner.failed:
+            super().play()
+            return
+        if self._position >= self._tape.duration - 0.05:
+            self._position = 0.0
+        self._command(self._roll)
+
+    def pause(self) -> None:
+        self._rolling = None
+        self._speaker.stop()
+        super().pause()
+        self._invalidate()
+
+    def restart(self) -> None:
+        super().restart() if self._live else self.seek(0)
+
+    def code(self) -> str:
+        return graph_code(pn.Graph(self._front >> correlogram_chain(**self._options.settings) >> pn.Sink(last=1.0)))
+
+    def _release(self) -> None:
+        self._tape.close()
+
+    def _layout(self) -> Any:
+        made = new_figure("Correlogram", height=300, x_label=None, y_label="band (Hz)")
+        made.grid.visible = False
+        self._picture = Picture(made, RED_TO_BLACK, unit=None)
+        self._ruler = Ruler(made, pn.Axis("band", pn.LyonCochlea().frequencies(_RATE), "Hz"))
+        summary = new_figure(
+            "Summary", height=90, x=made.x_range, y=(-1.05, 1.05), x_label="lag (ms)", y_label="share of lag 0"
+        )
+        self._lags, self._summary = made.x_range, Marks(summary, "line", color=BLUE, line_width=1.8)
+        self._peak = Marks(summary, "scatter", color=ORANGE, size=8)
+        style = {"text_color": ORANGE, "text_font_size": "12px", "text_baseline": "middle", "x_offset": 9}
+        self._label = Marks(summary, "text", "x y text", text_font={"value": "system-ui, sans-serif"}, **style)
+        self._strip = new_figure(height=36, x_label=None, y_label="")
+        self._strip.yaxis.visible = self._strip.grid.visible = False
+        self._wave, self._head = (
+            Curve(self._strip, BLUE, alpha=0.7),
+            Marks(self._strip, "vspan", "x", color=ORANGE, line_width=2),
+        )
+        return layouts.column([made, summary, self._strip], sizing_mode="stretch_width")
+
+    def _slid(self, change: Any) -> None:
+        if self._setter.by_user(change.new):
+            self.seek(change.new)
+
+    def _hear(self, block: pn.Block) -> None:
+        (self._recent if self._streaming else self._tape)(block)
+
+    def _reset(self) -> None:
+        self._tape.clear()
+        self._recent.clear()
+        self._speaker.stop()
+        self._streaming, self._outlined, self._rolling, self._position = self._live, False, None, 0.0
+        self._projector = Projector(self._options.settings)
+
+    def _roll(self) -> None:
+        first = round(self._position * _RATE)
+        last = min(first + self._speaker.longest * _RATE, self._tape.length)
+        self._speaker.play(self._tape.read(first, last)[0], _RATE)
+        self._rolling = time.monotonic(), self._position
+
+    def _tick(self) -> None:
+        if rolling := self._rolling:
+            elapsed = time.monotonic() - rolling[0]
+            self._position, self._stale = min(rolling[1] + elapsed, self._tape.duration), True
+            if self._position >= self._tape.duration:
+                self._rolling = None
+            elif elapsed > self._speaker.longest:
+                self._roll()
+        reveal(self._slider, not self._streaming)
+        # Each move of the slider is a message of its own, so during play it moves less often than the picture.
+        if not (self._streaming or self._runner.playing):
+            if abs(self._slider.value - self._position) > (0.25 if self._rolling else 0.006):
+                self._slider.max = max(self._slider.max, round(self._position, 2))
+                self._setter.set(round(self._position, 2))
+            self._slider.max = max(round(self._tape.duration, 2), 0.01)
+
+    def _shown_time(self) -> float:
+        return self._position
+
+    def _read(self, first: int, last: int) -> np.ndarray:
+        if not self._streaming:
+            return self._tape.read(first, last)[0]
+        sound = np.zeros(last - first, np.float32)
+        if (block := self._recent.between(first / _RATE, last / _RATE)) is not None:
+            sound[block.starts["audio"] - first :][: block["audio"].size] = block["audio"]
+        return sound
+
+    def _draw(self) -> Frame | None:
+        if self._runner.playing and not self._streaming:
+            return None
+        if (old := self._projector.settings) != (new := self._options.settings):
+            if self._streaming and self._runner.playing and old["model"] == new["model"]:
+                self._projector.retune(new)
+            else:
+                self._projector = Projector(new)
+        projector = self._projector
+        if self._streaming:
+            self._position = self._recent.end - projector.lookahead / _RATE
+        else:
+            self._position = min(self._position, self._tape.duration)
+        frames = projector.frame(round(self._position * _RATE), self._read)
+        if frames is None:
+            return None
+        lags = 1000 * frames.specs["summary"].axes[-1].values
+        picture, summary = self._ruler.arrange(frames["picture"][..., -1]), frames["summary"][:, -1]
+        darkest = 0.8 * float(np.abs(picture).max()) or 1.0
+        summary = summary / (summary[0] or 1)
+        edges = -lags[1] / 2, lags[-1] + lags[1] / 2
+        return (
+            self._picture.paint(picture, (-darkest, darkest), edges, self._ruler.edges)
+            | span(self._lags, 0, lags[-1])
+            | self._summary.show(lags, summary)
+            | self._draw_peak(lags, summary)
+            | self._draw_strip()
+        )
+
+    def _draw_peak(self, lags: np.ndarray, summary: np.ndarray) -> Frame:
+        """The paper's estimator: the highest point of the summary, here after its first trough."""
+        start = int(np.argmax(np.diff(summary) > 0))
+        k = start + int(summary[start:].argmax())
+        if not (0 < start < k < len(lags) - 1 and summary[k] > 0.4):
+            return self._peak.show() | self._label.show()
+        before, at, after = summary[k - 1 : k + 2].astype(float)
+        lag = lags[k] + lags[1] * (before - after) / (2 * (before - 2 * at + after))
+        return self._peak.show([lag], [at]) | self._label.show([lag], [min(at, 0.8)], [f"{1000 / lag:.0f} Hz"])
+
+    def _draw_strip(self) -> Frame:
+        frame: Frame = {self._strip: {"visible": not self._streaming}}
+        if self._streaming or not self._tape.length:
+            return frame
+        if not self._outlined:
+            self._outlined, trace = self.graph.finished, self._tape.trace(0, self._tape.duration, 600).rows(0)
+            peak = float(max(trace.high.max(), -trace.low.min())) or 1.0
+            frame |= self._wave.draw(trace) | span(self._strip.y_range, -peak, peak)
+            frame |= span(self._strip.x_range, 0, self._tape.duration)
+        return frame | self._head.show([self._position])
