@@ -1,24 +1,47 @@
-"""The ``pitchnodes`` command."""
+"""The ``pitchnodes`` command.
 
+Each command is a module with ``HELP``, ``add_arguments(add)`` and ``main(arguments)``. All are imported to build the
+parser, so they import what is heavy only inside ``main``.
+"""
+
+import argparse
 import importlib
+import importlib.util
 import os
 import sys
 from collections.abc import Sequence
 
-from .arguments import build_parser
+from .. import __version__
+
+COMMANDS = ("track", "notes", "report", "clean", "listen", "run", "score")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pitchnodes", description="Pitch and periodicity of recordings.")
+    parser.add_argument("--version", action="version", version=f"pitchnodes {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name in COMMANDS:
+        if importlib.util.find_spec(f".{name}", __name__) is None:
+            continue
+        module = importlib.import_module(f".{name}", __name__)
+        # Abbreviations would stop working as soon as a later version adds a similar flag.
+        command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
+        module.add_arguments(command.add_argument)
+    commands.add_parser("nodes", help="Print the reference of all nodes, with those of plugins, as Markdown.")
+    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The exit status is 0 for success, 1 if any input failed, and 2 for wrong arguments."""
-    arguments = build_parser().parse_args(argv)
     # Before numpy loads: the matrices here are too small for threads, which would only fight with --jobs.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    arguments = build_parser().parse_args(argv)
     from ..errors import ParameterError
-    from .notices import explain_compiling, say
+    from .notices import explain_compiling, plain_warnings, say
 
     try:
-        with explain_compiling():
+        with explain_compiling(), plain_warnings():
             return importlib.import_module(f".{arguments.command}", __name__).main(arguments)
     except (ParameterError, ImportError) as error:
         say(str(error))

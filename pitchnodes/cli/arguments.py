@@ -1,18 +1,20 @@
-"""The command line's arguments. Nothing heavy is imported here, so help is instant."""
+"""Arguments that several commands take. Nothing heavy is imported here, so help is instant."""
 
 import argparse
 import math
 from collections.abc import Callable
-from pathlib import Path
 
-from .. import __version__
+# A parser's ``add_argument``.
+Add = Callable[..., object]
 
 # Each method's function, and the module of pitchnodes.functions that builds its chain.
 METHODS = {"track": "track", "pmhll": "pmhll", "wavelet_pitch": "wavelet", "correlogram_pitch": "correlogram"}
 DEFAULT_FMAX = 1100.0
 
 
-def _number(kind: type, least: float, most: float = math.inf) -> Callable[[str], float]:
+def number(kind: type, least: float, most: float = math.inf) -> Callable[[str], float]:
+    """An argument type for a finite int or float in a range."""
+
     def parse(text: str) -> float:
         try:
             value = kind(text)
@@ -26,46 +28,48 @@ def _number(kind: type, least: float, most: float = math.inf) -> Callable[[str],
     return parse
 
 
-def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pitchnodes", description="Pitch and periodicity of recordings.")
-    parser.add_argument("--version", action="version", version=f"pitchnodes {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
+def frequency(text: str) -> float:
+    """An argument type for Hz or a note name."""
+    try:
+        return number(float, 1)(text)
+    except argparse.ArgumentTypeError as not_a_number:
+        import librosa
 
-    def command(name: str, text: str) -> Callable[..., object]:
-        # Abbreviations would stop working as soon as a later version adds a similar flag.
-        return commands.add_parser(name, help=text, description=text, allow_abbrev=False).add_argument
+        try:
+            return float(librosa.note_to_hz(text))
+        except librosa.ParameterError:
+            raise argparse.ArgumentTypeError(f"{not_a_number}, nor a note name such as C2 or F#4") from None
 
-    add = command("track", "Track the pitch of files and folders.")
-    add("inputs", nargs="+", metavar="FILE", help='audio files, folders to search, or "example"')
-    add("-o", "--output", metavar="OUT", help="a file for one input, else a folder (default: standard output)")
-    add("--format", choices=("csv", "tsv", "PitchTier", "npz"), help="default: OUT's suffix, else csv")
-    add("--plot", type=Path, metavar="HTML", help="also draw one input's pitch over its spectrogram")
-    add("--method", choices=METHODS, default="track", help="default: track")
-    add("--fmin", type=_number(float, 1), default=50.0, metavar="HZ", help="lowest pitch (default: 50)")
-    add("--fmax", type=_number(float, 1), metavar="HZ", help=f"highest pitch (default: {DEFAULT_FMAX:g})")
-    add("--hop", type=_number(float, 1e-6, 60), default=0.01, metavar="SECONDS", help="between frames (default: 0.01)")
-    add("--lookahead", type=_number(float, 0), metavar="SECONDS", help="as a live tracker (default: the whole file)")
-    add("--channel", type=_number(int, 0), metavar="N", help="counted from 0 (default: the mean of all)")
-    add("-j", "--jobs", type=_number(int, 1, 1024), default=1, metavar="N", help="files at a time (default: 1)")
-    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
-    add("--resume", action=argparse.BooleanOptionalAction, default=True, help="skip what is done in OUT (the default)")
-    add("--overwrite", action="store_true", help="replace files in the folder OUT that pitchnodes did not write")
+
+def add_pitch_range(add: Add, fmin: float = 50.0, fmax: float = DEFAULT_FMAX) -> None:
+    """--fmin and --fmax. The latter is None unless given, since its default must yield to a low sample rate."""
+    add("--fmin", type=frequency, default=fmin, metavar="HZ", help=f"lowest pitch, as 65 or C2 (default: {fmin:g})")
+    add("--fmax", type=frequency, metavar="HZ", help=f"highest pitch (default: {fmax:g})")
+
+
+def add_channel(add: Add) -> None:
+    add("--channel", type=number(int, 0), metavar="N", help="counted from 0 (default: the mean of all)")
+
+
+def add_quiet(add: Add) -> None:
     add("-q", "--quiet", action="store_true", help="no progress bar and no summary")
 
-    add = command("run", "Run a saved graph on a file.")
-    add("graph", metavar="GRAPH", help="JSON from graph.save()")
-    add("file", nargs="?", metavar="FILE", help="default: the sound that the graph was saved with")
+
+def add_batch(add: Add) -> None:
+    """The inputs, and the flags that `batch.py` reads."""
+    add("inputs", nargs="+", metavar="FILE", help='audio files, folders to search, - for standard input, or "example"')
+    add("-j", "--jobs", type=number(int, 1, 1024), default=1, metavar="N", help="files at a time (default: 1)")
+    add("--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster")
     add(
-        "-o",
-        "--output",
-        type=Path,
-        metavar="OUT",
-        help=".npz or .csv; several sinks add their names (default: a summary)",
+        "--scheduler-timeout",
+        type=number(float, 1),
+        default=30.0,
+        metavar="SECONDS",
+        help="how long the cluster may be without workers (default: 30)",
     )
+    add("--resume", action=argparse.BooleanOptionalAction, default=True, help="skip what is done in OUT (the default)")
+    add_quiet(add)
 
-    add = command("score", "Score a pitch track against a reference, with mir_eval.")
-    add("reference", metavar="REFERENCE")
-    add("estimate", metavar="ESTIMATE")
 
-    command("nodes", "Print the reference of all nodes, with those of plugins, as Markdown.")
-    return parser
+def add_overwrite(add: Add) -> None:
+    add("--overwrite", action="store_true", help="replace files in the folder OUT that pitchnodes did not write")

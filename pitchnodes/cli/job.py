@@ -5,7 +5,6 @@ import importlib
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -49,13 +48,6 @@ class Settings:
         list(stream_frames(self.chain(sr), [tone], sr, self.hop_length(sr)))
 
 
-class Outcome(NamedTuple):
-    """The bytes of an output file, or why there are none."""
-
-    data: bytes = b""
-    error: str | None = None
-
-
 def track_file(name: str, settings: Settings, progress: Progress | None = None) -> Block:
     """Only the frames are kept, so memory hardly grows with the length of the file."""
     source = settings.source(name)
@@ -88,11 +80,5 @@ def encoded(frames: Block, track_format: str) -> bytes:
     return file.getvalue()
 
 
-def run_job(name: str, settings: Settings) -> Outcome:
-    """Never raises: one bad file must not stop the others."""
-    try:
-        return Outcome(encoded(track_file(name, settings), settings.format))
-    except FileError as error:
-        return Outcome(error=str(error))
-    except Exception as error:
-        return Outcome(error=f"{name}: {type(error).__name__}: {error}")
+def track_to_bytes(name: str, settings: Settings) -> bytes:
+    return encoded(track_file(name, settings), settings.format)

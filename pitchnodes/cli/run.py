@@ -4,11 +4,27 @@ import argparse
 import re
 from pathlib import Path
 
-from ..catalogue import load_graph
-from ..errors import FileError
+from .arguments import Add
+
+HELP = "Run a saved graph on a file."
+
+
+def add_arguments(add: Add) -> None:
+    add("graph", metavar="GRAPH", help="JSON from graph.save()")
+    add("file", nargs="?", metavar="FILE", help="default: the sound that the graph was saved with")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="OUT",
+        help=".npz or .csv; several sinks add their names (default: a summary)",
+    )
 
 
 def main(arguments: argparse.Namespace) -> int:
+    from ..catalogue import load_graph
+    from ..errors import FileError
+
     output: Path | None = arguments.output
     if output is not None and output.suffix.lower() not in (".npz", ".csv"):
         raise FileError(f"{output}: a result is saved as .npz or .csv")
