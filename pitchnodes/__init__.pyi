@@ -34,6 +34,8 @@ from .nodes.attributes import InstantaneousFrequency as InstantaneousFrequency
 from .nodes.attributes import Periodicity as Periodicity
 from .nodes.attributes import Phase as Phase
 from .nodes.attributes import WeightedFrequency as WeightedFrequency
+from .nodes.axes import Select as Select
+from .nodes.axes import Sum as Sum
 from .nodes.candidates import CandidatePicker as CandidatePicker
 from .nodes.candidates import WaveletCandidates as WaveletCandidates
 from .nodes.cochlea import Gammatone as Gammatone
