@@ -45,6 +45,10 @@ from .nodes.comb import StrobeIntegrator as StrobeIntegrator
 from .nodes.correlogram import CorrelogramNode as CorrelogramNode
 from .nodes.correlogram_pitch import CorrelogramPitch as CorrelogramPitch
 from .nodes.correlogram_pitch import SummaryPitch as SummaryPitch
+from .nodes.curves import HzToCents as HzToCents
+from .nodes.curves import HzToMidi as HzToMidi
+from .nodes.curves import Median as Median
+from .nodes.curves import Smooth as Smooth
 from .nodes.events import ExcitationEvents as ExcitationEvents
 from .nodes.filterbank import Filterbank as Filterbank
 from .nodes.filterbank import FilterbankDesign as FilterbankDesign
