@@ -56,6 +56,8 @@ from .nodes.filterbank import FilterbankDesign as FilterbankDesign
 from .nodes.haircells import HairCells as HairCells
 from .nodes.haircells import LyonGainControl as LyonGainControl
 from .nodes.highpass import HighPass as HighPass
+from .nodes.levels import Gate as Gate
+from .nodes.levels import Level as Level
 from .nodes.loop_picker import LoopPicker as LoopPicker
 from .nodes.pmhll import PMHLLBank as PMHLLBank
 from .nodes.resample import Resample as Resample
