@@ -59,6 +59,8 @@ from .nodes.highpass import HighPass as HighPass
 from .nodes.levels import Gate as Gate
 from .nodes.levels import Level as Level
 from .nodes.loop_picker import LoopPicker as LoopPicker
+from .nodes.mixing import Gain as Gain
+from .nodes.mixing import Mix as Mix
 from .nodes.pmhll import PMHLLBank as PMHLLBank
 from .nodes.resample import Resample as Resample
 from .nodes.source import Source as Source
