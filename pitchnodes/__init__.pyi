@@ -63,6 +63,7 @@ from .nodes.mixing import Gain as Gain
 from .nodes.mixing import Mix as Mix
 from .nodes.pmhll import PMHLLBank as PMHLLBank
 from .nodes.resample import Resample as Resample
+from .nodes.sonify import Sonify as Sonify
 from .nodes.source import Source as Source
 from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
 from .nodes.tracker import PitchTracker as PitchTracker
