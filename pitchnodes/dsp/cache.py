@@ -2,7 +2,9 @@
 
 numba's own cache looks only at a kernel's own file, so it goes on serving a kernel whose callee in another file has
 changed. Here a kernel is filed under a digest of its module and of every module of ours that this one imports,
-directly or not. Each entry is one file with a checksum: whatever goes wrong with it costs only a recompilation.
+directly or not. A module whose code depends on more than its source says so in a global ``CACHE_KEY``.
+
+Each entry is one file with a checksum: whatever goes wrong with it costs only a recompilation.
 """
 
 import ast
@@ -20,14 +22,18 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 _CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
-_SITE = Path(__file__).parents[2]
+_PACKAGE = __name__.partition(".")[0]
+_OWN_FOLDER = Path(__file__).with_name("__pycache__")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_stamps: dict[Path, tuple[int, int]] = {}
 
 
 class KernelCache(NullCache):
@@ -36,7 +42,8 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module = function.__module__
         self._name = f"{function.__module__}.{function.__qualname__}".replace("<", "").replace(">", "")
-        self._closure = [cell.cell_contents for cell in function.__closure__ or ()]
+        with contextlib.suppress(Exception):  # a module without a file is not cached
+            _note_sources(self._module)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
@@ -46,69 +53,109 @@ class KernelCache(NullCache):
             if hashlib.sha256(payload).digest() != checksum:
                 return None
             return CompileResult._rebuild(target_context, *pickle.loads(payload))
-        except Exception:  # absent, unreadable or not for this numba: compiling is always possible
+        except Exception:  # compiling is always possible
             return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        payload = dumps(cres._reduce())
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(Exception):  # the kernel works, whether or not it can be kept
             path = self._path(sig, cres.codegen)
+            self._remove_outdated(path.parent)
+            payload = dumps(cres._reduce())
             partial = path.with_suffix(f".{secrets.token_hex(4)}")
             try:
                 partial.write_bytes(hashlib.sha256(payload).digest() + payload)
                 partial.replace(path)
             finally:
                 partial.unlink(missing_ok=True)
-            self._remove_outdated(path.parent)
 
     def _path(self, sig: Any, codegen: Any) -> Path:
-        build = (sys.version, numba.__version__, codegen.magic_tuple(), _CONFIG.BOUNDSCHECK, _CONFIG.OPT)
-        variant = hashlib.sha256(repr((build, sig, self._closure)).encode()).hexdigest()[:16]
+        modules = _reachable(self._module)
+        if any(_stamp(path) != _stamps.get(path) for path in modules.values()):
+            raise OSError("the source on disk may not be what was imported")
+        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        build = (codegen.magic_tuple(), _CONFIG.BOUNDSCHECK, _CONFIG.OPT)
+        keys = [getattr(sys.modules.get(name), "CACHE_KEY", None) for name in modules]
+        variant = hashlib.sha256(repr((versions, build, keys, sig)).encode()).hexdigest()[:16]
         return _folder() / f"{self._name}-{source_digest(self._module)}-{variant}.kernel"
 
     def _remove_outdated(self, folder: Path) -> None:
-        if folder.name != "__pycache__":  # other folders may serve several installations
+        if folder != _OWN_FOLDER:  # other folders may serve several installations
             return
-        for path in folder.glob(f"{self._name}-*.kernel"):
+        for path in folder.glob(f"{self._name}-*"):
             if source_digest(self._module) not in path.name:
                 path.unlink(missing_ok=True)
 
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """A digest of all our source that the kernels of ``module`` can reach."""
-    sources, waiting = {}, [module]
-    while waiting:
-        name = waiting.pop()
-        if name not in sources:
-            sources[name], imported = _read_module(name)
-            waiting.extend(imported)
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:16]
+    """A digest of all the source that the kernels of ``module`` can reach."""
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in _reachable(module).values())).hexdigest()[:16]
 
 
 @functools.cache
-def _read_module(name: str) -> tuple[bytes, list[str]]:
-    """A module's source, and the modules of ours that it imports."""
-    path = _file_of(name) or Path(str(sys.modules[name].__file__))
-    source = path.read_bytes()
-    package = name if path.name == "__init__.py" else name.rpartition(".")[0]
-    imported = []
-    for statement in ast.walk(ast.parse(source)):
+def _reachable(module: str) -> dict[str, Path]:
+    """The files of ``module`` and of what it imports, directly or not, from our package and its own."""
+    packages = {_PACKAGE, module.partition(".")[0]}
+    found, waiting = {module: Path(str(sys.modules[module].__file__))}, [module]
+    while waiting:
+        importer = waiting.pop()
+        for name in _imports(importer, found[importer]):
+            if name not in found and name.partition(".")[0] in packages and (path := _file_of(name)):
+                found[name] = path
+                waiting.append(name)
+    return dict(sorted(found.items()))
+
+
+@functools.cache
+def _imports(module: str, path: Path) -> list[str]:
+    """Every name in the import statements of a file that may be a module."""
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    names = []
+    for statement in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(statement, ast.Import):
-            imported += [alias.name for alias in statement.names]
+            names += [alias.name for alias in statement.names]
         elif isinstance(statement, ast.ImportFrom):
             parent = importlib.util.resolve_name("." * statement.level + (statement.module or ""), package)
-            imported += [parent, *(f"{parent}.{alias.name}" for alias in statement.names)]
-    return source, [other for other in imported if _file_of(other)]
+            names += [parent, *(f"{parent}.{alias.name}" for alias in statement.names)]
+    return names
+
+
+def _folders_of(package: str) -> list[Path]:
+    return [Path(folder) for folder in getattr(sys.modules[package], "__path__", ())]
 
 
 def _file_of(module: str) -> Path | None:
-    if not module.startswith("pitchnodes."):
-        return None
-    stem = _SITE.joinpath(*module.split("."))
-    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
+    package, *inner = module.split(".")
+    stems = [folder.joinpath(*inner) for folder in _folders_of(package)]
+    paths = (path for stem in stems for path in (stem / "__init__.py", stem.with_suffix(".py")))
+    return next((path for path in paths if path.is_file()), None)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+@functools.cache
+def _note_sources(module: str) -> None:
+    """Note the state of the files as ``module`` is imported.
+
+    Kernels compile later. If an upgrade or an edit came between, old code would be filed under the new digest.
+    """
+    path = Path(str(sys.modules[module].__file__))
+    _stamps.setdefault(path, _stamp(path))
+    for package in (_PACKAGE, module.partition(".")[0]):
+        _note_package(package)
+
+
+@functools.cache
+def _note_package(package: str) -> None:
+    for folder in _folders_of(package):
+        for path in folder.rglob("*.py"):
+            with contextlib.suppress(OSError):  # such as an editor's lock, which is a link to nothing
+                _stamps.setdefault(path, _stamp(path))
 
 
 @functools.cache
@@ -125,7 +172,7 @@ def _folder() -> Path:
 def _candidate_folders() -> Iterator[Path]:
     if _CONFIG.CACHE_DIR:
         yield Path(_CONFIG.CACHE_DIR, "pitchnodes").absolute()
-    yield Path(__file__).with_name("__pycache__")
+    yield _OWN_FOLDER
     with contextlib.suppress(RuntimeError):  # a user without a home
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "pitchnodes").absolute()
     if folder := _private_temporary_folder():

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
+from numba.extending import register_jitable
 
 from .cache import KernelCache
 
@@ -20,8 +21,14 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
     def compile_lazily(function: Any) -> Any:
         dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-        if not _CONFIG.DISABLE_JIT:
+        # A closure's variants share one name, under which numba would link the wrong one.
+        if not _CONFIG.DISABLE_JIT and not function.__closure__:
             dispatcher._cache = KernelCache(function)
         return dispatcher
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+def inlined(function: F) -> F:
+    """A part of a kernel. It is compiled into its callers, with their ``fastmath``, so a call costs nothing."""
+    return register_jitable(forceinline=True, error_model="numpy")(function)

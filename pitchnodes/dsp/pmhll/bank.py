@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from ..simd.lanes import LANES, if_less, load, load_pairs, magnitude, square_root, store, store_pairs, truncate
+from ..simd import LANES, if_less, load, load_pairs, magnitude, square_root, store, store_pairs, truncate
 
 # A group of loops keeps one row of lanes for each of these. The first seven are what `LoopBank.process` can record.
 _ROWS = 31

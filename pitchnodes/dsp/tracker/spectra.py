@@ -7,7 +7,7 @@ and the two tapers are the real and imaginary parts of one radix-4 transform.
 import numpy as np
 
 from pitchnodes.dsp.jit import kernel
-from pitchnodes.dsp.simd.lanes import LANES, load, store
+from pitchnodes.dsp.simd import LANES, load, store
 from pitchnodes.dsp.tracker.grid import STEP
 
 SIZE = 1024

@@ -1,0 +1,76 @@
+"""State with names: records in which every field is a vector.
+
+::
+
+    state = np.zeros(groups, lane_record("phase", "step"))     # state["phase"] is (groups, LANES)
+
+    for group in range(len(state)):                            # in a kernel
+        oscillator = fields(state, group)
+        oscillator.phase += oscillator.step
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic, models, register_model
+
+from .lanes import FLOATS, LANES, as_vector, intrinsic, lanes
+from .memory import pointer_to
+
+
+def lane_record(*names: str) -> np.dtype:
+    """The dtype of a record with a vector for each name."""
+    return np.dtype([(name, np.float32, (LANES,)) for name in names])
+
+
+class _FieldsType(types.Type):
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self.names = names
+        super().__init__(name=f"pitchnodes.fields({' '.join(names)})")
+
+
+@register_model(_FieldsType)
+class _FieldsModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, FLOATS.as_pointer())
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = _FieldsType
+
+    def generic_resolve(self, record: _FieldsType, name: str) -> Any:  # type: ignore[override]
+        return lanes if name in record.names else None
+
+
+def _field_pointer(builder: Any, record: _FieldsType, start: Any, name: str) -> Any:
+    return builder.gep(start, [ir.IntType(32)(record.names.index(name))])
+
+
+@lower_getattr_generic(_FieldsType)
+def _read_field(context: Any, builder: Any, record: _FieldsType, start: Any, name: str) -> Any:
+    return builder.load(_field_pointer(builder, record, start, name), align=4)
+
+
+@lower_setattr_generic(_FieldsType)
+def _write_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    vector = as_vector(context, builder, values[1], signature.args[1])
+    builder.store(vector, _field_pointer(builder, signature.args[0], values[0], name), align=4)
+
+
+@intrinsic
+def fields(_: Any, records: Any, index: Any) -> Any:
+    """Record ``index`` of a contiguous array of a `lane_record`. Its attributes read and write the array."""
+    if not (isinstance(records, types.Array) and isinstance(records.dtype, types.Record) and records.layout == "C"):
+        return None
+    names = tuple(records.dtype.dtype.names or ())
+    if records.dtype.dtype != lane_record(*names) or not records.mutable:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(pointer_to(context, builder, records, values[0], values[1], 1), FLOATS.as_pointer())
+
+    return _FieldsType(names)(records, types.intp), generate
