@@ -1,0 +1,1 @@
+"""Finding mains hum, following it and predicting its waveform."""

@@ -1,0 +1,177 @@
+"""A model of one unbroken stretch of hum, refitted as frames arrive."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import convolve1d
+
+from .lines import TINY, Frames, harmonic_sum, local_power, squared
+from .smooth import smooth
+
+# How much the phase and the gain may bend from frame to frame. The data choose among these.
+_PHASE_ORDER = 3
+_PHASE_STEPS = (1e-5, 5e-5, 2.5e-4, 1.2e-3, 6e-3)
+_GAIN_STEPS = (3e-4, 3e-3, 2e-2, 0.15)
+_MISFIT = 0.003  # no frame is trusted to fit better than this share of its power
+_SIGNIFICANT = 4.0  # a harmonic counts once its power is this many times its estimate's variance
+_GUIDING = 12.0  # it steers only from here, or chance harmonics would hold the phase where they were found
+_GONE = 0.3  # the gain at which the hum has ended
+_GONE_FRAMES = 6
+
+
+class Piece(NamedTuple):
+    """The hum over some samples. Each field is shaped (channels, samples), or broadcasts to that."""
+
+    sound: np.ndarray
+    speed: np.ndarray  # radians a sample
+    power: np.ndarray
+
+
+class Fit:
+    """Line ``k`` of frame ``m`` is ``gain[channel, m] * amplitude[channel, k] * exp(1j * k * phase[m])`` plus the
+    wanted sound. Each line of each frame is weighted by the inverse of the power that this leaves unexplained.
+    """
+
+    def __init__(self, frames: Frames, harmonics: int, speed: float, first: int, stop: int) -> None:
+        self._frames, self._numbers = frames, np.arange(1, harmonics + 1)
+        self._speed = speed
+        self.first, self.stop = first, stop
+        self.open_start, self.open_end = first == 0, True  # whether the hum goes on beyond the frames
+        self._lead = np.zeros(stop - first)  # the phase, less that of a steady hum at `_speed`
+        self._lines = self._measure(first, self._lead)
+        channels = len(self._lines)
+        self._gain = np.ones((channels, stop - first))
+        self._amplitude = np.zeros((channels, harmonics), complex)
+        self._lead_variance = np.zeros(stop - first)
+        for _ in range(2):
+            for _ in range(4):
+                self._refine()
+            self._lines = self._measure(first, self._lead)
+
+    @property
+    def is_empty(self) -> bool:
+        return self.stop - self.first <= _GONE_FRAMES or not self._amplitude.any()
+
+    def extend(self, stop: int) -> None:
+        """Take in newer frames, and close the end if the hum is no longer in them."""
+        lead = self._lead_at(np.arange(self.stop - 1, stop))
+        self._lines = np.concatenate([self._lines, self._measure(self.stop - 1, lead)[:, 1:]], axis=1)
+        self._lead = np.r_[self._lead, lead[1:]]
+        self._gain = np.pad(self._gain, ((0, 0), (0, stop - self.stop)), "edge")
+        self.stop = stop
+        self._refine()
+        absent = _leading_count(self._absent()[::-1])
+        if absent >= _GONE_FRAMES or self.is_empty:
+            self.open_end = False
+            self.keep(self.first, max(self.first + 1, self.stop - absent))
+
+    def extend_back(self, oldest: int, step: int) -> None:
+        """Take in older frames for as long as the hum is in them."""
+        while self.first > oldest and _leading_count(self._absent()) < _GONE_FRAMES:
+            first = max(oldest, self.first - step)
+            lead = self._lead_at(np.arange(first, self.first + 1))
+            self._lines = np.concatenate([self._measure(first, lead)[:, :-1], self._lines], axis=1)
+            self._lead = np.r_[lead[:-1], self._lead]
+            self._gain = np.pad(self._gain, ((0, 0), (self.first - first, 0)), "edge")
+            self.first = first
+            self._refine()
+        self.keep(min(self.first + _leading_count(self._absent()), self.stop - 1), self.stop)
+        self.open_start = self.first == 0
+
+    def keep(self, first: int, stop: int) -> None:
+        """Forget all other frames."""
+        first = max(first, self.first)
+        kept = slice(first - self.first, stop - self.first)
+        self._lines, self._gain, self._heard = self._lines[:, kept], self._gain[:, kept], self._heard[:, kept]
+        self._lead, self._lead_variance = self._lead[kept], self._lead_variance[kept]
+        self.first, self.stop = first, stop
+
+    def render(self, start: int, stop: int) -> Piece:
+        """The hum from sample ``start`` to ``stop``, which may lie a little beyond the frames."""
+        samples = np.arange(start, stop)
+        position = samples / self._frames.hop - 1
+        known = np.arange(self.first, self.stop)
+        edges = {"left": None if self.open_start else 0.0, "right": None if self.open_end else 0.0}
+        gain = np.stack([np.interp(position, known, row, **edges) for row in self._gain])  # type: ignore[call-overload]
+
+        # A harmonic fades as its phase grows uncertain, and is never far above what was heard at its frequency.
+        nearest = int(np.clip(round(position[len(position) // 2]), self.first, self.stop - 1)) - self.first
+        amplitude = self._amplitude * np.exp(-0.5 * self._numbers**2 * self._lead_variance[nearest])
+        claimed = squared(amplitude) * self._gain[:, nearest, None] ** 2
+        amplitude *= np.sqrt(np.minimum(1, 4 * self._heard[:, nearest] / (claimed + TINY)))
+
+        grid = np.arange(int(position[0]) - 1, int(position[-1]) + 3)
+        lead = self._lead_at(grid)
+        phase = self._speed * samples + np.interp(position, grid, lead)
+        highest = len(np.trim_zeros(amplitude.any(axis=0), "b"))
+        return Piece(
+            sound=gain * harmonic_sum(np.ascontiguousarray(amplitude[:, :highest]), phase),
+            speed=self._speed + np.interp(position, grid, np.gradient(lead)) / self._frames.hop,
+            power=gain**2 * squared(amplitude).sum(axis=1, keepdims=True) / 2,
+        )
+
+    def _lead_at(self, frames: np.ndarray) -> np.ndarray:
+        """Beyond the known frames the hum keeps its frequency."""
+        lead, index = self._lead, frames - self.first
+        slopes = np.diff(lead) if len(lead) > 1 else [0.0]
+        beyond = np.minimum(index, 0) * slopes[0] + np.maximum(index - len(lead) + 1, 0) * slopes[-1]
+        return lead.take(index, mode="clip") + beyond
+
+    def _measure(self, first: int, lead: np.ndarray) -> np.ndarray:
+        """The lines of as many frames as ``lead`` has, turned back by the steady part of their phase."""
+        stop = first + len(lead)
+        speeds = self._speed + np.gradient(lead) / self._frames.hop
+        lines = self._frames.lines(first, stop, np.outer(speeds, self._numbers))
+        return lines * self._turns(-self._speed * self._frames.centres(first, stop))
+
+    def _turns(self, phase: np.ndarray) -> np.ndarray:
+        """``exp(1j * k * phase)``, shaped (frames, harmonics)."""
+        return np.cumprod(np.broadcast_to(np.exp(1j * phase)[:, None], (len(phase), len(self._numbers))), axis=1)
+
+    def _absent(self) -> np.ndarray:
+        power = squared(self._amplitude).sum(axis=1)
+        return power @ self._gain <= _GONE * power.sum()
+
+    def _refine(self) -> None:
+        """Improve the amplitudes, the phase and the gain, once each."""
+        lines = self._lines * self._turns(-self._lead)
+        self._heard = local_power(lines)
+        unexplained = local_power(lines - self._gain[:, :, None] * self._amplitude[:, None])
+        noise = convolve1d(np.minimum(unexplained, self._heard), [0.1, 0.8, 0.1], axis=2, mode="nearest")
+        weights = 1 / (noise + _MISFIT * np.maximum(self._heard, squared(self._amplitude)[:, None]) + TINY)
+        weighted = weights * lines
+
+        precision = np.einsum("cm,cmk->ck", self._gain**2, weights) + TINY
+        amplitude = np.einsum("cm,cmk->ck", self._gain, weighted) / precision
+        evidence = _evidence(amplitude, precision)
+        self._amplitude = amplitude * np.maximum(0, 1 - (_SIGNIFICANT / evidence) ** 2)
+
+        # A frame's projection on the model has the gain in its real part, and the phase's error in the other.
+        guides = (amplitude * (evidence > _GUIDING))[:, None]
+        projection = weighted * guides.conj()
+        strength = weights * squared(guides)
+        precision = np.einsum("cm,cmk,k->m", self._gain**2, strength, self._numbers**2.0) + 1e-3
+        error = np.einsum("cm,cmk,k->m", self._gain, projection.imag, self._numbers * 1.0) / precision
+        trend = np.linspace(self._lead[0], self._lead[-1], len(error))  # taken out, as it would swamp the rounding
+        lead, self._lead_variance = smooth(self._lead - trend + error, precision, _PHASE_ORDER, _PHASE_STEPS)
+        self._lead = lead + trend
+
+        precisions = strength.sum(axis=2) + 1e-3
+        gains = (projection.real.sum(axis=2) + 1e-3) / precisions
+        for channel, (gain, precision) in enumerate(zip(gains, precisions, strict=True)):
+            gain = np.maximum(smooth(gain, precision, 1, _GAIN_STEPS)[0], 0)
+            usual = (gain @ gain + TINY) / (gain.sum() + TINY)
+            self._gain[channel] = gain / usual
+            self._amplitude[channel] *= usual
+
+
+def _evidence(amplitude: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """Each harmonic's power over its variance; less for one far above the well-known ones, as it is likely a note."""
+    power = squared(amplitude)
+    evidence = power * precision + TINY
+    known = np.minimum(1, 10 * evidence / evidence.max(axis=1, keepdims=True)) ** 2
+    return evidence / (1 + power / ((known * power).sum(axis=1, keepdims=True) + TINY)) + TINY
+
+
+def _leading_count(flags: np.ndarray) -> int:
+    return len(flags) if flags.all() else int(flags.argmin())

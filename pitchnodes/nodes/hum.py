@@ -1,0 +1,94 @@
+"""Removing mains hum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..dsp.hum.stream import HEADROOM, Cleaned, HumCanceller
+from ..errors import ParameterError
+from ..graph import Node, Parameter, StreamSpec
+
+MAINS = (50.0, 60.0)
+
+
+class HumRemover(Node):
+    """Find mains hum, follow its drift and subtract its harmonics. Sound without hum passes untouched.
+
+    The hum is predicted from the past, so the node adds no delay. It takes about a second to find a hum; with
+    ``lookahead`` that second is cleaned too. It also works on EEG and ECG.
+
+    Ports
+    -----
+    audio
+        The input without the hum.
+    frequency
+        The hum's fundamental in Hz, 20 times a second, or NaN where there is none.
+    level
+        The RMS of what is subtracted, in dB against 1, or NaN where that is nothing.
+
+    Examples
+    --------
+    >>> hum = 0.1 * np.sin(2 * np.pi * 59.9 * np.arange(3000) / 1000)
+    >>> block = HumRemover().stream(sr=1000).push(hum)
+    >>> round(float(block["frequency"][-1]), 2), round(float(block["level"][-1]))
+    (59.9, -23)
+    >>> bool(abs(block["audio"][-1000:]).max() < 0.001)
+    True
+    """
+
+    outputs = ("audio", "frequency", "level")
+    positional = ("frequency",)
+
+    frequency: Parameter[float | None] = Parameter(
+        None, type=float, min=10, max=20000, unit="Hz", log=True, help="The hum's fundamental. None is 50 or 60 Hz."
+    )
+    harmonics = Parameter(100, min=1, max=400, log=True, help="The highest harmonic to remove.")
+    memory = Parameter(
+        8.0, min=1, max=60, unit="s", log=True, help="The past that the hum is learnt from. Shorter notes survive."
+    )
+    lookahead: Parameter[float | None] = Parameter(
+        0.0, optional=True, min=0.0, unit="s", help="How long a sample waits for later input. None is all that helps."
+    )
+    shared = Parameter(True, help="All channels have the same mains. Turn it off for separate recordings.")
+
+    def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
+        if audio.dtype.kind == "c":
+            raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
+        sr, nominals = float(audio.rate), MAINS if self.frequency is None else (self.frequency,)
+        if nominals[0] * HEADROOM > sr / 2:
+            raise ParameterError(
+                f"hum at {nominals[0]:g} Hz needs a rate of at least {2 * HEADROOM * nominals[0]:g}, not sr={sr:g}; "
+                "if it has aliased, give the frequency at which it appears"
+            )
+        groups = 1 if self.shared else audio.channels
+        self._shape = audio.shape
+        self._cancellers = [
+            HumCanceller(
+                sr=sr,
+                channels=audio.channels // groups,
+                nominals=nominals,
+                harmonics=self.harmonics,
+                memory=self.memory,
+                lookahead=self.lookahead,
+            )
+            for _ in range(groups)
+        ]
+        hop = self._cancellers[0].hop
+        return {
+            "audio": audio.replace(dtype=np.float32),
+            "frequency": audio.derive(hop=hop, unit="Hz", kind="pitch"),
+            "level": audio.derive(hop=hop, unit="dB"),
+        }
+
+    def process(self, audio: np.ndarray) -> dict[str, np.ndarray]:
+        groups = audio.reshape(len(self._cancellers), -1, audio.shape[-1])
+        return self._ports([canceller.process(rows) for canceller, rows in zip(self._cancellers, groups, strict=True)])
+
+    def flush(self) -> dict[str, np.ndarray]:
+        return self._ports([canceller.flush() for canceller in self._cancellers])
+
+    def _ports(self, groups: Sequence[Cleaned]) -> dict[str, np.ndarray]:
+        return {
+            port: np.concatenate(rows).reshape(*self._shape, rows[0].shape[-1])
+            for port, rows in zip(self.outputs, zip(*groups, strict=True), strict=True)
+        }
