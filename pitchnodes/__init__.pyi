@@ -56,6 +56,7 @@ from .nodes.filterbank import FilterbankDesign as FilterbankDesign
 from .nodes.haircells import HairCells as HairCells
 from .nodes.haircells import LyonGainControl as LyonGainControl
 from .nodes.highpass import HighPass as HighPass
+from .nodes.hum import HumRemover as HumRemover
 from .nodes.levels import Gate as Gate
 from .nodes.levels import Level as Level
 from .nodes.loop_picker import LoopPicker as LoopPicker
