@@ -4,6 +4,7 @@ from .catalogue import load_graph as load_graph
 from .catalogue import node_types as node_types
 from .errors import InputWarning as InputWarning
 from .errors import ParameterError as ParameterError
+from .functions.cleaning import remove_hum as remove_hum
 from .functions.correlogram import correlogram as correlogram
 from .functions.correlogram import correlogram_pitch as correlogram_pitch
 from .functions.correlogram import theoretical_correlogram as theoretical_correlogram
