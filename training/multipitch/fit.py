@@ -71,6 +71,8 @@ def fit(stock: Stock, folder: Path, seed: int, steps: int) -> Network:
     matrices = [p for p in network.parameters() if p.ndim > 1 and min(p.shape[:2]) > 2]
     others = [p for p in network.parameters() if all(p is not matrix for matrix in matrices)]
     optimisers = [Muon(matrices), torch.optim.Adam(others, betas=(0.9, 0.98))]
+    for parameter in network.parameters():  # a head that sits out a step still needs a gradient
+        parameter.grad = torch.zeros_like(parameter)
     checkpoint, done, losses = folder / "checkpoint.pt", 0, []
     if checkpoint.exists():
         done, *states = torch.load(checkpoint)
@@ -78,7 +80,7 @@ def fit(stock: Stock, folder: Path, seed: int, steps: int) -> Network:
             part.load_state_dict(state)
     for step in range(done, steps):
         rng = np.random.default_rng([seed, step])
-        network.zero_grad()
+        network.zero_grad(set_to_none=False)
         # One scene at a time stays in the processor's cache, which is quicker than a batch.
         for index in range(step * BATCH, (step + 1) * BATCH):
             head = HEAD_OF_SCENE[index % len(HEAD_OF_SCENE)]

@@ -77,7 +77,9 @@ def play(synth: Any, key: int, velocity: int, seconds: float) -> np.ndarray:
 def label_note(y: np.ndarray, key: int) -> Clip | None:
     """Follow the note with Praat, and reject it unless it sounds at its written pitch."""
     written = 440 * 2 ** ((key - 69) / 12)
-    pitch = parselmouth.Sound(y.astype(float), SR).to_pitch_ac(0.03, min(written / 2.2, 100), pitch_ceiling=2.3 * written)
+    pitch = parselmouth.Sound(y.astype(float), SR).to_pitch_ac(
+        0.03, min(written / 2.2, 100), pitch_ceiling=2.3 * written
+    )
     found = pitch.selected_array["frequency"]
     near = np.abs(np.log2(np.maximum(found, 1) / written)) < 0.7 / 12
     if near.sum() < max(4, 0.5 * np.sum(found > 0)):

@@ -35,6 +35,7 @@ class Spectra:
 
     def process(self, frames: np.ndarray) -> np.ndarray:
         """From (steps, samples) to (steps, features, bins)."""
+        frames = frames - (frames * _TAPERS[0]).sum(axis=1, keepdims=True) / 2  # an offset is no sound
         levels = [decibels(frames[:, -len(taper) :] * taper) for taper in _TAPERS]
         loudest = np.max([level[:, 2:].max(axis=1) for level in levels], axis=0)
         floors = np.empty(len(frames))

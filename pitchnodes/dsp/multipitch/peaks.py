@@ -1,0 +1,93 @@
+"""From the salience to each frame's candidates, whose frequencies are then measured in the spectrum."""
+
+import numpy as np
+from scipy import fft
+
+from ..jit import kernel
+from .layout import LOWEST, PER_OCTAVE, SR
+from .spectra import hann
+
+CANDIDATES = 16  # in a frame, at most
+WINDOW = 1024  # samples in which frequencies are measured
+FAINTEST = 0.08  # the least probability of a candidate
+_BUMP = 1.92  # what three bins of a certain pitch's salience add up to
+_HARMONICS = 10
+_RIVAL = 0.4  # the probability from which a candidate's harmonics spoil those of others
+_APART = 2.2  # Fourier bins between two partials that do not disturb each other
+_TRUST = 0.018  # how far a harmonic may lie from where the salience puts it, as a share of its frequency
+_TAPER = hann(WINDOW)
+
+
+def candidates(logits: np.ndarray, sound: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
+    """Hz and probability, shaped (frames, 2, candidates), the most probable first and padded with zeros.
+
+    ``sound`` has `WINDOW` samples for each frame.
+    """
+    found = np.zeros((len(logits), 2, CANDIDATES))
+    _pick(logits, found)
+    spectrum = fft.rfft(sound * _TAPER)
+    _measure(np.sqrt(spectrum.real**2 + spectrum.imag**2), found)
+    # A pitch right on a limit must not flicker.
+    inside = (found[:, :1] > fmin / 1.003) & (found[:, :1] < fmax * 1.003)
+    found[:, 0] = np.clip(found[:, 0], fmin, fmax)
+    return found * inside
+
+
+@kernel(inline="always")
+def _sigmoid(x: float) -> float:
+    return 1 / (1 + np.exp(-x))
+
+
+@kernel
+def _pick(logits: np.ndarray, found: np.ndarray) -> None:
+    for frame in range(len(logits)):
+        for b in range(1, logits.shape[1] - 1):
+            top = logits[frame, b]
+            if top < -3.5 or top <= logits[frame, b - 1] or top < logits[frame, b + 1]:
+                continue
+            below, at, above = _sigmoid(logits[frame, b - 1]), _sigmoid(top), _sigmoid(logits[frame, b + 1])
+            probability = (below + at + above) / _BUMP
+            if probability <= max(FAINTEST, found[frame, 1, -1]):
+                continue
+            offset = 0.5 * np.log(above / below) / (np.log(at * at / (above * below)) + 1e-9)
+            place = CANDIDATES - 1
+            while place and found[frame, 1, place - 1] < probability:
+                found[frame, 0, place] = found[frame, 0, place - 1]
+                found[frame, 1, place] = found[frame, 1, place - 1]
+                place -= 1
+            found[frame, 0, place] = LOWEST * 2 ** ((b + offset) / PER_OCTAVE)
+            found[frame, 1, place] = min(probability, 1.0)
+
+
+@kernel
+def _measure(magnitudes: np.ndarray, found: np.ndarray) -> None:
+    """Move each candidate to the weighted mean of those of its harmonics that no other candidate disturbs."""
+    for frame in range(len(found)):
+        guesses = found[frame, 0] * (WINDOW / SR)
+        for own in range(CANDIDATES):
+            guess = guesses[own]
+            if guess < _APART:
+                continue
+            total = weights = loudest = 0.0
+            for harmonic in range(1, min(_HARMONICS, int((magnitudes.shape[1] - 4) / guess)) + 1):
+                expected = harmonic * guess
+                k = int(expected)
+                k += int(magnitudes[frame, k + 1] > magnitudes[frame, k])
+                k += int(magnitudes[frame, k + 1] > magnitudes[frame, k])
+                k -= int(magnitudes[frame, k - 1] > magnitudes[frame, k])
+                below, at, above = magnitudes[frame, k - 1], magnitudes[frame, k], magnitudes[frame, k + 1]
+                loudest = max(loudest, at)
+                if at <= max(below, above):
+                    continue
+                # Exact for a steady sinusoid under a Hann window.
+                partial = k + 2 * (above - below) / (below + 2 * at + above)
+                weight = at * at * harmonic * max(1 - ((partial / expected - 1) / _TRUST) ** 2, 0.0)
+                for other in range(CANDIDATES):
+                    if other != own and found[frame, 1, other] > _RIVAL:
+                        distance = abs(partial - max(np.rint(partial / guesses[other]), 1) * guesses[other])
+                        weight *= 0.02 if distance < _APART else 1.0
+                total += weight * partial / harmonic
+                weights += weight
+            # Where only faint or disturbed harmonics are left, the salience has the say.
+            doubt = 0.005 * loudest**2 + 1e-30
+            found[frame, 0, own] = (total + doubt * guess) / (weights + doubt) * (SR / WINDOW)
