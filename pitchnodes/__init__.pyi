@@ -8,6 +8,7 @@ from .functions.cleaning import remove_hum as remove_hum
 from .functions.correlogram import correlogram as correlogram
 from .functions.correlogram import correlogram_pitch as correlogram_pitch
 from .functions.correlogram import theoretical_correlogram as theoretical_correlogram
+from .functions.multipitch import multipitch as multipitch
 from .functions.pmhll import pmhll as pmhll
 from .functions.track import track as track
 from .functions.wavelet import excitation_events as excitation_events
