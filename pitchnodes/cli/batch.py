@@ -16,7 +16,9 @@ from typing import Any
 from tqdm import tqdm
 
 from ..errors import FileError
+from ..io.pipes import is_pipe
 from ..jobs import run_jobs
+from ..nodes.source import EXAMPLE
 from .folder import OutputFolder
 from .inputs import Inputs, find_inputs
 from .journal import JOURNAL, Journal, stamp
@@ -116,10 +118,11 @@ class _Batch:
         warm_up: Callable[[], object] | None,
     ) -> None:
         flags = self._arguments
-        # A cluster's workers have another working folder.
-        paths = [os.path.abspath(name) if flags.scheduler and os.path.exists(name) else name for name in names]
+        # Only this process can read its pipes, and a cluster's workers have another working folder.
+        jobs, scheduler = (1, None) if any(map(is_pipe, names)) else (flags.jobs, flags.scheduler)
+        paths = [os.path.abspath(name) if scheduler and name != EXAMPLE else name for name in names]
         outcomes = run_jobs(
-            work, paths, jobs=flags.jobs, scheduler=flags.scheduler, timeout=flags.scheduler_timeout, warm_up=warm_up
+            work, paths, jobs=jobs, scheduler=scheduler, timeout=flags.scheduler_timeout, warm_up=warm_up
         )
         tqdm.monitor_interval = 0  # its thread would make forking unsafe
         total = len(self._inputs.paths)

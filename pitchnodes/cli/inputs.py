@@ -6,7 +6,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import FileError
-from ..io.audio import AUDIO_SUFFIXES
+from ..io.containers import begins_like_sound, is_silent_film
+from ..io.pipes import STANDARD_INPUT, is_pipe
+
+_SOUND = """
+    8svx aa3 aac ac3 adts adx afc aif aifc aiff amr ape ast au awb bwf caf dff dsf dts eac3 ec3 flac g722 gsm ircam
+    latm loas m2a m4a m4b m4r mka mlp mp1 mp2 mp3 mpa mpc nist oga ogg oma opus paf ra rf64 rso sbc sd2 sf shn snd sox
+    sph spx tak thd tta voc w64 wav wave weba wma wv
+"""
+_VIDEO = """
+    3g2 3gp 3gpp asf avi dv f4v flv isma ismv m2t m2ts m4v mkv mov mp4 mpeg mpg mts mxf nut ogv ogx qt rm rmvb ts vob
+    webm wmv wtv
+"""
+_SOUND_SUFFIXES = frozenset(f".{suffix}" for suffix in _SOUND.split())
+_VIDEO_SUFFIXES = frozenset(f".{suffix}" for suffix in _VIDEO.split())
 
 
 class Inputs(NamedTuple):
@@ -21,15 +34,15 @@ def find_inputs(arguments: Sequence[str]) -> Inputs:
     others: dict[str, str] = {}
     for argument in arguments:
         if not os.path.isdir(argument):
-            names.setdefault(os.path.abspath(argument), argument)
+            names.setdefault(_place(argument), argument)
             continue
         for name in _files_below(argument):
-            found = names if Path(name).suffix.lower() in AUDIO_SUFFIXES else others
+            found = names if _holds_sound(name) else others
             found.setdefault(os.path.abspath(name), name)
     if not names:
         raise FileError(f"{', '.join(arguments)}: no audio files in there")
     passed_over = [name for path, name in others.items() if path not in names]
-    folders = [path if os.path.isdir(path) else os.path.dirname(path) for path in map(os.path.abspath, arguments)]
+    folders = [path if os.path.isdir(path) else os.path.dirname(path) for path in map(_place, arguments)]
     try:
         root = Path(os.path.commonpath(folders))
     except ValueError:  # they are on different drives
@@ -37,9 +50,21 @@ def find_inputs(arguments: Sequence[str]) -> Inputs:
     return Inputs({name: Path(path).relative_to(root) for path, name in names.items()}, passed_over)
 
 
+def _place(argument: str) -> str:
+    return os.path.abspath("stdin" if argument in STANDARD_INPUT else argument)
+
+
+def _holds_sound(name: str) -> bool:
+    """By its suffix, so that a damaged recording is reported; else by its first bytes."""
+    suffix = Path(name).suffix.lower()
+    if suffix in _VIDEO_SUFFIXES:
+        return not is_silent_film(name)
+    return suffix in _SOUND_SUFFIXES or begins_like_sound(name)
+
+
 def _files_below(folder: str) -> list[str]:
     found = []
     for parent, children, files in os.walk(folder):
         children[:] = [child for child in children if not child.startswith(".")]
         found += [os.path.join(parent, name) for name in files if not name.startswith(".")]
-    return sorted(found)
+    return sorted(name for name in found if not is_pipe(name))  # it would wait for ever for a writer

@@ -12,6 +12,7 @@ from filelock import FileLock
 from .. import __version__
 from ..errors import FileError
 from ..files import atomic_writer
+from ..io.pipes import is_pipe
 
 JOURNAL = ".pitchnodes-journal"
 Entry = dict[str, Any]
@@ -19,7 +20,7 @@ Entry = dict[str, Any]
 
 def stamp(name: str, settings: Mapping[str, Any]) -> list[Any] | None:
     """What has to be unchanged for an input's output to be up to date. None for a pipe, which never is."""
-    if not os.path.isfile(name):
+    if is_pipe(name) or not os.path.isfile(name):
         return None
     status = os.stat(name)
     return json.loads(json.dumps([status.st_size, status.st_mtime_ns, __version__, dict(settings)]))

@@ -1,153 +1,165 @@
-"""Audio files, block by block: through libsndfile, then SciPy for very wide PCM, then ffmpeg."""
+"""Audio files, block by block. All the sound that a file holds is read, or the user is told what is left out."""
 
+import contextlib
+import functools
 import os
-import re
-import struct
 import warnings
+from collections.abc import Generator, Iterator
 
 import numpy as np
-import soundfile
 
-from ..errors import FileError
+from ..errors import FileError, InputWarning
 from ..graph.source import Reader
 from ..graph.spec import StreamSpec
-from .arrays import ArrayReader
-from .ffmpeg import FfmpegReader
+from . import pcm_headers
+from .containers import plan_file
+from .decoders import Notice, Pieces, Plan, Sound, Unreadable
+from .pipes import PipeCopy
+from .sections import Section
 
-AUDIO_SUFFIXES = frozenset(
-    f".{suffix}"
-    for suffix in "aac aif aifc aiff au caf flac m4a mp3 mp4 oga ogg opus rf64 snd sph w64 wav wave webm wma".split()  # noqa: SIM905
-)
-# libsndfile quietly shortens a file whose header promises more than is there, and only notes it in its log.
-_SHORT_CHUNK = re.compile(r"^\s*(?:data|SSND|Data Size|riff|Riff size)\s*: (\d+) \(should be (\d+)\)", re.MULTILINE)
-_UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe put a huge size in the header
-_LONGEST_OGG_PAGE = 65307
-_WAV_ENCODINGS = {
-    1: "PCM",
-    3: "floating point",
-    0x22: "TrueSpeech",
-    0x50: "MPEG",
-    0x161: "WMA",
-    0x2000: "AC-3",
-}
+_MOST_NOTICES = 5
+_SILENCE_SAMPLES = 1 << 16
 
 
-def open_audio(path: str | os.PathLike[str]) -> Reader:
-    """A reader of the file, or a `FileError` that names it and the cause."""
-    name = os.fspath(path)
+def open_audio(name: str, copy: PipeCopy | None = None) -> Reader:
+    """A reader of the file, or of the ``copy`` of the pipe, or a `FileError` that names it and the cause."""
+    path = name if copy is None else copy.path
     try:
-        with open(name, "rb") as file:
-            head = file.read(4096)
+        with open(path, "rb") as file:
+            status = os.fstat(file.fileno())
+        if not status.st_size:
+            raise Unreadable("the file is empty" if copy is None else "the pipe gave nothing")
+        section = Section(os.path.abspath(path), 0, status.st_size)
+        version = (status.st_ino, status.st_mtime_ns, status.st_ctime_ns, section.peek(0, 256))
+        return _FileReader(name, _plan(section, version, piped=copy is not None), section, copy)
     except OSError as error:
         raise FileError(f"{name}: {error.strerror}") from None
-    if not head:
-        raise FileError(f"{name}: the file is empty")
-    try:
-        return _SoundFileReader(name)
-    except soundfile.LibsndfileError as error:
-        cause = error.error_string.rstrip(".").lower()
-        recognised = error.code != 1
-    tag, bits = _wav_encoding(head)
-    if tag == 1 and 32 < bits <= 64:
-        return _read_wide_pcm(name)
-    if tag:
-        what = f"its WAV encoding, {bits}-bit {_WAV_ENCODINGS.get(tag, 'format')} (tag 0x{tag:04X}), cannot be decoded"
-    elif head[4:8] == b"ftyp":
-        what = "this MP4/M4A file cannot be decoded"
-    else:
-        what = f"the file is truncated or damaged ({cause})" if recognised else "not audio in a known format"
-    return FfmpegReader(name, what)
+    except Unreadable as cause:
+        raise FileError(f"{name}: {cause}") from None
 
 
-class _Unseeking(soundfile.SoundFile):
-    """soundfile seeks after every read, which upsets the MP3 decoder and hides FLAC's errors."""
+@functools.lru_cache(maxsize=8)
+def _plan(section: Section, version: object, *, piped: bool) -> Plan:
+    """Kept for each ``version`` of a file, since a graph opens it several times and a plan may walk all of it."""
+    return plan_file(section, piped=piped)
 
-    def seekable(self) -> bool:
-        return False
 
+class _FileReader(Reader):
+    """Joins the parts of a plan into one sound, with the rate and channels of the first."""
 
-class _SoundFileReader(Reader):
-    def __init__(self, name: str) -> None:
-        self._name, self._position = name, 0
-        self._file = file = _Unseeking(os.fsencode(name) if os.name == "posix" else name)
-        self.spec = StreamSpec.audio(file.samplerate, (file.channels,) if file.channels > 1 else ())
-        self.length = file.frames if file.frames < 2**62 else None
+    def __init__(self, name: str, plan: Plan, section: Section, copy: PipeCopy | None) -> None:
+        self._name, self._copy = name, copy  # which must outlive the reader
+        self._notices, self._told = list(plan.notices), 0
+        self._pieces = _decode(plan)
+        opening = self._read_to_first_sound(section)
+        first = opening[-1]
+        assert isinstance(first, Sound)
+        self._rate, self._channels = first.rate, len(first.samples)
+        self.spec = StreamSpec.audio(self._rate, (self._channels,) if self._channels > 1 else ())
+        seconds = plan.seconds or (first.total_seconds if len(plan.parts) == 1 else None)
+        self.length = round(seconds * self._rate) if seconds else None
+        self._decoded = 0
+        self._blocks = self._conformed(opening)
+        self._rest = first.samples[:, :0]
+
+    def _read_to_first_sound(self, section: Section) -> list[Sound | Notice]:
+        opening = []
         try:
-            self._check_header()
-        except FileError:
-            file.close()
-            raise
+            for piece in self._pieces:
+                opening.append(piece)
+                if isinstance(piece, Sound):
+                    return opening
+        except Unreadable as cause:
+            if encoding := pcm_headers.describe_encoding(section):
+                raise Unreadable(f"{encoding} cannot be decoded") from None
+            raise Unreadable(f"not audio in a known format, or damaged ({cause})") from None
+        raise Unreadable("the file is empty; it has a header but no samples")
 
-    def _check_header(self) -> None:
-        for promised, present in (map(int, sizes) for sizes in _SHORT_CHUNK.findall(self._file.extra_info)):
-            placeholder = _UNKNOWN_SIZE <= promised < 2**32 and present < _UNKNOWN_SIZE
-            if promised > present + 8 and not placeholder:
-                raise FileError(f"{self._name}: the file is truncated; it holds {present} of {promised} bytes")
-        if self._file.format == "OGG" and _ends_inside_a_page(self._name):
-            raise FileError(f"{self._name}: the file is truncated; its last Ogg page is cut short")
-        if self.length == 0:
-            raise FileError(f"{self._name}: the file is empty; it has a header but no samples")
+    def _conformed(self, opening: list[Sound | Notice]) -> Generator[np.ndarray, None, None]:
+        shape, resampler = (self._rate, self._channels), None
+        for pieces in (opening, self._pieces):
+            for piece in pieces:
+                if isinstance(piece, Notice):
+                    self._notice_here(piece.text)
+                    yield from self._silence(round(piece.lost_seconds * self._rate))
+                    continue
+                if (piece.rate, len(piece.samples)) != shape:
+                    if resampler is not None:
+                        yield resampler.finish()
+                    shape = (piece.rate, len(piece.samples))
+                    resampler = None if piece.rate == self._rate else _Resampler(piece.rate, self._rate, self._channels)
+                    if shape != (self._rate, self._channels):
+                        self._notice_here(
+                            f"it changes to {_describe(*shape)}, which is converted to the "
+                            f"{_describe(self._rate, self._channels)} of its start"
+                        )
+                samples = piece.samples
+                if len(samples) != self._channels:
+                    samples = np.repeat(samples.mean(axis=0, keepdims=True), self._channels, axis=0)
+                yield samples if resampler is None else resampler(samples)
+        if resampler is not None:
+            yield resampler.finish()
+
+    def _silence(self, count: int) -> Iterator[np.ndarray]:
+        for start in range(0, count, _SILENCE_SAMPLES):
+            yield np.zeros((self._channels, min(_SILENCE_SAMPLES, count - start)), np.float32)
+
+    def _notice_here(self, text: str) -> None:
+        self._notices.append(f"at {self._decoded / self._rate:.3f} s, {text}" if self._decoded else text)
 
     def read(self, count: int) -> np.ndarray | None:
+        blocks, held = [self._rest], self._rest.shape[-1]
         try:
-            samples = self._file.read(min(count, 1 << 20), dtype="float32")
-        except soundfile.LibsndfileError as error:
-            raise self._cut_short(error.error_string) from None
-        self._position += len(samples)
-        if len(samples):
-            return np.ascontiguousarray(samples.T)
-        if self.length and self._position < self.length and self._length_is_exact():
-            raise self._cut_short(f"{self.length / self._file.samplerate:.3f} s were promised")
-        return None
+            while held < count and (block := next(self._blocks, None)) is not None:
+                blocks.append(block)
+                held += block.shape[-1]
+                self._decoded += block.shape[-1]
+        except (Unreadable, OSError) as cause:
+            place = f"after {self._decoded / self._rate:.3f} s"
+            raise FileError(f"{self._name}: the file is truncated or damaged {place} ({cause})") from None
+        self._tell(ended=not held)
+        if not held:
+            return None
+        audio = np.concatenate(blocks, axis=-1) if len(blocks) > 1 else self._rest
+        self._rest = audio[:, count:]
+        return np.ascontiguousarray(audio[:, :count]).reshape(*self.spec.shape, -1)
 
-    def _length_is_exact(self) -> bool:
-        """An MP3 states its length only in a Xing or Info frame. Without one, the length is a guess."""
-        if self._file.format != "MP3":
-            return True
-        with open(self._name, "rb") as file:
-            tag = file.read(10)
-            file.seek(10 + sum(byte << 7 * i for i, byte in enumerate(tag[:5:-1])) if tag[:3] == b"ID3" else 0)
-            return re.search(b"Xing|Info", file.read(64)) is not None
-
-    def _cut_short(self, detail: str) -> FileError:
-        seconds = self._position / self._file.samplerate
-        return FileError(f"{self._name}: the file is truncated or damaged after {seconds:.3f} s ({detail})")
+    def _tell(self, *, ended: bool) -> None:
+        """Warn while reading and not on opening, since a file is also opened just to learn its rate."""
+        while self._notices and (self._told < _MOST_NOTICES or ended):
+            if self._told < _MOST_NOTICES:
+                text = self._notices.pop(0)
+            else:
+                text = f"{len(self._notices)} more such places follow, the last: {self._notices[-1]}"
+                self._notices.clear()
+            self._told += 1
+            warnings.warn(f"{self._name}: {text}", InputWarning, stacklevel=2)
 
     def close(self) -> None:
-        self._file.close()
+        self._blocks.close()
+        self._pieces.close()
 
 
-def _ends_inside_a_page(name: str) -> bool:
-    """An Ogg page has a 27-byte header whose last byte counts the segments, then their sizes, then the segments."""
-    with open(name, "rb") as file:
-        file.seek(max(0, os.path.getsize(name) - _LONGEST_OGG_PAGE))
-        page = b"OggS\0" + file.read().rpartition(b"OggS\0")[2]
-    return len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]])
+def _decode(plan: Plan) -> Pieces:
+    for decode, section in plan.parts:
+        with contextlib.closing(decode(section)) as pieces:
+            yield from pieces
 
 
-def _wav_encoding(head: bytes) -> tuple[int, int]:
-    """The format tag and the bits of a sample, or zeros for what is not a WAV file."""
-    at = head.find(b"fmt ")
-    if head[8:12] != b"WAVE" or not 0 < at <= len(head) - 24:
-        return 0, 0
-    order = ">" if head[:4] == b"RIFX" else "<"
-    tag, bits = struct.unpack_from(f"{order}H12xH", head, at + 8)
-    if tag == 0xFFFE and at <= len(head) - 34:  # the extensible header keeps the real tag further on
-        (tag,) = struct.unpack_from(f"{order}H", head, at + 32)
-    return tag, bits
+def _describe(rate: int, channels: int) -> str:
+    return f"{channels} channel{'s' * (channels > 1)} at {rate} Hz"
 
 
-def _read_wide_pcm(name: str) -> Reader:
-    """PCM of more than 32 bits. It is so rare that reading it whole will do."""
-    from scipy.io import wavfile
+class _Resampler:
+    """For a part of a joined file that has another rate than the first."""
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", wavfile.WavFileWarning)
-            warnings.filterwarnings("error", "Reached EOF")
-            sr, samples = wavfile.read(name)
-    except (ValueError, struct.error, UnboundLocalError, wavfile.WavFileWarning) as error:
-        raise FileError(f"{name}: the file is truncated or damaged ({error})") from None
-    if not samples.size:
-        raise FileError(f"{name}: the file is empty; it has a header but no samples")
-    return ArrayReader(samples.T / 2.0**63, sr)
+    def __init__(self, rate: int, new_rate: int, channels: int) -> None:
+        import soxr
+
+        self._stream, self._channels = soxr.ResampleStream(rate, new_rate, channels), channels
+
+    def __call__(self, samples: np.ndarray) -> np.ndarray:
+        return self._stream.resample_chunk(np.ascontiguousarray(samples.T)).T
+
+    def finish(self) -> np.ndarray:
+        return self._stream.resample_chunk(np.zeros((0, self._channels), np.float32), last=True).T

@@ -18,6 +18,8 @@ from ..graph.source import Reader, SourceNode
 from ..graph.spec import exact_rate
 from ..io.arrays import ArrayReader, BlocksReader
 from ..io.microphone import Microphone, MicrophoneReader
+from ..io.pipes import STANDARD_INPUT, PipeCopy, copy_pipe, is_pipe
+from ..io.polarity import PolarityReader
 
 EXAMPLE = "example"
 _EXAMPLE_RATE = 22050
@@ -32,9 +34,10 @@ class Source(SourceNode):
     Parameters
     ----------
     sound : path, "example", array, iterable of arrays, Microphone, or Acoular source
-        A file is read block by block. "example" is a synthesised sung phrase. Arrays and blocks have time on
-        their last axis. A live iterable should yield an empty block now and then while it has nothing, so that
-        the graph can be stopped. None leaves it to `load`.
+        A file is read block by block. "-" is standard input; like any pipe, it is first read to its end.
+        "example" is a synthesised sung phrase. Arrays and blocks have time on their last axis. A live iterable
+        should yield an empty block now and then while it has nothing, so that the graph can be stopped. None
+        leaves it to `load`.
     sr : number
         Required for arrays and iterables. A file knows its own; use `Resample` to change it.
 
@@ -47,7 +50,7 @@ class Source(SourceNode):
     22050
     """
 
-    mono = Parameter(False, help="Average the channels.")
+    mono = Parameter(False, help="Average the channels. One that would cancel the others is inverted, with a warning.")
     channel: Parameter[int | None] = Parameter(None, type=int, min=0, help="Use only this channel, counted from 0.")
 
     def __init__(self, sound: Any = EXAMPLE, sr: float | None = None, **settings: Any) -> None:
@@ -60,7 +63,7 @@ class Source(SourceNode):
     def _take(self, sound: Any, sr: float | None) -> None:
         if isinstance(sound, os.PathLike):
             sound = os.fspath(sound)
-            sound = os.path.join(os.curdir, sound) if sound == EXAMPLE else sound
+            sound = os.path.join(os.curdir, sound) if sound in (EXAMPLE, "-") else sound
         elif hasattr(sound, "__array__") or (isinstance(sound, (list, tuple)) and not _holds_arrays(sound)):
             sound = as_array(sound, whole=True)
         if sr is not None:
@@ -73,6 +76,7 @@ class Source(SourceNode):
             if sr is None:
                 raise ParameterError("an array or an iterable needs its sample rate, as in Source(y, sr=44100)")
         self._sound, self._sr = sound, sr
+        self._pipe_copy: PipeCopy | None = None
         if isinstance(sound, str):
             self._open().close()
 
@@ -89,13 +93,21 @@ class Source(SourceNode):
     def load(self, sound: Any, sr: float | None = None) -> None:
         """Read something else from the next run on; `Graph.reset` ends the present one."""
         other = Source(sound, sr, name=self.name)
-        self._sound, self._sr = other._sound, other._sr
+        self._sound, self._sr, self._pipe_copy = other._sound, other._sr, other._pipe_copy
 
     def validate(self) -> None:
         if self.mono and self.channel is not None:
             raise ParameterError("give mono=True or a channel, not both")
 
     def _open(self) -> Reader:
+        reader = self._open_sound()
+        if not reader.spec.axes:
+            return reader
+        name = self._sound if isinstance(self._sound, str) else self.name
+        is_recording = isinstance(self._sound, (str, np.ndarray))
+        return PolarityReader(reader, name, lambda: self.mono, read_ahead=is_recording)
+
+    def _open_sound(self) -> Reader:
         sound, sr = self._sound, self._sr
         if sound is None:
             raise ParameterError(f"{self.name}: it has no sound; give it one with source.load(sound, sr)")
@@ -114,7 +126,9 @@ class Source(SourceNode):
             return ArrayReader(example(sr=sr or _EXAMPLE_RATE)[0], sr or _EXAMPLE_RATE)
         from ..io.audio import open_audio
 
-        reader = open_audio(sound)
+        if self._pipe_copy is None and is_pipe(sound):
+            self._pipe_copy = copy_pipe(sound)
+        reader = open_audio(sound, self._pipe_copy)
         if sr is not None and exact_rate(sr) != reader.spec.rate:
             reader.close()
             raise ParameterError(f"{sound} is at {reader.spec.rate} Hz; leave out sr and add >> Resample({sr})")
@@ -123,9 +137,8 @@ class Source(SourceNode):
     def _describe(self) -> StreamSpec | None:
         sound = self._sound
         # A saved graph has to open even if its file has moved; running it reports that.
-        if not (
-            isinstance(sound, np.ndarray) or (isinstance(sound, str) and (sound == EXAMPLE or os.path.exists(sound)))
-        ):
+        is_there = isinstance(sound, str) and (sound == EXAMPLE or self._pipe_copy or os.path.isfile(sound))
+        if not (is_there or isinstance(sound, np.ndarray)):
             return None
         with contextlib.closing(self._open()) as reader:
             return reader.spec
@@ -134,14 +147,15 @@ class Source(SourceNode):
         sound, sr = self._sound, self._sr and float(self._sr)
         if isinstance(sound, Microphone):
             return {"microphone": dataclasses.asdict(sound), "sr": sr}
-        if not isinstance(sound, str):
+        if not isinstance(sound, str) or sound in STANDARD_INPUT:
             return {}
         if sound == EXAMPLE:
             return {"example": True, "sr": sr}
-        return {"file": sound if os.path.isabs(sound) else Path(os.path.relpath(sound, folder)).as_posix()}
+        return {"file": sound if os.path.isabs(sound) else _seen_from(folder, sound)}
 
     def _restore(self, saved: dict[str, Any], folder: str) -> None:
         self._sound, self._sr = None, None if saved.get("sr") is None else float(exact_rate(saved["sr"]))
+        self._pipe_copy = None
         if "microphone" in saved:
             self._sound = Microphone(**saved["microphone"])
         elif "file" in saved:
@@ -173,6 +187,13 @@ class Source(SourceNode):
             else "blocks"
         )
         return [shown, *([f"sr={self._sr}"] if self._sr else []), *super()._arguments()]
+
+
+def _seen_from(folder: str, path: str) -> str:
+    try:
+        return Path(os.path.relpath(path, folder or os.curdir)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return os.path.abspath(path)
 
 
 def _holds_arrays(items: list[Any] | tuple[Any, ...]) -> bool:

@@ -1,0 +1,92 @@
+"""Ogg files. Joined files and recorded radio are chains of links, and decoders stop after the first link."""
+
+import functools
+import struct
+import zlib
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .decoders import Decoder, Plan, Unreadable, decode_any, decode_with_ffmpeg
+from .sections import Section, SectionFile, without_trailing_tags
+
+MAGIC = b"OggS\0"
+_HEAD = struct.Struct("<5sBqIIIB")
+_BEGINS_STREAM, _ENDS_STREAM = 2, 4
+_LONGEST_PAGE = 65307
+_MIRRORED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class _Page(NamedTuple):
+    size: int
+    flags: int
+    stream: int
+    number: int
+
+
+@dataclass
+class _Link:
+    """``next_pages`` has the number that each stream's next page should have."""
+
+    start: int
+    stop: int
+    next_pages: dict[int, int] = field(default_factory=dict)
+    has_sound: bool = False
+    has_holes: bool = False
+    ended: bool = False
+
+    def decoder(self) -> Decoder:
+        # libsndfile reads only a file of one stream, and closes up holes without a word.
+        if len(self.next_pages) > 1 or self.has_holes:
+            return functools.partial(decode_with_ffmpeg, container_format="ogg")
+        return decode_any
+
+
+def plan_ogg(section: Section, plan: Plan) -> None:
+    section = without_trailing_tags(section)
+    links: list[_Link] = []
+    with section.open() as file:
+        position, in_headers, lost = 0, False, 0
+        while position < file.size:
+            page = _page_at(file, position)
+            if page is None:
+                found = (start for start in file.find_all(MAGIC, position + 1) if _page_at(file, start))
+                start = next(found, file.size)
+                is_cut = MAGIC.startswith(file.peek(position, len(MAGIC)))
+                if is_cut and start == file.size and len(links) < 2:
+                    raise Unreadable("the file is truncated or damaged; its last Ogg page is not whole")
+                after_end = bool(links) and links[-1].ended and not is_cut
+                if not (after_end and (start - position < _LONGEST_PAGE or file.is_blank(position, start))):
+                    lost += start - position
+                position = start
+                continue
+            begins = bool(page.flags & _BEGINS_STREAM)
+            if not links or (begins and not in_headers):
+                links.append(_Link(position, position))
+            link, in_headers = links[-1], begins
+            link.has_holes |= page.number != link.next_pages.get(page.stream, page.number)
+            link.has_sound |= not begins and int.from_bytes(file.peek(position + 6, 8), "little", signed=True) > 0
+            link.next_pages[page.stream] = page.number + 1
+            link.ended = bool(page.flags & _ENDS_STREAM)
+            link.stop = position = position + page.size
+    if lost:
+        plan.notices.append(f"{lost} bytes are no whole Ogg pages, and the sound in them is left out")
+    plan.parts += [(link.decoder(), section.part(link.start, link.stop)) for link in links if link.has_sound]
+
+
+def _page_at(file: SectionFile, position: int) -> _Page | None:
+    """A whole page with the right checksum. Its head ends in the count of its segments, whose sizes follow."""
+    head = file.peek(position, _HEAD.size + 255)
+    if len(head) < _HEAD.size or not head.startswith(MAGIC):
+        return None
+    _, flags, _, stream, number, checksum, segments = _HEAD.unpack_from(head)
+    size = _HEAD.size + segments + sum(head[_HEAD.size : _HEAD.size + segments])
+    page = file.peek(position, size)
+    if len(page) < size or _checksum(page[:22] + bytes(4) + page[26:]) != checksum:
+        return None
+    return _Page(size, flags, stream, number)
+
+
+def _checksum(data: bytes) -> int:
+    """Ogg's CRC is zlib's with every bit order reversed, and without the inversions at the start and the end."""
+    mirrored = zlib.crc32(data.translate(_MIRRORED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
+    return int.from_bytes(mirrored.to_bytes(4, "little").translate(_MIRRORED_BITS), "big")
