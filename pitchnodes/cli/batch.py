@@ -16,11 +16,11 @@ from typing import Any
 from tqdm import tqdm
 
 from ..errors import FileError
+from ..io.inputs import Inputs, find_inputs
 from ..io.pipes import is_pipe
 from ..jobs import run_jobs
 from ..nodes.source import EXAMPLE
 from .folder import OutputFolder
-from .inputs import Inputs, find_inputs
 from .journal import JOURNAL, Journal, stamp
 from .notices import say
 

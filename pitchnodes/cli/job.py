@@ -18,7 +18,7 @@ from .arguments import DEFAULT_FMAX, METHODS
 
 
 @dataclass(frozen=True)
-class Settings:
+class TrackOptions:
     """Everything besides the sound that decides an output."""
 
     method: str
@@ -48,7 +48,7 @@ class Settings:
         list(stream_frames(self.chain(sr), [tone], sr, self.hop_length(sr)))
 
 
-def track_file(name: str, settings: Settings, progress: Progress | None = None) -> Block:
+def track_file(name: str, settings: TrackOptions, progress: Progress | None = None) -> Block:
     """Only the frames are kept, so memory hardly grows with the length of the file."""
     source = settings.source(name)
     with contextlib.closing(source._open()) as reader:
@@ -80,5 +80,5 @@ def encoded(frames: Block, track_format: str) -> bytes:
     return file.getvalue()
 
 
-def track_to_bytes(name: str, settings: Settings) -> bytes:
+def track_to_bytes(name: str, settings: TrackOptions) -> bytes:
     return encoded(track_file(name, settings), settings.format)

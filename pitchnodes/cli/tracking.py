@@ -14,7 +14,7 @@ from ..graph import Block
 from ..graph.progress import ProgressBar
 from ..io.tracks import TRACK_FORMATS, format_of
 from .batch import fill_folder
-from .job import Settings, encoded, track_file, track_to_bytes
+from .job import TrackOptions, encoded, track_file, track_to_bytes
 
 
 def track(arguments: argparse.Namespace) -> int:
@@ -34,7 +34,7 @@ def track(arguments: argparse.Namespace) -> int:
     if output and not (to_folder or named_format or arguments.format):
         raise FileError(f"{output}: end the name with one of .{', .'.join(TRACK_FORMATS)}, or give --format")
     options = {name: getattr(arguments, name) for name in ("method", "fmin", "fmax", "hop", "lookahead", "channel")}
-    settings = Settings(**options, format=arguments.format or named_format or "csv")
+    settings = TrackOptions(**options, format=arguments.format or named_format or "csv")
     if to_folder and not arguments.plot:
         return _track_many(arguments, settings)
     if to_folder:
@@ -42,7 +42,7 @@ def track(arguments: argparse.Namespace) -> int:
     return _track_one(arguments, settings)
 
 
-def _track_one(arguments: argparse.Namespace, settings: Settings) -> int:
+def _track_one(arguments: argparse.Namespace, settings: TrackOptions) -> int:
     (name,) = arguments.inputs
     if arguments.scheduler:
         raise ParameterError("--scheduler runs a batch; give -o a folder, such as -o tracks/")
@@ -62,7 +62,7 @@ def _track_one(arguments: argparse.Namespace, settings: Settings) -> int:
     return 0
 
 
-def _plot(frames: Block, name: str, settings: Settings, path: Path) -> None:
+def _plot(frames: Block, name: str, settings: TrackOptions, path: Path) -> None:
     try:
         import pitchnodes_widgets as pw
 
@@ -78,7 +78,7 @@ def _plot(frames: Block, name: str, settings: Settings, path: Path) -> None:
         raise FileError(f"{path}: cannot write it: {error.strerror}") from None
 
 
-def _track_many(arguments: argparse.Namespace, settings: Settings) -> int:
+def _track_many(arguments: argparse.Namespace, settings: TrackOptions) -> int:
     settings.chain(384000)  # a mistake in the settings is reported once, not for every file
     return fill_folder(
         arguments,

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import FileError
-from ..io.containers import begins_like_sound, is_silent_film
-from ..io.pipes import STANDARD_INPUT, is_pipe
+from .containers import begins_like_sound, is_silent_film
+from .pipes import STANDARD_INPUT, is_pipe
 
 _SOUND = """
     8svx aa3 aac ac3 adts adx afc aif aifc aiff amr ape ast au awb bwf caf dff dsf dts eac3 ec3 flac g722 gsm ircam
