@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike
 from scipy.ndimage import convolve1d
 
 from ..jit import kernel
@@ -10,15 +11,22 @@ from ..tape import Tape
 TINY = 1e-30
 
 
+def empty_tape(position: int, keeps: int, shape: tuple[int, ...], dtype: DTypeLike) -> Tape:
+    """A tape that has from the start all the room it needs to keep ``keeps`` positions."""
+    tape = Tape(position - 5 * keeps // 2, position, shape, dtype)
+    tape.forget(position)
+    return tape
+
+
 class Frames:
     """The recent input, cut into Hann frames that overlap by half. Frame ``m`` is centred on ``(m + 1) * hop``.
 
     Half overlap puts a zero of the window on every frequency that would alias onto a steady line.
     """
 
-    def __init__(self, channels: int, hop: int) -> None:
+    def __init__(self, channels: int, hop: int, keeps: int) -> None:
         self.hop = hop
-        self.tape = Tape(0, 0, (channels,), np.float32)
+        self.tape = empty_tape(0, keeps, (channels,), np.float32)
         self._window = np.hanning(2 * hop + 1)[:-1] / hop
 
     def centres(self, first: int, stop: int) -> np.ndarray:

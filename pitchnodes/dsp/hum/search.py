@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..tape import Tape
-from .lines import TINY, Frames, local_power, squared
+from .lines import TINY, Frames, empty_tape, local_power, squared
 
 FEWEST_FRAMES = 12
 SHORT_FRAMES = 24
@@ -18,6 +17,7 @@ _FAINTEST = 1e-6  # a line's power over its frame's; the window leaks this much
 _CHANCE = 3.0  # noise has a steadiness of about 1, and seldom more than this
 _LINE = 8.0
 _CERTAIN = 16.0
+_RIVAL_DISTANCE = 0.04  # of the frame rate; anything closer may be the same line, drifting
 
 
 class Find(NamedTuple):
@@ -39,8 +39,8 @@ class Search:
 
     def _restart(self, frame: int) -> None:
         channels = len(self._frames.tape.data)
-        self._lines = Tape(frame, frame, (channels, len(self._numbers)), np.complex128)
-        self._power = Tape(frame, frame, (channels, 1))
+        self._lines = empty_tape(frame, LONG_FRAMES, (channels, len(self._numbers)), np.complex128)
+        self._power = empty_tape(frame, LONG_FRAMES, (channels, 1), np.float64)
 
     def find(self, first: int, stop: int) -> Find | None:
         """The hum in these frames, if there is any."""
@@ -52,17 +52,24 @@ class Search:
 
         # Steadiness is near 1 for noise, and reaches the number of frames for a pure line.
         size = 8 * SHORT_FRAMES if stop - first <= SHORT_FRAMES else 4 * LONG_FRAMES
-        steadiness = squared(np.fft.fft(weights * lines, size, axis=1)) / spread[:, None]
+        sums = np.fft.fft(weights * lines, size, axis=1)
         bins_per_speed = self._frames.hop * size / (2 * math.pi)
         half = math.ceil(self._reach * self._numbers[-1] * bins_per_speed / 2)
         speeds = self._speed + np.linspace(-self._reach, self._reach, 2 * half + 1)
         bins = np.rint(np.outer(speeds, self._numbers) * bins_per_speed).astype(int) % size
-        steadiness = steadiness[:, bins, self._numbers - 1]
-        scores = np.maximum(steadiness - _CHANCE, 0).sum(axis=(0, 2))
-        best = int(scores.argmax())
+        steadiness = squared(sums[:, bins, self._numbers - 1]) / spread[:, None]
+        best = int(np.maximum(steadiness - _CHANCE, 0).sum(axis=(0, 2)).argmax())
+        steadiness = steadiness[:, best]
+
+        # A drum loop has steady lines too, but one every few Hz. Count only those without such a rival.
+        turned = lines * np.exp(-2j * np.pi * np.outer(np.arange(stop - first), bins[best]) / size)
+        turned -= np.average(turned, axis=1, weights=weights, keepdims=True)
+        apart = abs(np.fft.fftfreq(size)) > _RIVAL_DISTANCE
+        rivals = squared(np.fft.fft(weights * turned, size, axis=1)[:, apart]).max(axis=1) / spread
+        steadiness[steadiness < 2 * rivals] = 0
 
         # Channels may be copies of each other, so more of them are no more evidence.
-        per_line = np.maximum(steadiness[:, best].mean(axis=0), steadiness[:, best].max(axis=0) - np.log(len(lines)))
+        per_line = np.maximum(steadiness.mean(axis=0), steadiness.max(axis=0) - np.log(len(lines)))
         score = float(np.maximum(per_line - _CHANCE, 0).sum())
         # Fewer lines will do for something that has lasted, and is tuned as a public grid is.
         lasting = stop - first >= LONG_FRAMES and abs(speeds[best] / self._speed - 1) < _GRID_TOLERANCE

@@ -49,7 +49,8 @@ class HumCanceller:
         hindsight = _HINDSIGHT_FRAMES * self.hop
         self.delay = hindsight if lookahead is None else int(min(lookahead * sr, hindsight))
         self._kept_frames = max(SHORT_FRAMES, round(memory * sr / self.hop)) + self.delay // self.hop
-        self._frames = Frames(channels, self.hop)
+        self._kept_samples = (max(LONG_FRAMES, self.delay // self.hop) + 3 * _STEP_FRAMES) * self.hop
+        self._frames = Frames(channels, self.hop, self._kept_samples)
         counts = {hz: min(harmonics, int(sr / 2 / HEADROOM / hz)) for hz in nominals}
         self._searches = {Search(self._frames, 2 * math.pi * hz / sr, n): n for hz, n in counts.items() if n}
         self._fits: list[Fit] = []  # only the last may still be growing
@@ -69,8 +70,7 @@ class HumCanceller:
             self._learn(self._steps * _STEP_FRAMES - 1, thorough=self._steps % _LONG_SEARCH_STEPS == 0)
             self._render((self._steps + 1) * step - self.delay)
         cleaned = self._send(max(0, tape.stop - self.delay))
-        needed = max(LONG_FRAMES, self.delay // self.hop) + 3 * _STEP_FRAMES
-        tape.forget(tape.stop - needed * self.hop)
+        tape.forget(tape.stop - self._kept_samples)
         return cleaned
 
     def flush(self) -> Cleaned:
