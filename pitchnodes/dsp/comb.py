@@ -1,13 +1,41 @@
 """The open-loop parts of the PM-HLL: the comb pair and strobed integration. Periods are in samples."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inlined, kernel
 
-_POWER_FLOOR = 1e-30
-_HIGHEST_HNR = 1e10
+POWER_FLOOR = 1e-30
+HIGHEST_HNR = 1e10
+
+POWERS = np.dtype([("plus", float), ("minus", float)])
+STROBE_STATE = np.dtype(
+    [
+        ("phase", float),
+        ("since_strobe", np.int64),
+        ("total", float),  # of this period's values
+        ("count", np.int64),
+        ("mean", float),  # of the last whole period
+    ]
+)
+
+
+@inlined
+def comb(sample: Any, newer: Any, older: Any, fraction: Any) -> tuple[Any, Any]:
+    """``x(t) + x(t - T)`` and ``x(t) - x(t - T)`` (eq. 5), for numbers or vectors.
+
+    ``x(t - T)`` lies ``fraction`` of the way from the sample ``newer`` back to ``older``.
+    """
+    delayed = newer + fraction * (older - newer)
+    return sample + delayed, sample - delayed
+
+
+@inlined
+def follow_power(power: Any, value: Any, share: Any) -> Any:
+    """One step of the running powers in equation 6. The floor keeps their ratio at 1 in silence."""
+    return power + share * (value * value + POWER_FLOOR - power)
 
 
 @kernel
@@ -22,50 +50,62 @@ def hold_periods(f0: np.ndarray, sr: float, held: float, longest: float) -> np.n
 
 
 @kernel
-def comb_pair(line: np.ndarray, periods: np.ndarray, hnr_time: float, powers: np.ndarray) -> np.ndarray:
-    """Rows ``x(t) + x(t - T)``, ``x(t) - x(t - T)`` (eq. 5) and the ratio of their powers in dB (eq. 6).
+def comb_pair(
+    line: np.ndarray, periods: np.ndarray, hnr_time: float, powers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two combs' outputs, and the ratio of their powers in dB.
 
-    ``line`` is the input with more than the longest period of its past in front. ``powers`` carries the two
-    running averages, whose time constant is ``hnr_time`` periods, from call to call.
+    ``line`` is the input with more than the longest period of its past in front. ``powers``, one record of POWERS,
+    carries the running averages from call to call. Their time constant is ``hnr_time`` periods.
     """
-    result, start = np.empty((3, len(periods)), np.float32), len(line) - len(periods)
-    for n in range(len(periods)):
-        whole = int(periods[n])
-        newer, older = line[start + n - whole], line[start + n - whole - 1]
-        delayed = newer + (periods[n] - whole) * (older - newer)
-        plus, minus = line[start + n] + delayed, line[start + n] - delayed
+    count = len(periods)
+    constructive, suppressive, hnr = (
+        np.empty(count, np.float32),
+        np.empty(count, np.float32),
+        np.empty(count, np.float32),
+    )
+    power = powers[0]
+    for n in range(count):
+        now, whole = len(line) - count + n, int(periods[n])
+        plus, minus = comb(line[now], line[now - whole], line[now - whole - 1], periods[n] - whole)
         share = -math.expm1(-1 / (hnr_time * periods[n]))
-        powers[0] += share * (plus * plus + _POWER_FLOOR - powers[0])
-        powers[1] += share * (minus * minus + _POWER_FLOOR - powers[1])
-        result[0, n], result[1, n] = plus, minus
-        result[2, n] = 10 * math.log10(min(powers[0] / powers[1], _HIGHEST_HNR))
-    return result
+        power.plus = follow_power(power.plus, plus, share)
+        power.minus = follow_power(power.minus, minus, share)
+        constructive[n], suppressive[n] = plus, minus
+        hnr[n] = 10 * math.log10(min(power.plus / power.minus, HIGHEST_HNR))
+    return constructive, suppressive, hnr
 
 
 def strobe_state() -> np.ndarray:
-    """Phase, samples since the strobe point, the sum and the count of this period's values, and the last mean."""
-    return np.array([1.0, 0.0, 0.0, 0.0, np.nan])
+    """A state in which the next sample is a strobe point."""
+    state = np.zeros(1, STROBE_STATE)
+    state["phase"], state["mean"] = 1, np.nan
+    return state
 
 
 @kernel
 def strobe(
-    signal: np.ndarray, periods: np.ndarray, image_time: float, image: np.ndarray, state: np.ndarray
-) -> np.ndarray:
-    """Rows: the stabilised image (eq. 4), 1 at strobe points (eq. 2 and 3), the mean of the last whole period.
+    signal: np.ndarray, periods: np.ndarray, image_time: float, image: np.ndarray, states: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The stabilised image (eq. 4), the strobe points (eq. 2 and 3), and the mean of the last whole period.
 
     ``image`` holds at least the longest period. NaNs in the signal are left out of the image and the mean.
     """
-    result, share = np.zeros((3, len(signal)), np.float32), -math.expm1(-1 / image_time)
-    phase, since, total, count, mean = state[0], int(state[1]), state[2], state[3], state[4]
+    readout, strobes, means = np.empty_like(signal), np.zeros(len(signal), np.bool_), np.empty_like(signal)
+    state, share = states[0], -math.expm1(-1 / image_time)
     for n in range(len(signal)):
-        if phase >= 1 - 1e-9:  # a whole-sample period must not slip by the rounding of its sum
-            mean = total / count if count else np.nan
-            phase, since, total, count, result[1, n] = phase - 1, 0, 0.0, 0.0, 1
+        if state.phase >= 1 - 1e-9:  # a whole-sample period must not slip by the rounding of its sum
+            strobes[n] = True
+            state.phase -= 1
+            state.mean = state.total / state.count if state.count else np.nan
+            state.since_strobe = state.total = state.count = 0
+        place = state.since_strobe
         if math.isfinite(signal[n]):
-            value = image[since] + share * (signal[n] - image[since])
-            image[since] = value if abs(value) > _POWER_FLOOR else 0.0
-            total, count = total + signal[n], count + 1
-        result[0, n], result[2, n] = image[since], mean
-        phase, since = phase + 1 / periods[n], min(since + 1, len(image) - 1)
-    state[0], state[1], state[2], state[3], state[4] = phase, since, total, count, mean
-    return result
+            value = image[place] + share * (signal[n] - image[place])
+            image[place] = value if abs(value) > POWER_FLOOR else 0.0
+            state.total += signal[n]
+            state.count += 1
+        readout[n], means[n] = image[place], state.mean
+        state.phase += 1 / periods[n]
+        state.since_strobe = min(place + 1, len(image) - 1)
+    return readout, strobes, means

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..dsp.wavelet import attributes
 from ..dsp.wavelet.envelopes import half_span, mix_at_0_db
+from ..dsp.wavelet.smoothing import Instants
 from ..errors import ParameterError
 from ..graph import Configurable, Node, Parameter, StreamSpec
 from .wavelets import check_size
@@ -97,7 +98,7 @@ class GroupDelay(Node):
         return attributes.group_delay(bands, self._carriers)
 
 
-class AveragingSettings(Configurable):
+class AveragingParameters(Configurable):
     """The parameters of the nodes that average attributes under a Hann window."""
 
     hop_length = Parameter(512, min=1, max=2**31, unit="samples", log=True, help="Distance between frames.")
@@ -105,7 +106,7 @@ class AveragingSettings(Configurable):
     min_periods = Parameter(1.0, min=1, max=32, help="Low bands lengthen the window to this many periods.")
 
 
-class _BandAverages(AveragingSettings, Node):
+class _BandAverages(AveragingParameters, Node):
     inputs = ("bands",)
 
     def _start(self, bands: StreamSpec) -> None:
@@ -135,7 +136,7 @@ class _BandAverages(AveragingSettings, Node):
         channels = []
         for averager, channel in zip(self._averagers, bands.reshape(-1, *bands.shape[-2:]), strict=True):
             averager.push(channel)
-            channels.append(self._measures(averager.take(self._emitted * hop, hop, count)))
+            channels.append(self._measures(averager.take(Instants(self._emitted * hop, hop, count))))
         self._emitted += count
         return {
             port: np.array([channel[port].T for channel in channels], np.float32).reshape(*self._shape, count)

@@ -6,12 +6,12 @@ from ..dsp.wavelet.candidates import CandidateFinder
 from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
-from .attributes import AveragingSettings
+from .attributes import AveragingParameters
 from .pitch import PITCH_OUTPUTS, check_nyquist, pitch_ports, pitch_specs
-from .wavelets import WaveletSettings, check_size
+from .wavelets import WaveletParameters, check_size
 
 
-class WaveletCandidates(WaveletSettings, AveragingSettings, Node):
+class WaveletCandidates(WaveletParameters, AveragingParameters, Node):
     """The frequencies at which a wavelet bank holds a steady sinusoid, ranked by SNR.
 
     This is `Filterbank`, `WeightedFrequency` and `Periodicity` in one step, with each octave at its own

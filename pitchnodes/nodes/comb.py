@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ..dsp.comb import comb_pair, hold_periods, strobe, strobe_state
+from ..dsp.comb import POWERS, comb_pair, hold_periods, strobe, strobe_state
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
+from .checks import require_real
 
 _LONGEST_PERIOD = 10_000_000
 
@@ -29,8 +30,7 @@ class _Steered(Node):
         """Returns a buffer for the longest period."""
         self._sr = float(signal.rate)
         self._longest = max(2.0, self._sr / self.fmin)
-        if signal.dtype.kind == "c":
-            raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
+        require_real(signal)
         if f0 is None and self.f0 > self._sr / 2:
             raise ParameterError(f"f0={self.f0:g} is above the Nyquist frequency; use f0={self._sr / 2:g} or less")
         if self._longest > _LONGEST_PERIOD:
@@ -64,7 +64,7 @@ class CombPair(_Steered):
     hnr_time = Parameter(0.5, min=0.01, max=100, unit="periods", log=True, help="Time constant of the two powers.")
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None) -> dict[str, StreamSpec]:
-        self._past, self._powers = self._prepare_steering(audio, f0), np.zeros(2)
+        self._past, self._powers = self._prepare_steering(audio, f0), np.zeros(1, POWERS)
         sound = audio.derive(unit=audio.unit, kind=audio.kind)
         return {"constructive": sound, "suppressive": sound, "hnr": audio.derive(unit="dB")}
 

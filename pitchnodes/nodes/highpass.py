@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..dsp.highpass import highpass
-from ..errors import ParameterError
+from ..dsp.highpass import STATE, highpass
 from ..graph import Node, Parameter, StreamSpec
+from .checks import require_real
 
 
 class HighPass(Node):
@@ -19,9 +19,8 @@ class HighPass(Node):
     cutoff = Parameter(30.0, min=0.01, max=96000, unit="Hz", log=True, help="Each section is 3 dB down here.")
 
     def prepare(self, audio: StreamSpec) -> StreamSpec:
-        if audio.dtype.kind == "c":
-            raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
-        self._sr, self._state = float(audio.rate), np.full((audio.channels, 4), np.nan)
+        require_real(audio)
+        self._sr, self._state = float(audio.rate), np.zeros(audio.channels, STATE)
         return audio.replace(dtype=np.float32)
 
     def process(self, audio: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..dsp.pmhll.picker import Picker
+from ..dsp.pmhll.picker import LoopPath
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
 from ..graph.spec import exact_rate
@@ -43,7 +43,7 @@ class LoopPicker(Node):
         frames = StreamSpec(f0.rate if self.rate is None else exact_rate(self.rate), f0.axes[:-1])
         self._delay = math.floor(self.lookahead * f0.rate + 1e-9)
         centres = f0.axes[-1].values
-        self._pickers = {index: Picker(centres, float(f0.rate), self._delay) for index in np.ndindex(frames.shape)}
+        self._pickers = {index: LoopPath(centres, float(f0.rate), self._delay) for index in np.ndindex(frames.shape)}
         self._stride, self._shape = f0.rate / frames.rate, frames.shape
         self._received = self._sent = 0
         return pitch_specs(frames)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dsp.framing import Framer
+from ..dsp.steering import SteeredFramer
 from ..dsp.wavelet.spectrum import interference_free_power, plain_power, window_reach
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
@@ -50,26 +50,18 @@ class InterferenceFreeSpectrum(Node):
             raise ParameterError(
                 f"the window would be {2 * reach} samples long; use fmin={least:g} or more, or a lower sr"
             )
-        self._framer = Framer(self.hop_length, reach, reach)
-        self._steering = np.empty(0)  # f0 at the frames that are not complete yet
-        self._position, self._newest = 0, np.nan
+        self._framer = SteeredFramer(self.hop_length, reach)
         self.lookahead = reach / self._sr
         axis = Axis("frequency", np.fft.rfftfreq(self.n_fft, 1 / self._sr), "Hz")
         return dict.fromkeys(("power", "plain"), audio.derive(axis, hop=self.hop_length, unit="power"))
 
     def process(self, audio: np.ndarray, f0: np.ndarray | None = None) -> dict[str, np.ndarray]:
-        if f0 is None:
-            f0 = np.broadcast_to(np.nan, audio.shape)
-        self._steering = np.r_[self._steering, f0[-self._position % self.hop_length :: self.hop_length]]
-        self._position, self._newest = self._position + len(audio), f0[-1]
-        return self._analyse(self._framer.process(audio))
+        return self._analyse(*self._framer.process(audio, np.nan if f0 is None else f0))
 
     def flush(self) -> dict[str, np.ndarray]:
-        self._steering = np.r_[self._steering, self._newest]
-        return self._analyse(self._framer.flush())
+        return self._analyse(*self._framer.flush())
 
-    def _analyse(self, frames: np.ndarray) -> dict[str, np.ndarray]:
-        f0, self._steering = np.split(self._steering, [len(frames)])
+    def _analyse(self, frames: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
         periods = self._sr / np.clip(np.where(f0 > 0, f0, self.default_f0), self.fmin, self._sr / 2)
         out = {port: np.empty((1 + self.n_fft // 2, len(frames)), np.float32) for port in self.wanted}
         for first in range(0, len(frames), 64):

@@ -13,7 +13,7 @@ MAX_BANDS = 1024
 MAX_SAMPLES = 2**24
 
 
-class WaveletSettings(Configurable):
+class WaveletParameters(Configurable):
     """The parameters that the design shares with the candidates."""
 
     fmin = Parameter(55.0, min=5, max=96000, unit="Hz", log=True, help="The lowest frequency.")
@@ -40,7 +40,7 @@ def check_size(bands: float, samples: float) -> None:
         )
 
 
-class Wavelets(WaveletSettings, FilterbankDesign):
+class Wavelets(WaveletParameters, FilterbankDesign):
     """A design for `Filterbank`: complex wavelets without delay, each a few periods of its carrier long.
 
     A cosine at a band's carrier keeps its amplitude and phase. A band above a quarter of the sample rate

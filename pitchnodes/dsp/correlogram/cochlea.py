@@ -1,6 +1,6 @@
 """Lyon's cochlea and the gammatone bank, both as tapped chains of second-order sections."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ OUTPUT_FLOOR = 1e-25
 Values = float | np.ndarray
 
 
-@dataclass(frozen=True)
-class Sections:
+class Sections(NamedTuple):
     """Biquads in chains. Each feeds the next, unless the next is marked as the start of a chain."""
 
     sos: np.ndarray  # (sections, 6), in SciPy's layout
@@ -44,9 +43,8 @@ class SectionFilter:
 
     def process(self, x: np.ndarray) -> np.ndarray:
         """Filter the next samples, shape (n,), into shape (bands, n)."""
-        bank = self._sections
         bands = np.empty((self._bands, len(x)), np.float32)
-        _run_sections(np.array(x, np.float64), bank.sos, bank.starts, bank.taps, self._state, bands)
+        _run_sections(np.array(x, np.float64), self._sections, self._state, bands)
         return bands
 
     def flush(self) -> np.ndarray:
@@ -126,9 +124,9 @@ def _with_gain(sos: np.ndarray, gain: Values, frequency: Values, sr: float) -> n
 
 
 @kernel
-def _run_sections(
-    x: np.ndarray, sos: np.ndarray, starts: np.ndarray, taps: np.ndarray, state: np.ndarray, bands: np.ndarray
-) -> None:
+def _run_sections(x: np.ndarray, sections: Sections, state: np.ndarray, bands: np.ndarray) -> None:
+    """Transposed direct form II. ``state`` holds each section's first and second delay."""
+    sos, starts, taps = sections
     signal = np.empty(len(x))
     band = 0
     for section in range(len(sos)):

@@ -41,9 +41,7 @@ class Periodogram:
     def __call__(self, frames: np.ndarray, *, remove_mean: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """For ``frames`` (m, length), give ``power`` (m, bins) and the factor (m,) divided out of it."""
         folded = np.empty((len(frames), self.n_bins), np.complex64)
-        scales = np.empty(len(frames))
-        frames = np.require(frames, np.float32, ["C", "W"])
-        _fold(frames, self._taper, self._shift, remove_mean, folded, scales)
+        scales = _fold(np.require(frames, np.float32, ["C", "W"]), self._taper, self._shift, remove_mean, folded)
         power = np.empty(folded.shape, np.float32)
         _unfold_power(scipy.fft.fft(folded, overwrite_x=True), power)
         return power, scales
@@ -108,8 +106,7 @@ class Correlogram:
         if power.shape[1] == 1 and compression == 0:
             pooled, scale = power[:, 0] * self._total_weight, scales[:, 0]
         else:
-            pooled, scale = np.zeros((len(power), power.shape[2]), np.float32), np.empty(len(power))
-            _pool_bands(power, scales, self._weights, compression, pooled, scale)
+            pooled, scale = _pool_bands(power, scales, self._weights, compression)
         return scipy.fft.dct(pooled, overwrite_x=True)[:, : self.n_lags] * scale[:, None].astype(np.float32)
 
     def _draw(
@@ -148,15 +145,13 @@ def lag_window(taper: np.ndarray, n_lags: int) -> np.ndarray:
 
 @kernel(fastmath=True)
 def _fold(
-    frames: np.ndarray,
-    taper: np.ndarray,
-    shift: np.ndarray,
-    remove_mean: bool,
-    folded: np.ndarray,
-    scales: np.ndarray,
-) -> None:
-    """Pack each tapered frame into half as many complex values, shifted down by half a bin."""
-    half = len(shift)
+    frames: np.ndarray, taper: np.ndarray, shift: np.ndarray, remove_mean: bool, folded: np.ndarray
+) -> np.ndarray:
+    """Pack each tapered frame into half as many complex values, shifted down by half a bin.
+
+    Returns each frame's power, which has been divided out.
+    """
+    half, scales = len(shift), np.empty(len(frames))
     padded = np.zeros(2 * half, np.float32)
     for row in range(len(frames)):
         frame = frames[row]
@@ -180,6 +175,7 @@ def _fold(
         for n in range(half):
             a, b, turn = padded[n], upper[n], shift[n]
             folded[row, n] = complex(a * turn.real + b * turn.imag, a * turn.imag - b * turn.real)
+    return scales
 
 
 @kernel(fastmath=True)
@@ -195,14 +191,13 @@ def _unfold_power(spectra: np.ndarray, power: np.ndarray) -> None:
 
 @kernel(fastmath=True)
 def _pool_bands(
-    power: np.ndarray,
-    scales: np.ndarray,
-    weights: np.ndarray,
-    compression: float,
-    pooled: np.ndarray,
-    pooled_scales: np.ndarray,
-) -> None:
-    """Add up the bands' spectra, each divided by its lag zero to the power ``compression``."""
+    power: np.ndarray, scales: np.ndarray, weights: np.ndarray, compression: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add up the bands' spectra, each divided by its lag zero to the power ``compression``.
+
+    Returns the sums (frames, bins), and the factor divided out of each.
+    """
+    pooled, pooled_scales = np.zeros((len(power), power.shape[2]), np.float32), np.empty(len(power))
     for frame in range(len(power)):
         loudest = 0.0
         for row in range(power.shape[1]):
@@ -221,6 +216,7 @@ def _pool_bands(
                     gain = np.float32(factor if factor > NEGLIGIBLE else 0.0)
                     for k in range(len(spectrum)):
                         total[k] += gain * (weight[k] * spectrum[k])
+    return pooled, pooled_scales
 
 
 @kernel(fastmath=True)

@@ -1,13 +1,30 @@
 """From summary correlograms to pitch: the paper's argmax, and peaks joined into a continuous path."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import kernel
 from ..viterbi import UNVOICED, PathDecoder
 
-Pitch = tuple[np.ndarray, np.ndarray, np.ndarray]  # best guess in Hz, probability, voiced
+
+class Pitch(NamedTuple):
+    guess: np.ndarray  # Hz
+    probability: np.ndarray
+    voiced: np.ndarray
+
+
+class _Quietness(NamedTuple):
+    """Quiet frames are less often voiced. Their level is measured against a decaying peak of it."""
+
+    weight: float  # log odds for each dB below the peak
+    limit: float  # the most dB that count
+    decay: float  # of the peak, in dB a second
+
+    def penalty(self, levels: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+        return self.weight * np.clip(peaks - levels, 0, self.limit)[:, None]
+
 
 N_CANDIDATES = 6
 SEARCH_MARGIN = 1.06  # refining can bring a peak from this far outside the range back into it
@@ -18,10 +35,8 @@ RANGE_MARGIN = 1.01  # a pitch this far outside the range still counts, and is r
 BIAS = -4.4
 HEIGHT_WEIGHT = 15.0
 RIVAL_WEIGHT = -11.0  # the highest peak at a clearly shorter lag: every multiple of a period peaks too
-# Quiet frames are less often voiced. Each row: log odds per dB below a decaying peak of the level,
-# the most dB that count, and the peak's decay in dB a second. The fast one marks reverberant tails.
-SLOW_LEVEL = (0.1, 30.0, 3.0)
-FAST_LEVEL = (0.2, 15.0, 50.0)
+SLOW_LEVEL = _Quietness(weight=0.1, limit=30.0, decay=3.0)
+FAST_LEVEL = _Quietness(weight=0.2, limit=15.0, decay=50.0)  # marks reverberant tails
 
 # The path adds up scores per 10 ms, so that the hop does not change its decisions.
 SCORE_PERIOD = 0.01
@@ -43,7 +58,7 @@ def argmax_pitch(summary: np.ndarray, lag_rate: float, first: int, last: int) ->
     trough = np.minimum.accumulate(summary[:, : last + 1], axis=1)[rows, best]
     rise = summary[rows, best].astype(float) - np.maximum(trough, 0)
     share = np.divide(rise, summary[:, 0], out=np.zeros(len(summary)), where=summary[:, 0] > 0)
-    return lag_rate / best, np.clip(share, 0, 1), share >= ARGMAX_THRESHOLD
+    return Pitch(lag_rate / best, np.clip(share, 0, 1), share >= ARGMAX_THRESHOLD)
 
 
 class PeakTracker:
@@ -81,9 +96,9 @@ class PeakTracker:
         scores[(pitches < fmin / RANGE_MARGIN) | (pitches > fmax * RANGE_MARGIN)] = -np.inf
 
         levels = 10 * np.log10(np.maximum(power.astype(float), 1e-300))
-        decays = self._period * np.array([SLOW_LEVEL[2], FAST_LEVEL[2]])
+        decays = self._period * np.array([SLOW_LEVEL.decay, FAST_LEVEL.decay])
         slow_peaks, fast_peaks = _follow_peaks(levels, decays, self._level_peaks)
-        scores -= _quietness(levels, fast_peaks, FAST_LEVEL)
+        scores -= FAST_LEVEL.penalty(levels, fast_peaks)
 
         self._scores = np.concatenate([self._scores, scores])
         self._pitches = np.concatenate([self._pitches, np.clip(pitches, fmin, fmax)])
@@ -101,7 +116,7 @@ class PeakTracker:
         start = len(self._scores) - len(self._waiting_levels)
         part = slice(start, start + len(slow_peaks))
         levels, self._waiting_levels = np.split(self._waiting_levels, [len(slow_peaks)])
-        self._scores[part] -= _quietness(levels, slow_peaks, SLOW_LEVEL)
+        self._scores[part] -= SLOW_LEVEL.penalty(levels, slow_peaks)
         evidence = (self._scores[part] + PATH_BONUS) * (min(self._period, LONGEST_PERIOD) / SCORE_PERIOD)
         return self._decoder.push(evidence, np.log2(self._pitches[part]))
 
@@ -111,12 +126,7 @@ class PeakTracker:
         voiced = choices != UNVOICED
         chosen = np.where(voiced, choices, scores.argmax(axis=1))
         odds = np.exp(scores).sum(axis=1)
-        return pitches[np.arange(len(chosen)), chosen], odds / (1 + odds), voiced
-
-
-def _quietness(levels: np.ndarray, peaks: np.ndarray, setting: tuple[float, float, float]) -> np.ndarray:
-    weight, limit, _ = setting
-    return weight * np.clip(peaks - levels, 0, limit)[:, None]
+        return Pitch(pitches[np.arange(len(chosen)), chosen], odds / (1 + odds), voiced)
 
 
 @kernel

@@ -25,6 +25,19 @@ Response = Callable[[np.ndarray], np.ndarray]
 Refiner = Callable[[np.ndarray], np.ndarray]
 
 
+class _Design(NamedTuple):
+    """The first three are those of the shortest taper, and double with each further one."""
+
+    length: int  # samples
+    bins: int  # of its periodogram
+    size: int  # of the transform back to lags
+    sr: float
+    response: Response | None
+    fmin: float
+    ceiling: float  # the highest frequency that is used
+    lags: np.ndarray  # in samples
+
+
 class _Spectra(NamedTuple):
     power: np.ndarray
     pooled: np.ndarray
@@ -64,10 +77,10 @@ class PitchSummary:
         shares /= np.maximum(shares.sum(axis=0), 1e-9)
 
         self._sr, self._compression, self._n_lags = sr, compression, len(lags)
-        self._tapers = [
-            _Taper(shortest << i, bins << i, size << i, sr, response, (fmin, ceiling), lags, shares[i])
-            for i in range(count)
-        ]
+        design = _Design(
+            length=shortest, bins=bins, size=size, sr=sr, response=response, fmin=fmin, ceiling=ceiling, lags=lags
+        )
+        self._tapers = [_Taper(design, doublings, share) for doublings, share in enumerate(shares)]
 
     def __call__(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray, Refiner]:
         """Analyse ``frames`` (m, frame_length).
@@ -97,17 +110,10 @@ class PitchSummary:
 class _Taper:
     """One taper's part of the blend."""
 
-    def __init__(
-        self,
-        length: int,
-        bins: int,
-        size: int,
-        sr: float,
-        response: Response | None,
-        passband: tuple[float, float],
-        lags: np.ndarray,
-        share: np.ndarray,
-    ) -> None:
+    def __init__(self, design: _Design, doublings: int, share: np.ndarray) -> None:
+        """``share`` is how much it counts at each lag."""
+        length, bins, size = design.length << doublings, design.bins << doublings, design.size << doublings
+        sr, response = design.sr, design.response
         taper = periodic_taper("hann", length)
         self.length, self._size, self._periodogram = length, size, Periodogram(taper, bins)
         hertz = self._periodogram.frequencies(sr)[:size]
@@ -117,14 +123,13 @@ class _Taper:
 
         # The bands only even out the spectrum. What their sum would add is replaced by a gentle tilt,
         # since high harmonics are the first to blur in a glide and to drown in noise.
-        fmin, ceiling = passband
         low, high = VOICE_BAND
-        tilt = 1 / np.hypot(1, hertz / TILT_CORNER) / (1 + (hertz / ceiling) ** 8)
-        tilt /= 1 + (min(low, fmin) / 2 / hertz) ** 2
+        tilt = 1 / np.hypot(1, hertz / TILT_CORNER) / (1 + (hertz / design.ceiling) ** 8)
+        tilt /= 1 + (min(low, design.fmin) / 2 / hertz) ** 2
         total = self._weights.sum(axis=0)
         self._tilt = (tilt / np.maximum(total, 1e-6 * total.max())).astype(np.float32)
         self._voice_band = (1 / (1 + (hertz / high) ** 4) / (1 + (low / hertz) ** 4)).astype(np.float32)
-        shrinkage = np.interp(lags, np.arange(length), lag_window(taper, length))
+        shrinkage = np.interp(design.lags, np.arange(length), lag_window(taper, length))
         self._lag_gains = (share / shrinkage)[:size].astype(np.float32)
 
     def add(self, frames: np.ndarray, compression: float, summary: np.ndarray) -> _Spectra:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from ..tape import Tape
+from .smoothing import ROWS, HannSmoother, Instants
 
 TINY = 1e-290  # keeps 0 / 0 at 0, far below the fourth power of any float32
 LEAST_NOISE = 1e-12  # relative power, which caps every SNR at 120 dB
+_POWER, _FREQUENCY, _WEIGHT, _DELAY, _CHANGE = range(ROWS)  # what is averaged for each band
 
 
 @kernel(inline="always")
@@ -70,17 +71,19 @@ def group_delay(bands: np.ndarray, carriers: np.ndarray) -> np.ndarray:
     return phase(bands * bands[..., neighbours, :].conj()) * scale[:, None]
 
 
+class _Layout(NamedTuple):
+    """For each band, with time in samples."""
+
+    carriers: np.ndarray
+    neighbours: np.ndarray  # the band against which its group delay is measured
+    strides: np.ndarray  # over which its phase is differenced
+    margin: int  # the longest stride
+
+
 @kernel(fastmath={"contract"})
-def _integrands(
-    bands: np.ndarray,
-    carriers: np.ndarray,
-    neighbours: np.ndarray,
-    strides: np.ndarray,
-    margin: int,
-    column: int,
-    out: np.ndarray,
-) -> None:
-    """What equations 11, 12 and 15 integrate, but for `margin` columns at each end. Time is in samples."""
+def _integrands(bands: np.ndarray, layout: _Layout, out: np.ndarray, column: int) -> None:
+    """What equations 11, 12 and 15 integrate, but for a margin at each end, into `out` from `column` on."""
+    carriers, neighbours, strides, margin = layout
     count = bands.shape[1] - 2 * margin
     steps, across = np.empty(count + margin), np.empty(count)
     for k in range(len(carriers)):
@@ -91,8 +94,8 @@ def _integrands(
         following = steps[stride:]
         frequency_scale, change_scale = carrier / (2 * turn), 2 * np.pi / turn**2
         delay_scale = carrier / (2 * np.pi * (carrier - carriers[neighbours[k]]))
-        power, frequency, weight = out[k, 0, column:], out[k, 1, column:], out[k, 2, column:]
-        delay, change = out[k, 3, column:], out[k, 4, column:]
+        power, frequency, weight = out[k, _POWER, column:], out[k, _FREQUENCY, column:], out[k, _WEIGHT, column:]
+        delay, change = out[k, _DELAY, column:], out[k, _CHANGE, column:]
         for i in range(count):
             power[i] = y[i].real ** 2 + y[i].imag ** 2
         for i in range(count):
@@ -104,67 +107,6 @@ def _integrands(
             # A step of exactly 0 is the edge of the stream, not a jump in frequency.
             inside = steps[i] * following[i] != 0
             change[i] = weight[i] * ((following[i] - steps[i]) * change_scale) ** 2 if inside else 0.0
-
-
-@kernel(fastmath=True)
-def _hann_averages(
-    values: np.ndarray,
-    first: int,
-    step: int,
-    factor: int,
-    half_widths: np.ndarray,
-    cosines: np.ndarray,
-    sines: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """``out[:, i, k]`` averages the five rows of ``values[k]`` around column (first + i step) / factor.
-
-    Plain sums, not running ones: fourth powers span more orders of magnitude than a double has digits.
-    """
-    middle = cosines.shape[1] // 2
-    for k in range(values.shape[0]):
-        half = half_widths[k]
-        turn_cos, turn_sin, turned_for = 1.0, 0.0, 0
-        for i in range(out.shape[1]):
-            centre, remainder = divmod(first + i * step, factor)
-            offset = remainder / factor
-            if remainder != turned_for:
-                turn_cos, turn_sin = np.cos(np.pi * offset / half), np.sin(np.pi * offset / half)
-                turned_for = remainder
-            low, high = int(np.floor(offset - half)) + 1, int(np.ceil(offset + half))
-            c, s, at = cosines[k, middle + low :], sines[k, middle + low :], centre + low
-            v0, v1, v2 = values[k, 0, at:], values[k, 1, at:], values[k, 2, at:]
-            v3, v4 = values[k, 3, at:], values[k, 4, at:]
-            s0 = s1 = s2 = s3 = s4 = total = 0.0
-            for j in range(high - low):
-                w = 1.0 + c[j] * turn_cos + s[j] * turn_sin
-                total += w
-                s0 += w * v0[j]
-                s1 += w * v1[j]
-                s2 += w * v2[j]
-                s3 += w * v3[j]
-                s4 += w * v4[j]
-            out[0, i, k], out[1, i, k], out[2, i, k] = s0 / total, s1 / total, s2 / total
-            out[3, i, k], out[4, i, k] = s3 / total, s4 / total
-
-
-class HannSmoother:
-    """Averages the five rows that each band has on `tape`, around any instant between its samples."""
-
-    def __init__(self, half_widths: np.ndarray, input_start: int):
-        self._half_widths = half_widths
-        self.reach = int(half_widths.max()) + 1
-        angles = np.pi * np.arange(-self.reach, self.reach + 1) / half_widths[:, None]
-        self._cosines, self._sines = np.cos(angles), np.sin(angles)
-        self.tape = Tape(min(-self.reach, input_start), input_start, (len(half_widths), 5))
-
-    def take(self, first: int, step: int, count: int, factor: int = 1) -> np.ndarray:
-        """(5, count, bands) at positions ``(first + i * step) / factor``. Earlier ones are then gone."""
-        out = np.empty((5, count, len(self._half_widths)))
-        column = first - self.tape.origin * factor
-        _hann_averages(self.tape.data, column, step, factor, self._half_widths, self._cosines, self._sines, out)
-        self.tape.forget((first + count * step) // factor - self.reach)
-        return out
 
 
 class Averages(NamedTuple):
@@ -189,12 +131,11 @@ class AttributeAverager:
 
     def __init__(self, carriers: np.ndarray, rate: float, seconds: np.ndarray, input_start: int = 0):
         self._rate = rate
-        self._carriers = carriers / rate
-        self._neighbours = lower_neighbours(carriers)
         # Differences span at least a 64th of a period. Finer ones would magnify the tiny step at the end of
         # a Kaiser or DPSS envelope, and cap the SNR the lower the higher the sample rate.
-        self._strides = np.maximum(rate / carriers // 32, 1).astype(np.int64)
-        self._margin = int(self._strides.max())
+        strides = np.maximum(rate / carriers // 32, 1).astype(np.int64)
+        self._margin = int(strides.max())
+        self._layout = _Layout(carriers / rate, lower_neighbours(carriers), strides, self._margin)
         self._tail = np.zeros((len(carriers), 2 * self._margin), np.complex128)
         self.smoother = HannSmoother(seconds * rate / 2, input_start - self._margin)
         self.reach = self.smoother.reach + self._margin
@@ -204,10 +145,10 @@ class AttributeAverager:
         self._tail = joined[:, -2 * self._margin :].copy()
         tape = self.smoother.tape
         column = tape.extend(bands.shape[1])
-        _integrands(joined, self._carriers, self._neighbours, self._strides, self._margin, column, tape.data)
+        _integrands(joined, self._layout, tape.data, column)
 
-    def take(self, first: int, step: int, count: int, factor: int = 1) -> Averages:
-        """As `HannSmoother.take`. The bands must have been pushed to `reach` past the last position."""
-        power, frequency, weight, delay, change = self.smoother.take(first, step, count, factor)
+    def take(self, instants: Instants) -> Averages:
+        """As `HannSmoother.take`. The bands must have been pushed to `reach` past the last instant."""
+        power, frequency, weight, delay, change = self.smoother.take(instants)
         weight = np.abs(weight) + TINY
         return Averages(power, self._rate * frequency / (np.abs(power) + TINY), delay / weight, change / weight)

@@ -1,46 +1,66 @@
 """Fixed points of the map from carrier to frequency, ranked by SNR."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inlined, kernel
 from .attributes import LEAST_NOISE, integration_times
 from .envelopes import mix_at_0_db
-from .octaves import Frames, OctaveAnalysis
+from .octaves import BankDesign, Frames, OctaveAnalysis
+from .smoothing import Instants
 
 # A band this far below the whole signal may hold only what the decimators let through, at -120 dB.
 _LEAKAGE = 1e-10
 _RANGE_TOLERANCE = 2 ** (25 / 1200)  # a tone right at fmin or fmax is measured outside half of the time
 _GRID_POINTS = 64  # per integration time; the averages are too smooth to need more
 
+_FIELDS = 4
+_HZ, _SNR, _LEVEL, _PHASE = range(_FIELDS)  # of a candidate
+
+
+class _Search(NamedTuple):
+    carriers: np.ndarray  # of the frames' bands
+    fmin: float
+    fmax: float
+    radians_per_hz: float  # that a phase advances in one sample
+    calibration: float  # the mixed measure at an SNR of 0 dB
+
+
+class _Between(NamedTuple):
+    """An instant that lies `share` of the way from one frame to the next."""
+
+    earlier: int
+    later: int
+    share: float
+
+
+@inlined
+def _total_at(values: np.ndarray, instant: _Between) -> float:
+    return (1 - instant.share) * values[instant.earlier] + instant.share * values[instant.later]
+
+
+@inlined
+def _band_at(values: np.ndarray, instant: _Between, band: int) -> float:
+    return (1 - instant.share) * values[instant.earlier, band] + instant.share * values[instant.later, band]
+
 
 @kernel
-def _fixed_points(
-    frames: Frames,
-    carriers: np.ndarray,
-    first: int,
-    hop: int,
-    step: int,
-    sr: float,
-    fmin: float,
-    fmax: float,
-    calibration: float,
-    out: np.ndarray,
-) -> None:
-    """Fill ``out[:, rank, i]`` with frequency, SNR, share of the power and phase, in linear units.
+def _fixed_points(frames: Frames, instants: Instants, search: _Search, out: np.ndarray) -> None:
+    """Fill `out` (_FIELDS, ranks, instants), which begins as NaN. SNR and level are ratios of powers.
 
-    Output i lies at ``first + i * hop`` samples, and row r of `frames` at ``r * step``.
+    The instants are positions among the rows of `frames`.
     """
-    ranks = out.shape[1]
-    for i in range(out.shape[2]):
-        r, remainder = divmod(first + i * hop, step)
-        s, b = r + (remainder > 0), remainder / step
-        a = 1 - b
-        floor = _LEAKAGE * (a * frames.total_power[r] + b * frames.total_power[s])
-        variance = a * frames.total_variance[r] + b * frames.total_variance[s]
+    carriers, fmin, fmax, ranks = search.carriers, search.fmin, search.fmax, out.shape[1]
+    for i in range(instants.number):
+        row, remainder = divmod(instants.first + i * instants.step, instants.factor)
+        now = _Between(row, row + (remainder > 0), remainder / instants.factor)
+        floor = _LEAKAGE * _total_at(frames.total_power, now)
+        variance = _total_at(frames.total_variance, now)
         found = 0
-        upper = a * frames.frequency[r, 0] + b * frames.frequency[s, 0]
+        upper = _band_at(frames.frequency, now, 0)
         for k in range(len(carriers) - 1):
-            lower, upper = upper, a * frames.frequency[r, k + 1] + b * frames.frequency[s, k + 1]
+            lower, upper = upper, _band_at(frames.frequency, now, k + 1)
             if not (lower >= carriers[k] and 0 < upper < carriers[k + 1]):
                 continue
             above, below = np.log(lower / carriers[k]), np.log(carriers[k + 1] / upper)
@@ -49,23 +69,22 @@ def _fixed_points(
             snr = power = 0.0
             for band, weight in ((k, 1 - fraction), (k + 1, fraction)):
                 # Interpolating the SNR, not the measure, lets the cleaner of the two bands decide.
-                mix = a * frames.mix[r, band] + b * frames.mix[s, band]
-                snr += weight / (abs(mix) / calibration + LEAST_NOISE)
-                power += weight * (a * frames.power[r, band] + b * frames.power[s, band]) / 2
+                snr += weight / (abs(_band_at(frames.mix, now, band)) / search.calibration + LEAST_NOISE)
+                power += weight * _band_at(frames.power, now, band) / 2
             if not (fmin / _RANGE_TOLERANCE <= f0 <= fmax * _RANGE_TOLERANCE and power > floor > 0):
                 continue
             rank = found
-            while rank > 0 and out[1, rank - 1, i] < snr:
+            while rank > 0 and out[_SNR, rank - 1, i] < snr:  # weaker candidates move down a rank
                 if rank < ranks:
-                    for field in range(4):
+                    for field in range(_FIELDS):
                         out[field, rank, i] = out[field, rank - 1, i]
                 rank -= 1
             if rank < ranks:
                 found = min(found + 1, ranks)
-                out[0, rank, i] = min(max(f0, fmin), fmax)
-                out[1, rank, i] = snr
-                out[2, rank, i] = power / max(variance, power)
-                out[3, rank, i] = frames.phase[r, k] + 2 * np.pi * f0 * remainder / sr
+                out[_HZ, rank, i] = min(max(f0, fmin), fmax)
+                out[_SNR, rank, i] = snr
+                out[_LEVEL, rank, i] = power / max(variance, power)
+                out[_PHASE, rank, i] = frames.phase[row, k] + search.radians_per_hz * f0 * remainder
 
 
 class CandidateFinder:
@@ -94,9 +113,9 @@ class CandidateFinder:
         seconds = integration_times(carriers, integration, min_periods)
         self._hop, self._count = hop_length, count
         self._step = max(hop_length, int(seconds.min() * sr / _GRID_POINTS))
-        self._analysis = OctaveAnalysis(sr, carriers, seconds, envelope, span, self._step, downsample, with_phase)
-        self._carriers = carriers[1:]
-        self._constants = float(sr), float(fmin), float(fmax), mix_at_0_db(envelope, span)
+        design = BankDesign(carriers, seconds, envelope, span)
+        self._analysis = OctaveAnalysis(sr, design, step=self._step, downsample=downsample, with_phase=with_phase)
+        self._search = _Search(carriers[1:], float(fmin), float(fmax), 2 * np.pi / sr, mix_at_0_db(envelope, span))
         self._block = int(np.clip(2**17 / self._analysis.load, 1024, 2**16))
         self._received = self._emitted = self._rows = 0
         self._waiting: list[np.ndarray] = []
@@ -112,7 +131,7 @@ class CandidateFinder:
         return self.process(np.zeros(self.lookahead + 1, np.float32))[:, :, :missing]
 
     def _nothing(self) -> np.ndarray:
-        return np.empty((4, self._count, 0), np.float32)
+        return np.empty((_FIELDS, self._count, 0), np.float32)
 
     def _process(self, x: np.ndarray) -> np.ndarray:
         self._received += len(x)
@@ -131,10 +150,11 @@ class CandidateFinder:
         self._frames, self._rows = frames, rows
 
         ready = (rows - 1) * self._step // self._hop + 1
-        out = np.full((4, self._count, ready - self._emitted), np.nan)
+        out = np.full((_FIELDS, self._count, ready - self._emitted), np.nan)
         first = self._emitted * self._hop - (rows - len(frames.power)) * self._step
-        _fixed_points(frames, self._carriers, first, self._hop, self._step, *self._constants, out)
+        _fixed_points(frames, Instants(first, self._hop, out.shape[2], self._step), self._search, out)
         self._emitted = ready
-        out[1:3] = 10 * np.log10(out[1:3])
-        out[3] -= 2 * np.pi * np.rint(out[3] / (2 * np.pi))
+        for ratios in (out[_SNR], out[_LEVEL]):
+            ratios[:] = 10 * np.log10(ratios)
+        out[_PHASE] -= 2 * np.pi * np.rint(out[_PHASE] / (2 * np.pi))
         return out.astype(np.float32)

@@ -6,9 +6,17 @@ import numpy as np
 
 from ..decimation import Decimator, lowpass
 from ..tape import Tape
-from .attributes import AttributeAverager, HannSmoother
+from .attributes import AttributeAverager
 from .bank import WaveletBank
 from .envelopes import wavelet
+from .smoothing import ROWS, HannSmoother, Instants
+
+
+class BankDesign(NamedTuple):
+    carriers: np.ndarray  # Hz, rising
+    seconds: np.ndarray  # over which each band is averaged
+    envelope: str
+    span: float  # periods either side of a wavelet's centre
 
 
 class Frames(NamedTuple):
@@ -35,19 +43,11 @@ def _decimator(rate: float, top: float, width: float, input_start: int, downsamp
 class _Octave:
     """Decimation, wavelets and averages for neighbouring carriers; the lowest only serves group delay."""
 
-    def __init__(
-        self,
-        decimator: Decimator,
-        rate: float,
-        carriers: np.ndarray,
-        seconds: np.ndarray,
-        envelope: str,
-        span: float,
-    ):
-        self.decimator, self.rate = decimator, rate
-        filters = [wavelet(envelope, span, carrier / rate) for carrier in carriers]
+    def __init__(self, decimator: Decimator, rate: float, design: BankDesign):
+        self.decimator, self.rate, carriers = decimator, rate, design.carriers
+        filters = [wavelet(design.envelope, design.span, carrier / rate) for carrier in carriers]
         self.bank = WaveletBank(filters, decimator.start, lead_in=True)
-        self.averager = AttributeAverager(carriers, rate, seconds, self.bank.start)
+        self.averager = AttributeAverager(carriers, rate, design.seconds, self.bank.start)
         self.bands = Tape(self.bank.start, self.bank.start, (len(carriers),), np.complex128)
         self.reach = decimator.reach + decimator.factor * (self.bank.lookahead + self.averager.reach)
 
@@ -57,34 +57,25 @@ class _Octave:
         if keep_bands:
             self.bands.append(bands)
 
-    def phase(self, first: int, step: int, factor: int, frequency: np.ndarray) -> np.ndarray:
-        """The phase of the nearest sample, carried on to each position ``(first + i * step) / factor``."""
-        positions = first + step * np.arange(len(frequency))
+    def phase(self, instants: Instants, frequency: np.ndarray) -> np.ndarray:
+        """The phase of the nearest sample, carried on to each instant."""
+        positions, factor = instants.first + instants.step * np.arange(instants.number), instants.factor
         nearest = (positions + factor // 2) // factor
         phase = np.angle(self.bands.data[:, nearest - self.bands.origin]).T
-        self.bands.forget((first + step * len(frequency)) // factor)
+        self.bands.forget(instants.following)
         return phase + 2 * np.pi * frequency * ((positions - nearest * factor) / (factor * self.rate))[:, None]
 
 
 class OctaveAnalysis:
-    """Frames at multiples of `step` input samples, for all the rising `carriers` but the first.
+    """Frames at multiples of `step` input samples, for all the design's carriers but the first.
 
     Frame p can be taken once sample ``p + reach`` has been pushed.
     """
 
-    def __init__(
-        self,
-        sr: float,
-        carriers: np.ndarray,
-        seconds: np.ndarray,
-        envelope: str,
-        span: float,
-        step: int,
-        downsample: bool,
-        with_phase: bool,
-    ):
+    def __init__(self, sr: float, design: BankDesign, *, step: int, downsample: bool, with_phase: bool):
+        carriers, seconds = design.carriers, design.seconds
         self._with_phase = with_phase
-        width = max(2.0, 1 + 3 / span)  # no main lobe ends above this multiple of its carrier
+        width = max(2.0, 1 + 3 / design.span)  # no main lobe ends above this multiple of its carrier
         # A wavelet whose main lobe crosses Nyquist is not analytic, so such a bank runs at a higher rate.
         self._up = int(np.ceil(2 * width * carriers[-1] / sr))
         rate = sr * self._up
@@ -98,9 +89,8 @@ class OctaveAnalysis:
         while top > 0:
             bottom = int(np.searchsorted(carriers, carriers[top] / 2 * 0.999))
             decimator = _decimator(rate, carriers[top], width, self._front.start, downsample)
-            part = slice(bottom, top + 1)
-            octave = _Octave(decimator, rate / decimator.factor, carriers[part], seconds[part], envelope, span)
-            self._octaves.insert(0, octave)
+            part = design._replace(carriers=carriers[bottom : top + 1], seconds=seconds[bottom : top + 1])
+            self._octaves.insert(0, _Octave(decimator, rate / decimator.factor, part))
             top = bottom
         self._step, self._taken = step, 0
 
@@ -115,7 +105,7 @@ class OctaveAnalysis:
     def push(self, x: np.ndarray) -> None:
         x = x.astype(np.float64)
         mean, square = self._means[0].process(x), self._means[1].process(x * x)
-        rows = np.zeros((5, len(mean)))
+        rows = np.zeros((ROWS, len(mean)))
         rows[0], rows[1] = mean, square
         self._totals.tape.append(rows)
         if self._up > 1:
@@ -130,15 +120,15 @@ class OctaveAnalysis:
         """The next `count` frames, at least one."""
         first, step = self._taken * self._step, self._step
         self._taken += count
-        mean, square = self._totals.take(first, step, count, self._means[0].factor)[:2, :, 0]
+        mean, square = self._totals.take(Instants(first, step, count, self._means[0].factor))[:2, :, 0]
         first, step = first * self._up, step * self._up
         parts = []
         for octave in self._octaves:
-            factor = self._front.factor * octave.decimator.factor
-            averages = octave.averager.take(first, step, count, factor)
+            instants = Instants(first, step, count, self._front.factor * octave.decimator.factor)
+            averages = octave.averager.take(instants)
             phase = averages.power  # a stand-in of the right shape, which nothing reads
             if self._with_phase:
-                phase = octave.phase(first, step, factor, averages.frequency)
+                phase = octave.phase(instants, averages.frequency)
             parts.append(np.array([averages.power, averages.frequency, averages.mix, phase])[:, :, 1:])
         power, frequency, mix, phase = np.ascontiguousarray(np.concatenate(parts, axis=2))
         return Frames(power, frequency, mix, phase, square, square - mean**2)
