@@ -39,6 +39,7 @@ class LoopBank:
         self._state = np.zeros(-(-self.loops // LANES), STATE)
         self._images = np.zeros((len(self._state), LANES, 0), np.float32)
         self._past = np.zeros(0, np.float32)
+        self._no_details = np.empty((0, len(self._state)), DETAIL)
         self._write("period", periods)
         self._write("hnr", 1)
         self._write("since_strobe", -1)  # so that the first sample is a strobe point
@@ -66,7 +67,9 @@ class LoopBank:
         line = Line(np.concatenate([self._past, samples], dtype=np.float32), len(self._past), self.position)
         groups, first = len(self._state), -self.position % hop
         frames = np.empty((len(range(first, len(samples), hop)), groups), FRAME)
-        recording = Recording(frames, first, hop, np.empty((len(samples) if details else 0, groups), DETAIL))
+        recording = Recording(
+            frames, first, hop, np.empty((len(samples), groups), DETAIL) if details else self._no_details
+        )
         run_loops(line, guide, self._state, self._images, coefficients, recording)
         self.position += len(samples)
         self._past = line.samples[len(samples) :].copy()
@@ -74,7 +77,7 @@ class LoopBank:
 
     def snapshot(self) -> Recording:
         """One frame that shows the loops as the last sample left them."""
-        return Recording(self._state[None], 0, 1, np.empty((0, len(self._state)), DETAIL))
+        return Recording(self._state[None], 0, 1, self._no_details)
 
     def read(self, records: np.ndarray, field: str) -> np.ndarray:
         """One field of a recording's frames or details, shaped (loops, time)."""
