@@ -27,6 +27,8 @@ RECIPES = {
             ),
             "tolerance": 0,
         },
+        lambda: {"node": pn.PMHLLBank(hop_length=40), "inputs": {"guide": one_pitch()}, "tolerance": 0},
+        lambda: {"node": pn.PMHLLBank(), "inputs": {"guide": pn.PMHLLBank(start=[150, 200])}, "tolerance": 0},
     ],
     pn.LoopPicker: [picker, lambda: picker(rate=44100 / 512, lookahead=0.03), lambda: picker(rate=1234)],
     pn.CombPair: steered(pn.CombPair),
