@@ -57,6 +57,7 @@ from .nodes.filterbank import Filterbank as Filterbank
 from .nodes.filterbank import FilterbankDesign as FilterbankDesign
 from .nodes.haircells import HairCells as HairCells
 from .nodes.haircells import LyonGainControl as LyonGainControl
+from .nodes.harmonicity import Harmonicity as Harmonicity
 from .nodes.highpass import HighPass as HighPass
 from .nodes.hum import HumRemover as HumRemover
 from .nodes.levels import Gate as Gate
