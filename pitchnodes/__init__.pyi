@@ -2,6 +2,7 @@ from . import signals as signals
 from . import testing as testing
 from .catalogue import load_graph as load_graph
 from .catalogue import node_types as node_types
+from .errors import GraphWarning as GraphWarning
 from .errors import InputWarning as InputWarning
 from .errors import ParameterError as ParameterError
 from .functions.cleaning import remove_hum as remove_hum
@@ -18,14 +19,16 @@ from .functions.wavelet import wavelet_pitch as wavelet_pitch
 from .graph import Axis as Axis
 from .graph import Block as Block
 from .graph import Chain as Chain
+from .graph import Composite as Composite
 from .graph import Graph as Graph
+from .graph import Input as Input
 from .graph import Node as Node
 from .graph import Parameter as Parameter
 from .graph import Sink as Sink
 from .graph import Stream as Stream
 from .graph import StreamSpec as StreamSpec
 from .graph import node as node
-from .graph.formats.results import load_result as load_result
+from .graph.block import load_result as load_result
 from .io.microphone import Microphone as Microphone
 from .io.tracks import load_track as load_track
 from .io.tracks import save_track as save_track

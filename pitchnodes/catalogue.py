@@ -11,18 +11,25 @@ from .files import PathLike
 from .graph import Configurable, Graph, Node
 from .graph.formats.saving import read_graph
 from .graph.plugins import plugin_types
+from .graph.processor import given_name
+from .nodes.source import Source
+
+_ABSTRACT = ("Node", "Composite", "FilterbankDesign")
 
 
 def _built_in(name: str) -> type[Configurable] | None:
     item = getattr(pitchnodes, name) if name[:1].isupper() and name in pitchnodes.__all__ else None  # type: ignore[attr-defined]
-    is_concrete = inspect.isclass(item) and issubclass(item, Configurable) and name not in ("Node", "FilterbankDesign")
+    is_concrete = inspect.isclass(item) and issubclass(item, Configurable) and name not in _ABSTRACT
     return item if is_concrete else None
 
 
 def node_types() -> dict[str, type[Configurable]]:
-    """Every node and filterbank design by name: the built-in ones, then those of installed plugins."""
+    """Every node and filterbank design by name: the built-in ones, then those of installed plugins.
+
+    A plugin that has a built-in's name is listed as "plugin:Name".
+    """
     built_in = {name: cls for name in dir(pitchnodes) if (cls := _built_in(name))}
-    return built_in | {name: cls for name, cls in plugin_types().items() if name not in built_in}
+    return built_in | {f"plugin:{name}" if name in built_in else name: cls for name, cls in plugin_types().items()}
 
 
 def _descendants(cls: type[Configurable]) -> Iterator[type[Configurable]]:
@@ -52,7 +59,8 @@ def load_graph(path: PathLike, *, sound: Any = None, sr: float | None = None) ->
     Parameters
     ----------
     sound, sr
-        What the graph's one `Source` reads instead of what was saved. A source that read an array or an iterable
+        What the graph's one `Source` reads instead of what was saved, or what takes the place of its `Input`.
+        A source that read an array or an iterable
         is saved without it, and needs this or ``source.load``.
 
     Examples
@@ -64,7 +72,9 @@ def load_graph(path: PathLike, *, sound: Any = None, sr: float | None = None) ->
     ...     pn.load_graph(path)["PMHLLBank"]
     PMHLLBank(start=(196.0,))
     """
-    graph = read_graph(path, _find_type)
+    graph = read_graph(path, _find_type, Graph)
+    if sound is not None and len(graph.inputs) == 1:
+        return graph.replace({graph.inputs[0]: Source(sound, sr, name=given_name(graph.inputs[0]))})
     if sound is not None:
         if len(graph.sources) != 1:
             raise ParameterError(f"{path}: it has {len(graph.sources)} sources; give each its sound with source.load")

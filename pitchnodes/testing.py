@@ -7,27 +7,30 @@ import sys
 import types
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from .errors import ParameterError
-from .graph import Block, Chain, Node, StreamSpec
-from .graph.instance import Instance
+from .graph import Block, Chain, Node, StreamSpec, events
+from .graph.collector import Collector
+from .graph.instance import Assembly, instantiate
+from .graph.links import Entry, Link
 from .graph.parameters import Configurable
-from .graph.sink import Collector
-from .graph.wiring import input_ports, output_ports
-from .graph.worker import Inlet, Worker
+from .graph.processor import has_many_inputs, input_ports, output_ports, values_of
+from .graph.worker import Worker
 
 __all__ = ["check_node"]
 
 Inputs = Sequence[tuple[StreamSpec, np.ndarray] | None]
+Feeders = Mapping[str, Node | Chain | Sequence[Node | Chain]]
 
 
 def check_node(
     node: Node,
     *,
-    inputs: Mapping[str, Node | Chain] | None = None,
+    inputs: Feeders | None = None,
     sr: float = 16000,
     duration: float = 0.6,
     tolerance: float = 1e-4,
@@ -43,6 +46,7 @@ def check_node(
     ----------
     inputs : mapping of port to node or chain
         What stands between the test sound and each input port. The first port gets the sound itself by default.
+        For a node with ``many_inputs``, give a list.
     sr, duration : number
         Of the test sound: a gliding tone with a pause, in a little noise.
     tolerance : float
@@ -66,51 +70,80 @@ def check_node(
 
 
 class _Bench:
-    """One node between hand-fed inlets and a collector."""
+    """One node between hand-fed entries and a collector."""
 
     def __init__(self, node: Node, data: Inputs) -> None:
         self.node, self.data = node, data
-        self.inlets = [item and Inlet(item[0]) for item in data]
-        self.worker = Worker(node, [(inlet, "audio") if inlet else None for inlet in self.inlets], output_ports(node))
-        self.collector = Collector({port: (self.worker, port) for port in output_ports(node)})
+        self.entries = [item and Entry(item[0]) for item in data]
+        links = [entry and Link(entry, entry.port) for entry in self.entries]
+        self.worker = Worker(node, values_of(node), links, output_ports(node))
+        self.collector = Collector({port: Link(self.worker, port) for port in output_ports(node)})
+        self.rate = _first_spec(data).rate
         self.fed = 0
 
     def push(self, start: int, stop: int) -> Block:
-        given = [item and item[1][..., start:stop].copy() for item in self.data]
-        for inlet, array in zip(self.inlets, given, strict=True):
-            if inlet is not None and array is not None:
-                inlet.output = {"audio": array}
+        given = [
+            (entry, self._part(*item, start, stop))
+            for entry, item in zip(self.entries, self.data, strict=True)
+            if entry and item
+        ]
         self.fed += stop - start
+        for entry, array in given:
+            spec = entry.specs[entry.port]
+            entry.put(array.copy())
+            if spec.fields:
+                entry.positions[entry.port] = math.floor(self.fed * spec.rate / self.rate)
         try:
             self.worker.step()
         except ValueError as error:
             _require("read-only" not in str(error), self.node, "it changes its input; work on a copy")
             raise
-        for item, array in zip(self.data, given, strict=True):
-            same = item is None or np.array_equal(item[1][..., start:stop], array, equal_nan=True)  # type: ignore[arg-type]
+        for entry, array in given:
+            same = entry.output[entry.port].tobytes() == array.tobytes()
             _require(same, self.node, "it changes its input; work on a copy")
         return self.collector.collect()
 
+    def _part(self, spec: StreamSpec, values: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """What an input holds while the first one goes from ``start`` to ``stop``."""
+        if spec.fields:
+            due = events.due_times(values)
+            within = values[(due >= float(start / self.rate)) & (due < float(stop / self.rate))]
+            return events.shifted(within, float((self.fed - start) / self.rate))
+        return values[..., math.ceil(start * spec.rate / self.rate) : math.ceil(stop * spec.rate / self.rate)]
+
     def flush(self) -> Block:
-        for inlet in filter(None, self.inlets):
-            inlet.output, inlet.ended = {}, True
+        for entry in filter(None, self.entries):
+            entry.output = {}
+            entry.put(None)
         self.worker.step()
         return self.collector.collect()
 
     def run(self, stops: Iterable[int]) -> Block:
         blocks, copies = [], []
         for stop in [*stops, None]:
+            fed_before = self.fed
             blocks.append(self.flush() if stop is None else self.push(self.fed, stop))
+            self._check_events_punctual(blocks[-1], fed_before)
             copies.append(Block.concatenate(blocks[-1:]))
             if stop is not None:
                 self._check_punctual()
         _require(blocks == copies, self.node, "it changes a block that it has handed out; return a new array")
         return Block.concatenate(blocks)
 
+    def _check_events_punctual(self, block: Block, fed_before: int) -> None:
+        stated = self.worker.instance.lookahead
+        for port, spec in block.specs.items():
+            if spec.fields and len(block[port]):
+                waited = float((fed_before - 1) / self.rate) - events.due_times(block[port]).min()
+                complaint = f"it states a look-ahead of {stated:g} s, but held an event of {port!r} for {waited:g} s"
+                _require(waited < stated + 1e-9, self.node, complaint)
+
     def _check_punctual(self) -> None:
         stated = self.worker.instance.lookahead
         newest = (self.fed - 1) / float(_first_spec(self.data).rate)
         for port, position in self.worker.positions.items() if self.fed else ():
+            if self.worker.specs[port].fields:
+                continue
             waited = newest - position / float(self.worker.specs[port].rate)
             complaint = f"it states a look-ahead of {stated:g} s, but {port!r} is still held back after {waited:g} s"
             _require(
@@ -133,26 +166,37 @@ def _test_sound(sr: float, duration: float, rng: np.random.Generator) -> np.ndar
     return (0.2 * tone + 0.005 * rng.standard_normal(len(progress))).astype(np.float32)
 
 
-def _feed(node: Node, inputs: Mapping[str, Node | Chain], sound: np.ndarray, sr: float) -> Inputs:
-    """What reaches each port, held on the first one's grid."""
+def _feed(node: Node, inputs: Feeders, sound: np.ndarray, sr: float) -> Inputs:
+    """What reaches each port: held on the first one's grid, except for a composite and for events."""
     ports = input_ports(node)
     if not ports or not output_ports(node):
         raise ParameterError(f"{node.name}: check_node needs a node with an input and an output")
     if unknown := set(inputs) - set(ports) or set(node.inputs[1:]) - set(inputs):
         raise ParameterError(f"{node.name}: inputs must feed {list(node.inputs[1:])} among {ports}; see {unknown}")
     data: list[Any] = [(StreamSpec.audio(sr, sound.shape[:-1]), sound)] + [None] * (len(ports) - 1)
-    for port, chain in inputs.items():
-        stream = chain.stream(sr=sr)
-        block = Block.concatenate([stream.push(sound), stream.flush()])
-        name = port if port in block else next(iter(block))
-        data[ports.index(port)] = block.specs[name], block[name]
+    for port, chains in inputs.items():
+        if isinstance(chains, Sequence):
+            if not has_many_inputs(node):
+                raise ParameterError(f"{node.name}: {port!r} takes one connection, so give one node or chain")
+            data = [_output_of(chain, port, sound, sr) for chain in chains]
+        else:
+            data[ports.index(port)] = _output_of(chains, port, sound, sr)
+    if isinstance(node, Assembly):
+        return data
     rate, count = data[0][0].rate, data[0][1].shape[-1]
     for index, item in enumerate(data):
-        if item is not None:
+        if item is not None and not item[0].fields:
             ratio = item[0].rate / rate
             held = item[1].take(np.arange(count) * ratio.numerator // ratio.denominator, axis=-1, mode="clip")
             data[index] = item[0].replace(rate=rate), held
     return data
+
+
+def _output_of(chain: Node | Chain, port: str, sound: np.ndarray, sr: float) -> tuple[StreamSpec, np.ndarray]:
+    stream = chain.stream(sr=sr)
+    block = Block.concatenate([stream.push(sound), stream.flush()])
+    name = port if port in block else next(iter(block))
+    return block.specs[name], block[name]
 
 
 def _first_spec(data: Inputs) -> StreamSpec:
@@ -168,6 +212,10 @@ def _length(data: Inputs) -> int:
 def _difference(expected: np.ndarray, actual: np.ndarray, kind: str, tolerance: float) -> str | None:
     if expected.shape != actual.shape:
         return f"shapes {expected.shape} and {actual.shape}"
+    if names := expected.dtype.names:
+        return next(
+            filter(None, (_difference(expected[name], actual[name], "value", tolerance) for name in names)), None
+        )
     if expected.dtype.kind in "fc":
         if kind == "phase" and tolerance:
             expected, actual = np.exp(1j * expected), np.exp(1j * actual)
@@ -190,6 +238,10 @@ def _compare(node: Node, expected: Block, actual: Mapping[str, np.ndarray], tole
 def _check_declarations(node: Node, whole: Block, data: Inputs) -> None:
     seconds = _length(data) / _first_spec(data).rate
     for port, array in whole.items():
+        if whole.specs[port].fields:
+            inside = (array["time"] >= 0) & (array["time"] <= float(seconds + 1 / whole.specs[port].rate))
+            _require(inside.all(), node, f"{port!r} has events outside the input's {float(seconds):g} s")
+            continue
         expected = seconds * whole.specs[port].rate
         complaint = f"{port!r} has {array.shape[-1]} values, but its rate says {float(expected):g}; is flush missing?"
         _require(expected <= array.shape[-1] <= expected + 1, node, complaint)
@@ -213,22 +265,42 @@ def _check_splits(node: Node, data: Inputs, whole: Block, tolerance: float, rng:
 
 def _check_lookahead(node: Node, data: Inputs, other: Inputs, whole: Block, tolerance: float) -> None:
     cut = 3 * _length(data) // 4
-    changed = [
-        a and b and (a[0], np.concatenate([a[1][..., :cut], b[1][..., cut:]], axis=-1))
-        for a, b in zip(data, other, strict=True)
-    ]
+    seconds = cut / _first_spec(data).rate
+    changed = [a and b and (a[0], _spliced(*a, b[1], seconds)) for a, b in zip(data, other, strict=True)]
     bench = _Bench(node, changed)
     result = bench.run([_length(data)])
     safe = max(0.0, cut / float(_first_spec(data).rate) - bench.worker.instance.lookahead)
-    _compare(node, whole.between(stop=safe), result.between(stop=safe), tolerance, "input beyond the look-ahead")
+    _compare(node, _settled(whole, safe), _settled(result, safe), tolerance, "input beyond the look-ahead")
+
+
+def _spliced(spec: StreamSpec, before: np.ndarray, after: np.ndarray, seconds: Fraction) -> np.ndarray:
+    if spec.fields:
+        return np.r_[
+            before[events.due_times(before) < float(seconds)], after[events.due_times(after) >= float(seconds)]
+        ]
+    cut = math.ceil(seconds * spec.rate)
+    return np.concatenate([before[..., :cut], after[..., cut:]], axis=-1)
+
+
+def _settled(block: Block, seconds: float) -> Block:
+    """The values before ``seconds``, and the events that are over by then."""
+    early = block.between(stop=seconds)
+    over = {port: early[port][events.due_times(early[port]) < seconds] for port in early if early.specs[port].fields}
+    return Block(dict(early) | over, early.specs, early.starts)
 
 
 def _check_channels(node: Node, stereo: Inputs, whole: Block, tolerance: float) -> None:
     both = _Bench(node, stereo).run([_length(stereo)])
+    first = {}
     for port, spec in both.specs.items():
+        if spec.fields:
+            _require("channel" in spec.fields, node, f"the events of {port!r} need a channel; set per_channel = True")
+            first[port] = both[port][both[port]["channel"] == 0]
+            continue
+        first[port] = both[port][0] if spec.axes else both[port]
         expected = (2, *whole.specs[port].shape)
         _require(spec.shape == expected, node, f"with two channels {port!r} must have the leading axes {expected}")
-    _compare(node, whole, {port: array[0] for port, array in both.items()}, tolerance, "a second channel")
+    _compare(node, whole, first, tolerance, "a second channel")
 
 
 def _other_values(node: Node, name: str) -> list[Any]:
@@ -246,8 +318,8 @@ def _check_changes(node: Node, data: Inputs) -> None:
     for name in node.parameters:
         for value in _other_values(node, name):
             try:
-                values = node.replace(**{name: value})._values
-                Instance(node, values, specs, output_ports(node))
+                values = values_of(node.replace(**{name: value}))
+                instantiate(node, values, specs, output_ports(node))
             except ParameterError:
                 continue
             bench = _Bench(node, data)
@@ -259,7 +331,7 @@ def _check_changes(node: Node, data: Inputs) -> None:
             for port, position in bench.worker.positions.items():
                 expected = count * bench.worker.specs[port].rate / _first_spec(data).rate
                 _require(
-                    abs(position - expected) <= 1,
+                    abs(position - expected) <= 1 or bench.worker.specs[port].fields,
                     node,
                     f"changing {name} loses or repeats values of {port!r}",
                 )

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 BASE = {"errors", "files"}
 MAY_IMPORT = {
     "dsp": BASE,
-    "graph": BASE,
+    "graph": BASE | {"dsp"},
     "io": BASE | {"graph"},
     "signals": BASE | {"graph", "dsp"},
     "nodes": BASE | {"graph", "dsp", "io", "signals"},

@@ -5,7 +5,7 @@ import inspect
 import re
 
 from ..catalogue import node_types
-from ..graph import Configurable, Node
+from ..graph import Composite, Configurable, Node
 from ..graph.parameters import REQUIRED
 
 
@@ -24,9 +24,10 @@ def _section(name: str, cls: type[Configurable]) -> str:
     )
     lines = [f"## {name}", "", prose, ""]
     if issubclass(cls, Node):
+        ported = cls() if issubclass(cls, Composite) else cls  # a composite finds its outputs by wiring itself
         for side, usual, optional in (
-            ("Inputs", cls.inputs, cls.optional_inputs),
-            ("Outputs", cls.outputs, cls.optional_outputs),
+            ("Inputs", ported.inputs, ported.optional_inputs),
+            ("Outputs", ported.outputs, ported.optional_outputs),
         ):
             ports = [f"`{port}`" for port in usual] + [f"`{port}` (optional)" for port in optional]
             lines += [f"- {side}: {', '.join(ports)}"] if ports else []

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Resampler:
     """Output ``j`` is the input at position ``j / ratio``. Any split of the input gives the same bits.
 
     The filter is flat up to ``passband`` times the lower Nyquist frequency, and ``attenuation`` dB down at it.
-    Arrays are (rows, time), float32 or float64.
+    Arrays are (rows, time), float32 or float64. Beyond its ends the input counts as ``outside``.
     """
 
     def __init__(
@@ -31,7 +32,9 @@ class Resampler:
         passband: float = 0.8,
         attenuation: float = 100.0,
         dtype: type = np.float32,
+        outside: float = 0.0,
     ) -> None:
+        self._outside = outside
         self.up, self.down = ratio.numerator, ratio.denominator
         self.reach = reach = filter_reach(ratio, passband, attenuation)
         phases = min(self.up, _MOST_PHASES)
@@ -40,7 +43,7 @@ class Resampler:
         beta = 0.1102 * (attenuation - 8.7)
         table = np.sinc(cutoff * offsets) * np.i0(beta * np.sqrt(np.maximum(1 - (offsets / reach) ** 2, 0)))
         self._table = (table / table.sum(axis=1, keepdims=True)).astype(dtype)
-        self._pending: np.ndarray = np.zeros((rows, reach - 1), dtype)
+        self._pending: np.ndarray = np.full((rows, reach - 1), outside, dtype)
         self._remainder = 0  # the next output lies this many 1 / up of a sample into the pending input
 
     def process(self, samples: np.ndarray) -> np.ndarray:
@@ -55,7 +58,30 @@ class Resampler:
 
     def flush(self) -> np.ndarray:
         """The last outputs, for ``ceil(n * ratio)`` in all."""
-        return self.process(np.zeros((len(self._pending), self.reach), self._pending.dtype))
+        return self.process(np.full((len(self._pending), self.reach), self._outside, self._pending.dtype))
+
+
+class ArrayResampler:
+    """A `Resampler` for real or complex arrays with leading axes of ``shape``. ``options`` are passed on."""
+
+    def __init__(self, ratio: Fraction, shape: tuple[int, ...], dtype: np.dtype, **options: Any) -> None:
+        self.dtype = np.result_type(dtype, np.float32)
+        self._shape, self._is_complex = shape, self.dtype.kind == "c"
+        rows = math.prod(shape) * (1 + self._is_complex)
+        self._resampler = Resampler(ratio, rows, dtype=np.finfo(self.dtype).dtype.type, **options)
+        self.reach = self._resampler.reach
+
+    def process(self, values: np.ndarray) -> np.ndarray:
+        parts = np.stack([values.real, values.imag]) if self._is_complex else values
+        return self._restored(self._resampler.process(parts.reshape(-1, values.shape[-1])))
+
+    def flush(self) -> np.ndarray:
+        return self._restored(self._resampler.flush())
+
+    def _restored(self, rows: np.ndarray) -> np.ndarray:
+        if self._is_complex:
+            rows = rows[: len(rows) // 2] + 1j * rows[len(rows) // 2 :]
+        return rows.reshape(*self._shape, rows.shape[-1])
 
 
 @kernel(fastmath={"reassoc", "contract"})

@@ -1,68 +1,149 @@
-"""Fan-in: bringing branches of different rate and look-ahead back to one time axis."""
+"""Fan-in: bringing a node's inputs, of any rates and look-aheads, to one time axis."""
 
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from .links import EventQueue, Link, PortQueue, queue_for
 from .spec import StreamSpec
 
+_PASSBAND = 0.9
 
-class Backlog:
-    """The values of one stream that have arrived but were not used yet."""
 
-    def __init__(self, spec: StreamSpec, start: int) -> None:
-        self.spec, self.start, self.end = spec, start, start
+def is_resampled(spec: StreamSpec, grid: StreamSpec) -> bool:
+    """Sound is resampled, except onto the slower grid of a measurement, which could hold nothing of it."""
+    is_sound = spec.kind == "audio" and spec.dtype.kind in "fc"
+    return is_sound and spec.rate != grid.rate and (grid.kind == "audio" or grid.rate > spec.rate)
+
+
+class Gatherer:
+    """Collects the next block of a node's inputs. This one passes each input on as it comes.
+
+    Attributes
+    ----------
+    specs, positions : list
+        What each input carries when it reaches the node, and how far it has got.
+    """
+
+    delay = 0.0  # seconds of look-ahead that gathering adds
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        self.links = links
+        self.specs = [link.spec for link in links]
+        self.positions = [link.position for link in links]
         self.ended = False
-        self._pieces = [spec.empty()]
 
-    def append(self, values: np.ndarray | None) -> None:
-        if values is not None and values.shape[-1]:
-            self._pieces.append(values)
-            self.end += values.shape[-1]
+    def follow_senders(self) -> "Gatherer":
+        """A gatherer for what the senders carry now."""
+        return type(self)(self.links)
 
-    def values(self) -> np.ndarray:
-        if len(self._pieces) > 1:
-            self._pieces = [np.concatenate(self._pieces, axis=-1)]
-        return self._pieces[0]
-
-    def take(self, stop: int) -> np.ndarray:
-        """Remove and return the values before position ``stop``."""
-        count = min(max(stop - self.start, 0), self.end - self.start)
-        values = self.values()
-        self._pieces, self.start = [values[..., count:]], self.start + count
-        return values[..., :count]
-
-    def reach(self, other: "Backlog") -> int:
-        """The first position of ``other`` whose instant this stream does not cover yet."""
-        if self.ended:
-            return other.end
-        mine, theirs = self.spec.rate, other.spec.rate
-        return -(-self.end * theirs.numerator * mine.denominator // (theirs.denominator * mine.numerator))
+    def gather(self) -> list[Any] | None:
+        """An array for each input, or None for one that has ended. None in all, if there is nothing new."""
+        self.positions = [link.position for link in self.links]
+        self.ended = all(link.sender.ended for link in self.links)
+        arrays = []
+        for (sender, port), spec in zip(self.links, self.specs, strict=True):
+            array = sender.output.get(port)
+            is_empty = array is None or not array.shape[-1]
+            arrays.append((None if sender.ended else spec.empty()) if is_empty else array)
+        return arrays
 
 
-def hold_on_first(backlogs: Sequence[Backlog]) -> list[np.ndarray] | None:
-    """What all streams cover so far, on the first one's grid; each gives its newest value at every instant."""
-    first, *others = backlogs
-    start = first.start
-    stop = min(first.end, *(other.reach(first) for other in others))
-    if first.ended and start == first.end:
+class SingleGatherer(Gatherer):
+    """The quick way for one input."""
+
+    def gather(self) -> list[Any] | None:
+        sender, port = self.links[0]
+        self.positions = [sender.positions[port]]
+        self.ended = sender.ended
+        array = sender.output.get(port)
+        return [array] if array is not None and array.shape[-1] else None
+
+
+class Aligner(Gatherer):
+    """Gives all inputs on the first one's grid and with its length, as far as all have got."""
+
+    def __init__(self, links: Sequence[Link], queues: Sequence[PortQueue] = ()) -> None:
+        super().__init__(links)
+        grid = links[0].spec
+        self._queues = list(queues) or [_queue_on(grid, link) for link in links]
+        self._given = self.specs
+        self.specs = [spec.replace(rate=grid.rate) for spec in self.specs]
+        self.positions = [self._queues[0].start] * len(links)
+        self.delay = max((queue.delay for queue in self._queues if isinstance(queue, _ResampledQueue)), default=0.0)
+
+    def follow_senders(self) -> "Aligner":
+        grid, queues = self.links[0].spec, []
+        for link, given, queue in zip(self.links, self._given, self._queues, strict=True):
+            depends_on_grid = isinstance(queue, _ResampledQueue) or is_resampled(given, grid)
+            still_fits = link.spec == given and (grid.rate == self.specs[0].rate or not depends_on_grid)
+            queues.append(queue if still_fits else _queue_on(grid, link))
+        return Aligner(self.links, queues)
+
+    def gather(self) -> list[Any] | None:
+        for queue, link in zip(self._queues, self.links, strict=True):
+            queue.pull(link)
+        first, *others = self._queues
+        start = first.start
+        stop = min(first.end, *(other.reach(first) for other in others))
+        self.ended = first.ended and max(start, stop) == first.end
+        if stop <= start:
+            return None
+        self.positions = [stop] * len(self._queues)
+        arrays = [first.take(stop)]
         for other in others:
-            other.take(other.end)  # nothing is left for them to steer
-    if stop <= start:
-        return None
-    return [first.take(stop), *(_hold(other, first.spec, start, stop) for other in others)]
+            if isinstance(other, EventQueue):
+                arrays.append(other.take_before(np.inf if self.ended else float(stop / first.spec.rate)))
+            else:
+                arrays.append(_held(other, first.spec, start, stop))
+        return arrays
 
 
-def _hold(backlog: Backlog, grid: StreamSpec, start: int, stop: int) -> np.ndarray:
-    ratio = backlog.spec.rate / grid.rate
+def _queue_on(grid: StreamSpec, link: Link) -> PortQueue:
+    return _ResampledQueue(link, grid.rate) if is_resampled(link.spec, grid) else queue_for(link)
+
+
+class _ResampledQueue(PortQueue):
+    """Sound that is brought to ``rate`` as it arrives."""
+
+    def __init__(self, link: Link, rate: Fraction) -> None:
+        from ..dsp.resample import ArrayResampler  # here, since it loads numba
+
+        spec, ratio = link.spec, rate / link.spec.rate
+        # The resampler counts from zero, so it has to start on an instant that lies on both grids.
+        periods, self._silence = divmod(link.position, ratio.denominator)
+        super().__init__(spec.replace(rate=rate), periods * ratio.numerator)
+        self._resampler = ArrayResampler(ratio, spec.shape, spec.dtype, passband=_PASSBAND)
+        self.delay = self._resampler.reach / float(spec.rate)
+
+    def pull(self, link: Link) -> None:
+        sound = link.sender.output.get(link.port)
+        if sound is not None and sound.shape[-1]:
+            if self._silence:
+                self.append(self._resampler.process(np.zeros((*self.spec.shape, self._silence), sound.dtype)))
+                self._silence = 0
+            self.append(self._resampler.process(sound))
+        if link.sender.ended and not self.ended:
+            self.append(self._resampler.flush())
+            self.ended = True
+
+
+def _held(queue: PortQueue, grid: StreamSpec, start: int, stop: int) -> np.ndarray:
+    """The newest value of ``queue`` at each of the grid's positions from ``start`` to ``stop``."""
+    ratio = queue.spec.rate / grid.rate
+    if ratio == 1 and queue.start == start and queue.end > stop:
+        return queue.take(stop)
     whole, remainder = divmod(start * ratio.numerator, ratio.denominator)  # Python's integers cannot overflow
-    index = whole - backlog.start + (remainder + np.arange(stop - start) * ratio.numerator) // ratio.denominator
-    values = backlog.values()
+    index = whole - queue.start + (remainder + np.arange(stop - start) * ratio.numerator) // ratio.denominator
+    values = queue.values()
     count = values.shape[-1]
     if count == 0:
-        return np.zeros((*values.shape[:-1], stop - start), values.dtype)
+        return queue.spec.blank(stop - start)
     held = values.take(index, axis=-1, mode="clip")
-    if backlog.spec.kind == "audio":
-        held[..., index >= count] = 0  # sound that has ended is silent; a measurement keeps its last value
-    backlog.take(backlog.start + min(int(index[-1]), count - 1))
+    # Sound that has ended is silent and a pitch unvoiced; any other measurement keeps its last value.
+    if queue.spec.kind in ("audio", "pitch") and index[-1] >= count:
+        held[..., index >= count + (queue.spec.kind == "pitch")] = queue.spec.blank(1)
+    queue.take(queue.start + min(int(index[-1]), count - 1))
     return held

@@ -3,18 +3,22 @@
 import html
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, ValuesView
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from ..errors import ParameterError
+from .events import as_matrix, due_times, in_order
+from .formats import results, tables
 from .spec import StreamSpec
 
 
 class Block(Mapping[str, np.ndarray]):
     """Arrays by port name, with time on the last axis, that know where in their streams they lie.
+
+    A sparse port holds a structured array with an element for each event, as in ``block["notes"]["pitch"]``.
 
     Attributes
     ----------
@@ -42,11 +46,17 @@ class Block(Mapping[str, np.ndarray]):
     def __len__(self) -> int:
         return len(self._arrays)
 
+    def __contains__(self, port: object) -> bool:
+        return port in self._arrays
+
+    def values(self) -> ValuesView[np.ndarray]:
+        return self._arrays.values()
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Block)
             and (self.specs, self.starts) == (other.specs, other.starts)
-            and all(np.array_equal(self[port], other[port], equal_nan=True) for port in self)
+            and all(_same(self[port], other[port]) for port in self)
         )
 
     @property
@@ -56,13 +66,18 @@ class Block(Mapping[str, np.ndarray]):
 
     def times_of(self, port: str) -> np.ndarray:
         """Seconds of each value of ``port``, computed from its position so that they never drift."""
+        if self[port].dtype.names and self.specs[port].fields:
+            return self[port]["time"]
         count, rate = self[port].shape[-1], self.specs[port].rate
         return (self.starts[port] + np.arange(count, dtype=np.float64)) * rate.denominator / rate.numerator
 
     def between(self, start: float | Fraction | None = None, stop: float | Fraction | None = None) -> "Block":
-        """The values from ``start`` up to, not including, ``stop`` seconds. The arrays are views."""
+        """The values from ``start`` up to, not including, ``stop`` seconds, and the events that touch that span."""
         arrays, starts = {}, {}
         for port, array in self.items():
+            if self.specs[port].fields:
+                arrays[port], starts[port] = _events_between(array, start, stop), self.starts[port]
+                continue
             first = 0 if start is None else self._index(port, start)
             last = array.shape[-1] if stop is None else self._index(port, stop)
             arrays[port], starts[port] = array[..., first:last], self.starts[port] + first
@@ -80,29 +95,32 @@ class Block(Mapping[str, np.ndarray]):
             raise ParameterError("concatenate needs one or more blocks with the same ports, rates and axes")
         first = blocks[0]
         arrays = {port: np.concatenate([block[port] for block in blocks], axis=-1) for port in first}
+        arrays |= {port: in_order(arrays[port]) for port, spec in first.specs.items() if spec.fields}
         return Block(arrays, first.specs, first.starts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a ``.npz`` file, which `load_result` reads back whole, or a ``.csv`` table with a header."""
-        from .formats.results import save_result
-
-        save_result(self, path)
+        results.save_result(self, path)
 
     def to_xarray(self) -> Any:
         """An ``xarray.Dataset`` with a variable for each port, coordinates and units."""
-        from .formats.tables import to_xarray
-
-        return to_xarray(self)
+        return tables.to_xarray(self)
 
     def to_pandas(self) -> Any:
-        """A ``pandas.DataFrame`` indexed by time, with a column for each row of each port."""
-        from .formats.tables import to_pandas
+        """A ``pandas.DataFrame`` indexed by time, with a column for each row of each port.
 
-        return to_pandas(self)
+        The rows are the instants of the first dense port, and a port of another rate holds its newest value there.
+        Each event has a row of its own.
+        """
+        return tables.to_pandas(self)
 
     def _rows(self) -> Iterator[tuple[str, ...]]:
         for port, array in self.items():
             spec, start = self.specs[port], self.starts[port]
+            if spec.fields:
+                span = f"{array['time'].min():.3f} to {due_times(array).max():.3f} s" if len(array) else ""
+                yield port, f"{len(array)} {spec.kind}", ", ".join(spec.fields), "", span
+                continue
             axes = [f"{axis.name} {len(axis)}" for axis in spec.axes] + [f"time {array.shape[-1]}"]
             rate = float(spec.rate)
             span = f"{start / rate:.3f} to {(start + array.shape[-1]) / rate:.3f} s"
@@ -115,3 +133,20 @@ class Block(Mapping[str, np.ndarray]):
         header = "".join(f"<th>{title}</th>" for title in ("port", "shape", "unit", "rate", "span"))
         rows = ("".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in self._rows())
         return f"<table><tr>{header}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def load_result(path: str | os.PathLike[str]) -> Block:
+    """Read what `Block.save` or ``pitchnodes run`` wrote as ``.npz``, with its rates, positions and axes."""
+    return Block(*results.read_result(path))
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    if a.dtype.names:
+        a, b = as_matrix(a), as_matrix(b)
+    return np.array_equal(a, b, equal_nan=a.dtype.kind in "fc")
+
+
+def _events_between(events: np.ndarray, start: float | Fraction | None, stop: float | Fraction | None) -> np.ndarray:
+    begin = -math.inf if start is None else float(start)
+    end = math.inf if stop is None else float(stop)
+    return events[(events["time"] < end) & ((events["time"] >= begin) | (due_times(events) > begin))]

@@ -1,21 +1,31 @@
 """A node from a plain function."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, overload
 
 import numpy as np
 
 from ..errors import ParameterError
 from .base import Node
+from .frames import samples_parameter
 from .parameters import Parameter
-from .spec import StreamSpec
+from .spec import Axis, StreamSpec
+
+_FRAMING = {"frame_length": "Samples in a frame.", "hop_length": "Samples from one frame to the next."}
 
 
 @overload
 def node(function: Callable[..., Any], /) -> type[Node]: ...
 @overload
-def node(*, output: str = ..., unit: str | None = ..., kind: str | None = ...) -> Callable[..., type[Node]]: ...
+def node(
+    *,
+    output: str = ...,
+    unit: str | None = ...,
+    kind: str | None = ...,
+    frame_length: int | None = ...,
+    hop_length: int | None = ...,
+) -> Callable[..., type[Node]]: ...
 def node(
     function: Callable[..., Any] | None = None,
     /,
@@ -23,11 +33,14 @@ def node(
     output: str = "audio",
     unit: str | None = None,
     kind: str | None = None,
+    frame_length: int | None = None,
+    hop_length: int | None = None,
 ) -> Any:
-    """Turn a function that maps blocks to blocks of the same shape, and keeps no state, into a node class.
+    """Turn a function that keeps no state into a node class. It returns a value for each sample, or for each frame.
 
     Arguments without a default are input ports. Those with one are parameters; make the default a
-    `Parameter` to give it a range, a unit and help.
+    `Parameter` to give it a range, a unit and help. A keyword-only ``sr`` gets the input's rate. The function may
+    add or drop leading axes.
 
     Parameters
     ----------
@@ -35,6 +48,9 @@ def node(
         The name of the output port.
     unit, kind : str
         Those of the output, where they differ from the first input's. See `StreamSpec`.
+    frame_length, hop_length : int
+        The function gets librosa's centred frames, shaped (..., frame_length, frames), and its output is a plain
+        "value" unless ``kind`` says otherwise. Both become parameters. The hop is a quarter of a frame by default.
 
     Examples
     --------
@@ -44,31 +60,115 @@ def node(
     ...     return np.clip(audio, -limit, limit)
     >>> Clip(limit=0.25).stream(sr=8000).push([1.0, -1.0])["audio"].tolist()
     [0.25, -0.25]
+    >>> @pn.node(frame_length=4, hop_length=2, output="peak")
+    ... def Peak(frames):
+    ...     return abs(frames).max(axis=-2)
+    >>> Peak().stream(sr=8000).push([0.0, 0.5, 0.0, -1.0])["peak"].tolist()
+    [0.5, 1.0]
     """
+    if frame_length is None and hop_length is not None:
+        raise ParameterError(f"hop_length needs a frame_length, such as {hop_length} for frames that do not overlap")
+    framing = {}
+    if frame_length is not None:
+        length = samples_parameter(frame_length, _FRAMING["frame_length"])
+        hop = max(1, length.default // 4) if hop_length is None else hop_length
+        framing = {"frame_length": length, "hop_length": samples_parameter(hop, _FRAMING["hop_length"])}
 
     def build(function: Callable[..., Any]) -> type[Node]:
-        arguments = inspect.signature(function).parameters.values()
-        inputs = tuple(argument.name for argument in arguments if argument.default is argument.empty)
+        arguments = inspect.signature(function).parameters
+        bare = [name for name, each in arguments.items() if each.default is each.empty and name not in framing]
+        takes_rate = "sr" in bare and bool(framing or arguments["sr"].kind is inspect.Parameter.KEYWORD_ONLY)
+        inputs = tuple(name for name in bare if not (takes_rate and name == "sr"))
         if not inputs:
             raise ParameterError(f"{function.__name__}: a node needs an input, as in def {function.__name__}(audio)")
         declared = {
-            argument.name: argument.default if isinstance(argument.default, Parameter) else Parameter(argument.default)
-            for argument in arguments
-            if argument.name not in inputs
+            name: each.default if isinstance(each.default, Parameter) else Parameter(each.default)
+            for name, each in arguments.items()
+            if each.default is not each.empty and name not in framing
         }
-
-        def prepare(self: Node, first: StreamSpec, *others: StreamSpec) -> StreamSpec:
-            widest = max(first, *others, first, key=lambda spec: len(spec.axes))
-            with np.errstate(all="ignore"):  # the answer to one sample shows the dtype
-                answer = process(self, *(np.ones((*spec.shape, 1), spec.dtype) for spec in (first, *others)))
-            dtype = getattr(answer, "dtype", first.dtype)
-            return widest.replace(dtype=dtype, unit=first.unit if unit is None else unit, kind=kind or first.kind)
-
-        def process(self: Node, *arrays: Any) -> Any:
-            return function(*arrays, **self._values)
-
         about = {name: getattr(function, name) for name in ("__module__", "__qualname__", "__doc__")}
-        members = {"inputs": inputs, "outputs": (output,), "prepare": prepare, "process": process}
-        return type(function.__name__, (Node,), about | members | declared)
+        members = {
+            "inputs": inputs,
+            "outputs": (output,),
+            "framed": bool(framing),
+            "_function": staticmethod(function),
+            "_passed": tuple(name for name in (*declared, *framing) if name in arguments),
+            "_takes_rate": takes_rate,
+            "_output": (unit, kind),
+        }
+        # Copies, as a Parameter learns its name from the one class that holds it.
+        own_framing = {name: samples_parameter(each.default, each.help) for name, each in framing.items()}
+        return type(function.__name__, (_FunctionNode,), about | members | own_framing | declared)
 
     return build if function is None else build(function)
+
+
+class _FunctionNode(Node):
+    _function: Callable[..., Any]
+    _passed: tuple[str, ...]
+    _takes_rate: bool
+    _output: tuple[str | None, str | None]
+
+    def prepare(self, first: StreamSpec, *others: StreamSpec) -> StreamSpec:
+        specs = (first, *others)
+        self._rate = {"sr": float(first.rate)} if self._takes_rate else {}
+        self._frame = (self._values["frame_length"],) if getattr(self, "framed", None) is True else ()
+        unit, kind = self._output
+        if first.fields:  # it picks or alters events
+            return first
+        answer = self._probe([spec.shape for spec in specs], specs)
+        widest = max(specs, key=lambda spec: len(spec.axes))
+        axes = widest.axes if answer.shape[:-1] == widest.shape else self._axes_of(answer, widest, specs)
+        inherited = first.derive() if self._frame else first
+        dtype = np.float32 if self._frame and answer.dtype == np.float64 and first.dtype != np.float64 else answer.dtype
+        return StreamSpec(first.rate, axes, dtype, inherited.unit if unit is None else unit, kind or inherited.kind)
+
+    def _probe(self, shapes: Sequence[tuple[int, ...]], specs: Sequence[StreamSpec]) -> np.ndarray:
+        """The answer to a single instant shows the dtype and the leading axes."""
+        arrays = [
+            spec.empty() if spec.fields else self._sample(shape).astype(spec.dtype)
+            for shape, spec in zip(shapes, specs, strict=True)
+        ]
+        with np.errstate(all="ignore"):
+            return self.process(*arrays)
+
+    def _sample(self, shape: tuple[int, ...]) -> np.ndarray:
+        if not self._frame:
+            return np.ones((*shape, 1))
+        return np.random.default_rng(0).uniform(-1, 1, (*shape, *self._frame, 1))
+
+    def _axes_of(self, answer: np.ndarray, widest: StreamSpec, specs: Sequence[StreamSpec]) -> tuple[Axis, ...]:
+        """An axis of the input lives on where the answer grows with it. The others are new."""
+        shape = answer.shape[:-1]
+        axes = [Axis("row" + str(place or ""), range(size)) for place, size in enumerate(shape)]
+        for index, axis in enumerate(widest.axes):
+            grown = [tuple(size + (place == index) for place, size in enumerate(spec.shape)) for spec in specs]
+            try:
+                moved = np.subtract(self._probe(grown, specs).shape[:-1], shape)
+            except Exception:  # the function needs this size, so its rows are its own
+                continue
+            for place in np.flatnonzero(moved == 1)[:1]:
+                if shape[place] == len(axis):
+                    axes[place] = axis
+        new = [place for place, axis in enumerate(axes) if axis not in widest.axes]
+        if len(new) == 1:
+            axes[new[0]] = Axis("row", axes[new[0]].values)
+        return tuple(axes)
+
+    def process(self, *arrays: np.ndarray) -> np.ndarray:
+        answer = np.asarray(
+            self._function(*arrays, **{name: self._values[name] for name in self._passed}, **self._rate)
+        )
+        count = arrays[0].shape[-1]
+        if answer.shape[-1:] != (count,) and not arrays[0].dtype.names:
+            raise ParameterError(self._miscount(answer, arrays[0]))
+        return answer
+
+    def _miscount(self, answer: np.ndarray, given: np.ndarray) -> str:
+        problem = f"{self.name}: it returned shape {answer.shape} for an input shaped {given.shape}, but"
+        if self._frame:
+            return f"{problem} must give a value for each frame on the last axis; reduce the samples with axis=-2"
+        return (
+            f"{problem} must give a value for each sample on the last axis. For one every so many samples, "
+            "use @pn.node(frame_length=..., hop_length=...)"
+        )

@@ -1,136 +1,255 @@
 """A prepared, private copy of a node."""
 
-import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..errors import ParameterError
-from .base import Node
-from .parameters import named, same_value
+from . import events
+from .frames import FrameCutter
+from .links import Arrays
+from .parameters import Values, named, same_value
+from .processor import (
+    Processor,
+    is_built_in,
+    is_framed,
+    output_ports,
+    record_reads,
+    replay_seconds,
+    set_values,
+    working_copy,
+)
 from .spec import StreamSpec
-from .wiring import output_ports
 
-Arrays = dict[str, np.ndarray]
+InputSpecs = list[StreamSpec | None]
 
 
 class Instance:
-    """Calls a node's ``prepare``, ``process`` and ``flush``, once for each channel if it asks for that."""
+    """A node that is ready for one input, with one set of values.
 
-    def __init__(
-        self, node: Node, values: dict[str, Any], specs: Sequence[StreamSpec | None], wanted: Sequence[str]
-    ) -> None:
-        self.name, self.values, self.input_specs = node.name, values, list(specs)
-        self._ports = output_ports(node)
-        self._waiting: dict[str, list[np.ndarray]] = {}
+    Attributes
+    ----------
+    specs : dict
+        What each wanted port carries.
+    may_restart : bool
+        Whether a change of parameter can replace it, so that its recent input is worth keeping.
+    memory : float or None
+        Seconds of the past that a value depends on, if known.
+    finished : bool
+        Whether it has handed out everything, though some input goes on.
+    """
+
+    values: Values
+    input_specs: InputSpecs
+    specs: dict[str, StreamSpec]
+    may_restart: bool
+    memory: float | None = None
+    finished = False
+
+    @property
+    def lookahead(self) -> float:
+        raise NotImplementedError
+
+    def take_over(self, values: Values, fresh: "Instance | None") -> bool:
+        """Go on with new values and the old state, if that can be done. ``fresh`` was prepared with those values."""
+        raise NotImplementedError
+
+    def process(self, arrays: list[Any]) -> Arrays:
+        raise NotImplementedError
+
+    def flush(self) -> Arrays:
+        raise NotImplementedError
+
+
+class Assembly(Processor):
+    """A node that is made of others. It gets each input at its own rate, and makes its own instances."""
+
+    def instantiate(self, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> Instance:
+        raise NotImplementedError
+
+
+def instantiate(node: Processor, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> Instance:
+    try:
+        if isinstance(node, Assembly):
+            return node.instantiate(values, specs, wanted)
+        return NodeInstance(node, values, specs, wanted)
+    except ParameterError as error:
+        raise named(error, node.name) from error.__cause__
+    except Exception as error:
+        error.add_note(f"in node {node.name}, while it was being prepared")
+        raise
+
+
+def joined(pieces: Sequence[Arrays], specs: Mapping[str, StreamSpec]) -> Arrays:
+    if len(pieces) == 1:
+        return pieces[0]
+    return {
+        port: np.concatenate([spec.empty(), *(piece[port] for piece in pieces)], axis=-1)
+        for port, spec in specs.items()
+    }
+
+
+class NodeInstance(Instance):
+    """Calls a node's ``prepare``, ``process`` and ``flush``; on frames, and once for each channel, if it asks."""
+
+    def __init__(self, node: Processor, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> None:
+        self.values, self.input_specs = values, specs
+        self._name, self._ports = node.name, output_ports(node)
         # Others' nodes get read-only input. Ours are tested for that, and numba would compile them twice.
-        self._protect = not type(node).__module__.startswith("pitchnodes.")
-        reads: set[str] = set()
-        try:
-            self._copies, self.specs = self._prepare(node, wanted, reads)
-        except ParameterError as error:
-            raise named(error, node.name) from None
-        self.shaping = {name for name in reads if not node.parameters[name].live}
-        self._shapes = {port: spec.shape[len(self._channels) :] for port, spec in self.specs.items()}
-
-    def _prepare(self, node: Node, wanted: Sequence[str], reads: set[str]) -> tuple[list[Node], dict[str, StreamSpec]]:
-        first, *others = self.input_specs
-        assert first is not None
-        specs = [first, *(spec and spec.replace(rate=first.rate) for spec in others)]
-        axes = _shared_axes([spec for spec in specs if spec]) if node.per_channel else ()
+        self._protects_input = not is_built_in(node)
+        self._waiting: dict[str, list[np.ndarray]] = {}
+        assert specs[0] is not None
+        self._rate = specs[0].rate
+        on_grid = [spec and spec.replace(rate=self._rate) for spec in specs]
+        axes = _shared_axes([spec for spec in on_grid if spec and not spec.fields]) if node.per_channel else ()
         self._channels = tuple(map(len, axes))
-        if axes:
-            specs = [spec and spec.replace(axes=()) for spec in specs]
-        copies = [copy.copy(node) for _ in range(math.prod(self._channels))]
-        for running in copies:
-            running._values, running.wanted, running._reads = self.values, frozenset(wanted), reads
-            described = running.prepare(*specs)
-            running._reads = None
+        self._copy_specs = [spec and _of_one_channel(spec) for spec in on_grid] if axes else on_grid
+        self._copies = [working_copy(node, values, wanted) for _ in range(math.prod(self._channels))]
+        reads: set[str] = set()
+        for each in self._copies:
+            record_reads(each, reads)
+            described = each.prepare(*self._copy_specs)
+            self._cutter = FrameCutter(each, on_grid) if is_framed(node) else None
+            record_reads(each, None)
+        self._own_specs = self._described(described, wanted)
+        self._expected = [(port, spec.shape, spec.dtype) for port, spec in self._own_specs.items()]
+        self.specs = {port: _of_all_channels(spec, axes) for port, spec in self._own_specs.items()}
+        framing = {"frame_length", "hop_length"} if self._cutter else set()
+        self._shaping = {name for name in reads if name in framing or not node.parameters[name].live}
+        self.may_restart = bool(self._shaping)
+        self.memory = replay_seconds(self._copies[0])
+
+    def _described(self, described: Any, wanted: Sequence[str]) -> dict[str, StreamSpec]:
+        first = self._copy_specs[0]
+        assert first is not None
         if described is None or isinstance(described, StreamSpec):
-            described = dict.fromkeys(self._ports, described or specs[0])
+            described = dict.fromkeys(self._ports, described or first)
+        specs = {}
         for port in wanted:
-            if not isinstance(described, Mapping) or not isinstance(described.get(port), StreamSpec):
+            spec = described.get(port) if isinstance(described, Mapping) else None
+            if not isinstance(spec, StreamSpec):
                 raise ParameterError(f"prepare must return a StreamSpec, or a dict with one for {port!r}")
-        return copies, {port: described[port].replace(axes=axes + described[port].axes) for port in wanted}
+            if first.fields and not spec.fields:
+                raise ParameterError("its first input carries events, which give no grid; feed it a curve or sound")
+            if self._cutter:
+                kind = "value" if spec is first and spec.kind == "audio" else spec.kind
+                spec = spec.replace(rate=self._rate / self._cutter.hop, kind=kind)
+            specs[port] = spec
+        return specs
 
     @property
     def lookahead(self) -> float:
         stated = self._copies[0].lookahead
-        return math.inf if stated is None else float(stated)
+        framing = float(self._cutter.reach / self._rate) if self._cutter else 0.0
+        return math.inf if stated is None else float(stated) + framing
 
-    @property
-    def memory(self) -> float | None:
-        return self._copies[0]._replay_seconds
-
-    def needs_restart(self, values: dict[str, Any]) -> bool:
-        return any(not same_value(values[name], self.values[name]) for name in self.shaping)
-
-    def update(self, values: dict[str, Any]) -> None:
+    def take_over(self, values: Values, fresh: Instance | None) -> bool:
+        reshaped = any(not same_value(values[name], self.values[name]) for name in self._shaping)
+        if reshaped or (fresh is not None and fresh.specs != self.specs):
+            return False
         self.values = values
-        for running in self._copies:
-            running._values = values
-            running.update()
+        for each in self._copies:
+            set_values(each, values)
+            each.update()
+        return True
 
-    def process(self, arrays: Sequence[np.ndarray | None]) -> Arrays:
-        arrays = [None if array is None else np.ascontiguousarray(array) for array in arrays]
-        if self._protect:
-            arrays = [None if array is None else _read_only(array) for array in arrays]
+    def process(self, arrays: list[Any]) -> Arrays:
+        if self._cutter:
+            return joined([self._process(frames) for frames in self._cutter.cut(arrays)], self.specs)
+        for index, array in enumerate(arrays):
+            if array is not None and not array.flags.c_contiguous:
+                arrays[index] = np.ascontiguousarray(array)
+        return self._process(arrays)
+
+    def _process(self, arrays: list[Any]) -> Arrays:
+        if self._protects_input:
+            arrays = list(map(_read_only, arrays))
         if not self._channels:
             return self._checked(self._copies[0].process(*arrays))
-        return self._stacked(
-            [
-                running.process(*(None if array is None else array[index[: array.ndim - 1]] for array in arrays))
-                for running, index in zip(self._copies, np.ndindex(self._channels), strict=True)
-            ]
-        )
+        return self._stacked([each.process(*self._channel_of(arrays, k)) for k, each in enumerate(self._copies)])
+
+    def _channel_of(self, arrays: list[Any], channel: int) -> Iterable[np.ndarray | None]:
+        index = np.unravel_index(channel, self._channels)
+        for array, given, own in zip(arrays, self.input_specs, self._copy_specs, strict=True):
+            if given is None or own is None:
+                yield None
+            elif "channel" in given.fields:
+                yield events.converted(array[array["channel"] == channel], own)
+            else:
+                yield array[index[: len(given.axes)]]
 
     def flush(self) -> Arrays:
-        tails = [running.flush() for running in self._copies]
-        return self._stacked(tails) if self._channels else self._checked(tails[0])
+        pieces = [self._process(frames) for frames in self._cutter.cut_last()] if self._cutter else []
+        tails = [each.flush() for each in self._copies]
+        return joined([*pieces, self._stacked(tails) if self._channels else self._checked(tails[0])], self.specs)
 
     def _checked(self, result: Any) -> Arrays:
         if result is None:
-            return {port: np.empty((*shape, 0), self.specs[port].dtype) for port, shape in self._shapes.items()}
+            return {port: spec.empty() for port, spec in self._own_specs.items()}
         if not isinstance(result, dict):
-            result = {self._ports[0]: result}
+            result = {self._ports[0]: result} if self._ports else {}
         arrays = {}
-        for port, shape in self._shapes.items():
-            if result.get(port) is None:
-                raise ParameterError(f"{self.name}: it returned nothing for {port!r}; return a dict with that key")
-            array, dtype = np.asarray(result[port]), self.specs[port].dtype
-            if array.ndim == 0 or array.shape[:-1] != shape or (array.dtype.kind == "c" and dtype.kind != "c"):
-                raise ParameterError(
-                    f"{self.name}: it returned {array.dtype} shaped {array.shape} for {port!r}, which prepare "
-                    f"describes as {dtype} shaped ({''.join(f'{size}, ' for size in shape)}time)"
-                )
-            arrays[port] = array if array.dtype == dtype else array.astype(dtype)
+        for port, shape, dtype in self._expected:
+            array = result.get(port)
+            fits = type(array) is np.ndarray and array.dtype == dtype and array.ndim and array.shape[:-1] == shape
+            arrays[port] = array if fits else self._converted(array, port)
         return arrays
+
+    def _converted(self, values: Any, port: str) -> np.ndarray:
+        spec = self._own_specs[port]
+        if values is None:
+            raise ParameterError(f"{self._name}: it returned nothing for {port!r}; return a dict with that key")
+        array = np.asarray(values)
+        if spec.fields:
+            if array.size:
+                raise ParameterError(f"{self._name}: {port!r} carries events; make them with spec.events(time=...)")
+            return spec.empty()
+        if array.ndim == 0 or array.shape[:-1] != spec.shape or (array.dtype.kind == "c" and spec.dtype.kind != "c"):
+            raise ParameterError(
+                f"{self._name}: it returned {array.dtype} shaped {array.shape} for {port!r}, which prepare "
+                f"describes as {spec.dtype} shaped ({''.join(f'{size}, ' for size in spec.shape)}time)"
+            )
+        return array.astype(spec.dtype, copy=False)
 
     def _stacked(self, results: list[Any]) -> Arrays:
         """Channels may settle their values at different moments, so the early ones wait for the rest."""
         arrays = {}
         results = [self._checked(result) for result in results]
-        waiting = self._waiting
         for port, spec in self.specs.items():
             rows = [result[port] for result in results]
-            if port in waiting:
-                rows = [np.concatenate(pair, axis=-1) for pair in zip(waiting.pop(port), rows, strict=True)]
+            if spec.fields:
+                arrays[port] = np.concatenate([events.converted(row, spec, channel=k) for k, row in enumerate(rows)])
+                continue
+            if port in self._waiting:
+                rows = [np.concatenate(pair, axis=-1) for pair in zip(self._waiting.pop(port), rows, strict=True)]
             count = min(row.shape[-1] for row in rows)
             if any(row.shape[-1] > count for row in rows):
-                waiting[port] = [row[..., count:] for row in rows]
+                self._waiting[port] = [row[..., count:] for row in rows]
             arrays[port] = np.stack([row[..., :count] for row in rows]).reshape(*spec.shape, count)
         return arrays
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
+def _read_only(array: np.ndarray | None) -> np.ndarray | None:
+    if array is None:
+        return None
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 
+def _of_one_channel(spec: StreamSpec) -> StreamSpec:
+    return events.without_channel_field(spec) if spec.fields else spec.replace(axes=())
+
+
+def _of_all_channels(spec: StreamSpec, axes: tuple[Any, ...]) -> StreamSpec:
+    return events.with_channel_field(spec) if spec.fields and axes else spec.replace(axes=axes + spec.axes)
+
+
 def _shared_axes(specs: list[StreamSpec]) -> tuple[Any, ...]:
+    if not specs:
+        return ()
     widest = max(specs, key=lambda spec: len(spec.axes))
     for spec in specs:
         if spec.shape != widest.shape[: len(spec.axes)]:

@@ -5,17 +5,22 @@ import copy
 import difflib
 import inspect
 import math
+import os
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast, overload
 
+import librosa
 import numpy as np
 
 from ..errors import ParameterError
 
 T = TypeVar("T")
+Values = dict[str, Any]  # of all parameters; replaced whole and never changed in place, so threads can share it
 REQUIRED: Any = inspect.Parameter.empty
 _WORDS = {float: "a number", int: "a whole number", bool: "True or False", str: "text"}
+_NOTE_NAME = re.compile(r"[A-Ga-g][#♯𝄪b!♭𝄫♮]*[+-]?\d{1,2}([+-]\d{1,3})?")
 
 
 class Parameter(Generic[T]):
@@ -32,7 +37,7 @@ class Parameter(Generic[T]):
     choices : sequence
         The only values allowed.
     unit, help : str
-        Shown in errors, controls and the reference page.
+        Shown in errors, controls and the reference page. A number in "Hz" may be given as a note name, such as "C2".
     log : bool
         Controls use a logarithmic scale.
     many : bool
@@ -110,11 +115,20 @@ class Parameter(Generic[T]):
         several = self.many and isinstance(value, Iterable) and not isinstance(value, str)
         items = tuple(self._convert(item) for item in (value if several else [value]))
         if not items or any(item is None for item in items):
-            example = "" if self.default in (REQUIRED, None) else f"; the default is {self.default!r}"
-            raise ParameterError(f"{self.name} must be {self.describe()}, not {value!r:.80}{example}")
+            # An example, not "the default": a function that passes the value on may have another default, or none.
+            has_example = self.default not in (REQUIRED, None) and self.choices is None and self.type in (int, float)
+            example = f", such as {self.default!r}" if has_example else ""
+            notes = '; a note name is written as "C#3"' if self.unit == "Hz" and isinstance(value, str) else ""
+            raise ParameterError(f"{self.name} must be {self.describe()}{example}, not {value!r:.80}{notes}")
         return items if self.many else items[0]
 
     def _convert(self, value: Any) -> Any:
+        if isinstance(value, (np.ndarray, np.generic)):
+            value = value.tolist()
+        if self.type is str and isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        if self.type is float and self.unit == "Hz" and isinstance(value, str) and _NOTE_NAME.fullmatch(value):
+            value = float(librosa.note_to_hz(value, round_midi=False))
         if self.type in (int, float):
             if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= 1e300:  # type: ignore[operator]
                 return math.inf if value == self.max == math.inf else None
@@ -140,14 +154,14 @@ class Configurable:
 
     parameters: ClassVar[dict[str, Parameter[Any]]] = {}
     positional: ClassVar[tuple[str, ...]] = ()
-    _values: dict[str, Any] = {}  # replaced whole and never changed in place, so that threads can share it
+    _values: Values = {}
     _reads: builtins.set[str] | None = None
 
     def __init_subclass__(cls) -> None:
         found = {name: item for base in reversed(cls.__mro__) for name, item in vars(base).items()}
         cls.parameters = {name: item for name, item in found.items() if isinstance(item, Parameter)}
         cls._values = {name: parameter.default for name, parameter in cls.parameters.items()}
-        if cls.__init__.__module__ in (__name__, f"{__package__}.base"):
+        if cls.__init__.__module__ in (__name__, f"{__package__}.processor", f"{__package__}.composite"):
             cls.__signature__ = cls._signature()  # type: ignore[attr-defined]
 
     @classmethod
@@ -219,13 +233,19 @@ class Configurable:
 def same_value(a: Any, b: Any) -> bool:
     """Equality of parameter values. Two designs are the same if their settings are."""
     if isinstance(a, Configurable) and type(a) is type(b):
-        return all(same_value(a._values[name], b._values[name]) for name in a.parameters)
+        return same_values(a._values, b._values)
     return bool(a == b)
 
 
+def same_values(a: Values, b: Values) -> bool:
+    return all(same_value(a[name], b[name]) for name in a)
+
+
 def named(error: ParameterError, label: str) -> ParameterError:
-    """The same error with the node's name in front."""
-    return error if str(error).startswith(f"{label}:") else type(error)(f"{label}: {error}")
+    """The same error, so with its traceback, and with the node's name in front."""
+    if not str(error).startswith(f"{label}:"):
+        error.args = (f"{label}: {error}",)
+    return error
 
 
 def _unknown(name: str, known: Iterable[str]) -> str:

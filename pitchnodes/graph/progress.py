@@ -19,7 +19,9 @@ class ProgressBar:
                 return
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(total=total, initial=done, unit=" s", unit_scale=True, desc="Sound", leave=False)
+            # With disable=None, tqdm writes nothing into a log that is no terminal.
+            style = {"unit": " s", "unit_scale": True, "desc": "Sound", "leave": False, "disable": None}
+            self._bar = tqdm(total=total, initial=done, **style)
         self._bar.update(done - self._bar.n)
 
     def close(self) -> None:

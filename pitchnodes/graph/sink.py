@@ -5,18 +5,27 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from ..errors import ParameterError
-from .align import Backlog
 from .base import Node
 from .block import Block
+from .events import due_times
+from .formats.growing import GrowingTable
 from .parameters import Parameter
-from .worker import Feed
+from .spec import StreamSpec
+from .terminal import Terminal, Writer
 
 
-class Sink(Node):
-    """Keeps what reaches it: everything, or the last seconds, or nothing but a call for each block.
+class SinkNode(Terminal, Node):
+    """A node that ends a graph. Its `Writer` takes what arrives."""
+
+
+class Sink(SinkNode):
+    """Keeps what reaches it: everything, or the last seconds, or nothing but a file or a call for each block.
 
     Any number of ports can feed one sink, and ``>> sink["name"]`` renames one. Ports keep their own rates, and
     those from different nodes are held back until all have reached the same instant.
+
+    With a ``path``, each row is written as it comes, so the file is whole up to the moment that the process dies.
+    A file that is already there is kept under a numbered name.
 
     Parameters
     ----------
@@ -29,8 +38,7 @@ class Sink(Node):
         Each is called with every block too. They change nothing about what is kept, and are not copied or saved.
     """
 
-    inputs = ()
-    outputs = ()
+    keeps_result = True
     last: Parameter[float | None] = Parameter(
         None,
         type=float,
@@ -38,7 +46,11 @@ class Sink(Node):
         max=86400,
         unit="s",
         log=True,
+        live=True,
         help="Keep only this much; None keeps all.",
+    )
+    path: Parameter[str | None] = Parameter(
+        None, type=str, help="Write a CSV table here as results come. Unless last is given too, nothing is kept."
     )
 
     def __init__(self, *, callback: Callable[[Block], Any] | None = None, **settings: Any) -> None:
@@ -47,94 +59,99 @@ class Sink(Node):
             raise ParameterError(f"{self.name}: callback must be a function that takes a Block, not {callback!r}")
         self.callback = callback
         self.listeners: list[Callable[[Block], Any]] = []
-        self._segments: list[deque[Block]] = []
+        self._kept = _Kept()
+
+    def validate(self) -> None:
+        if self.path is not None and not self.path.lower().endswith(".csv"):
+            raise ParameterError(f"path must end in .csv, not {self.path!r}; for .npz, use sink.result.save(path)")
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"listeners": []}
 
     def replace(self, **changes: Any) -> Self:
         twin = super().replace(**changes)
-        twin._segments = []
+        twin.clear()
         return twin
+
+    def clear(self) -> None:
+        """Forget the result."""
+        self._kept = _Kept()
 
     @property
     def result(self) -> Block:
         """What has arrived so far. It is safe to read while the graph runs."""
-        segments = self._segments
+        segments = self._kept.segments
         if not segments:
             raise ParameterError(f"{self.name}: it has no result yet; call graph.run() or graph.start() first")
-        return self._joined(segments[-1])
+        if self.path is not None and self.last is None and self.callback is None:
+            raise ParameterError(f"{self.name}: it writes to {self.path} and keeps nothing; read that, or give last=")
+        return _joined(segments[-1], self.last)
 
     @property
     def segments(self) -> list[Block]:
         """All that was kept. A change of parameter that alters a port's rate or axes begins a new segment."""
-        return [self._joined(blocks) for blocks in list(self._segments)]
+        return [_joined(blocks, self.last) for blocks in self._kept.segments]
 
-    def _joined(self, blocks: deque[Block]) -> Block:
-        joined, last = Block.concatenate(blocks.copy()), self.last
-        return joined if last is None else joined.between(_end_time(joined) - last)
+    def open(self, specs: dict[str, StreamSpec]) -> Writer:
+        kept = _Kept()
+        writer = _SinkWriter(self, kept, specs)
+        self._kept = kept
+        return writer
 
-    def _begin(self, empty: Block) -> None:
-        self._segments = [*(self._segments if self.last is None else ()), deque([empty])]
 
-    def _receive(self, block: Block) -> None:
-        blocks, last = self._segments[-1], self.last
-        if last is not None or self.callback is None:
+class _Kept:
+    """The blocks of one run, by segment. The list is replaced whole, as other threads read it."""
+
+    def __init__(self) -> None:
+        self.segments: list[deque[Block]] = []
+
+
+class _SinkWriter(Writer):
+    def __init__(self, sink: Sink, kept: _Kept, specs: dict[str, StreamSpec]) -> None:
+        self._sink, self._kept = sink, kept
+        self._table: GrowingTable | None = None
+        self.change(specs)
+
+    def change(self, specs: dict[str, StreamSpec]) -> None:
+        self.close()
+        self._table = None if self._sink.path is None else GrowingTable(self._sink.path, specs)
+        empty = Block({port: spec.empty() for port, spec in specs.items()}, specs, dict.fromkeys(specs, 0))
+        self._kept.segments = [*(self._kept.segments if self._sink.last is None else ()), deque([empty])]
+        self._is_new = True
+
+    def write(self, block: Block) -> None:
+        sink, blocks = self._sink, self._kept.segments[-1]
+        last = sink.last
+        if self._is_new:  # only now is it known where the segment begins
+            blocks[0] = Block(blocks[0], block.specs, block.starts)
+            self._is_new = False
+        if last is not None or (sink.callback is None and self._table is None):
             blocks.append(block)
         if last is not None:
             oldest = _end_time(block) - last
             while len(blocks) > 1 and _end_time(blocks[0], max) < oldest:
                 blocks.popleft()
-        if self.callback is not None:
-            self.callback(block)
-        for listener in self.listeners.copy():
+        if self._table is not None:
+            self._table.add(block)
+        if sink.callback is not None:
+            sink.callback(block)
+        for listener in sink.listeners.copy():
             listener(block)
+
+    def close(self) -> None:
+        if self._table is not None:
+            self._table.close()
+
+
+def _joined(blocks: deque[Block], last: float | None) -> Block:
+    joined = Block.concatenate(blocks.copy())
+    return joined if last is None else joined.between(_end_time(joined) - last)
 
 
 def _end_time(block: Block, pick: Callable[..., float] = min) -> float:
-    return pick((block.starts[port] + block[port].shape[-1]) / float(block.specs[port].rate) for port in block)
-
-
-class Collector:
-    """Gathers the ports that feed a sink or end a stream into blocks."""
-
-    def __init__(self, feeds: dict[str, Feed]) -> None:
-        self.feeds = feeds
-        self._one_sender = len({id(sender) for sender, _ in feeds.values()}) == 1
-        self._backlogs: dict[str, Backlog] = {}
-        self.refresh()
-
-    @property
-    def lookahead(self) -> float:
-        return max(sender.lookahead for sender, _ in self.feeds.values())
-
-    def refresh(self) -> Block | None:
-        """Follow a change in what the ports carry. Returns what was still held back in the old form."""
-        specs = {name: sender.specs[port] for name, (sender, port) in self.feeds.items()}
-        if self._backlogs and specs == self.specs:
-            return None
-        rest = self._take({name: b.end for name, b in self._backlogs.items()}) if self._backlogs else None
-        self.specs: dict[str, Any] = specs
-        self._backlogs = {name: Backlog(specs[name], s.positions[port]) for name, (s, port) in self.feeds.items()}
-        self._empty = {name: spec.empty() for name, spec in specs.items()}
-        return rest
-
-    def empty(self) -> Block:
-        return Block(self._empty, self.specs, {name: b.start for name, b in self._backlogs.items()})
-
-    def collect(self) -> Block:
-        if self._one_sender:
-            arrays, starts = {}, {}
-            for name, (sender, port) in self.feeds.items():
-                arrays[name] = array = sender.output.get(port, self._empty[name])
-                starts[name] = sender.positions[port] - array.shape[-1]
-            return Block(arrays, self.specs, starts)
-        backlogs = self._backlogs
-        for name, (sender, port) in self.feeds.items():
-            backlogs[name].append(sender.output.get(port))
-            backlogs[name].ended = sender.ended
-        return self._take({name: min(o.reach(b) for o in backlogs.values()) for name, b in backlogs.items()})
-
-    def _take(self, stops: dict[str, int]) -> Block:
-        starts = {name: backlog.start for name, backlog in self._backlogs.items()}
-        return Block({name: b.take(stops[name]) for name, b in self._backlogs.items()}, self.specs, starts)
+    """How far the block's ports have got. Events tell that only roughly, so they count where there is nothing else."""
+    dense = [port for port in block if not block.specs[port].fields]
+    if not dense:
+        start = max(float(block.starts[port] / block.specs[port].rate) for port in block)
+        return max(due_times(events).max(initial=start) for events in block.values())
+    return pick((block.starts[port] + block[port].shape[-1]) / float(block.specs[port].rate) for port in dense)

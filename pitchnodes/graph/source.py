@@ -1,100 +1,30 @@
-"""What the engine needs from a source of audio."""
-
-import time
-from typing import Any
-
-import numpy as np
+"""The nodes that begin a graph."""
 
 from .base import Node
 from .parameters import Parameter
-from .samples import Sanitiser
-from .spec import StreamSpec
-
-_OFFLINE_BLOCK = 16384
-_LIVE_BLOCK_SECONDS = 0.02
+from .playback import Reader as Reader
+from .playback import Supplier
+from .processor import Placeholder
 
 
-class Reader:
-    """An opened supply of float32 audio. ``length`` is in samples, if known."""
-
-    spec: StreamSpec
-    length: int | None = None
-    live = False
-
-    def read(self, count: int) -> np.ndarray | None:
-        """About ``count`` samples; none if a live input has nothing yet; None at the end."""
-        raise NotImplementedError
-
-    def pause(self) -> None:
-        """Release a device until the next `read`."""
-
-    def close(self) -> None:
-        """Release everything."""
-
-
-class SourceNode(Node):
-    """A node that begins a graph. Its ``prepare`` and ``process`` receive what its reader gives."""
+class SourceNode(Node, Supplier):
+    """A node that brings its own sound. Its ``prepare`` and ``process`` receive what its reader gives."""
 
     inputs = ()
     loop = Parameter(False, help="Begin again at the end, for ever.")
     realtime = Parameter(False, help="Deliver the sound no faster than it would play.")
 
-    def _open(self) -> Reader:
-        raise NotImplementedError
 
-    def _describe(self) -> StreamSpec | None:
-        """What the reader will give, if that can be told without consuming anything."""
-        raise NotImplementedError
+class Input(Node, Placeholder):
+    """Stands for whatever is fed in, so that a graph with branches can take blocks from `Graph.stream`.
 
-    def _saved(self, folder: str) -> dict[str, Any]:
-        """What a graph saved in ``folder`` says about the sound. Arrays and iterables stay out of it."""
-        raise NotImplementedError
+    Examples
+    --------
+    >>> import numpy as np, pitchnodes as pn
+    >>> sound, sink = pn.Input(), pn.Sink()
+    >>> graph = pn.Graph(sound >> sink, sound >> pn.Resample(8000) >> sink["slow"])
+    >>> list(graph.stream(sr=16000).push(np.zeros(1600)))
+    ['audio', 'slow']
+    """
 
-    def _restore(self, saved: dict[str, Any], folder: str) -> None:
-        raise NotImplementedError
-
-
-class Supply:
-    """A source during a run: looping, pacing and the repair of damaged samples."""
-
-    def __init__(self, source: SourceNode) -> None:
-        self.source, self.reader = source, source._open()
-        self.rate = float(self.reader.spec.rate)
-        self.sanitise = Sanitiser(source.name, self.reader.spec.rate)
-        self.position, self.ended = 0, False
-        self._lap_start = 0
-        self._clock_origin: float | None = None
-
-    @property
-    def time(self) -> float:
-        return self.position / self.rate
-
-    def block_size(self, requested: int | None) -> int:
-        live = self.source.realtime or self.reader.live
-        return requested or (max(1, round(_LIVE_BLOCK_SECONDS * self.rate)) if live else _OFFLINE_BLOCK)
-
-    def seconds_early(self) -> float:
-        """How long to wait so that what has been delivered so far could have been played."""
-        if not self.source.realtime:
-            self._clock_origin = None
-            return 0.0
-        if self._clock_origin is None:
-            self._clock_origin = time.monotonic() - self.time
-        return self._clock_origin + self.time - time.monotonic()
-
-    def read(self, count: int) -> np.ndarray | None:
-        audio = self.reader.read(count)
-        if audio is None and self.source.loop and self.position > self._lap_start:
-            self.reader.close()
-            self.reader, self._lap_start = self.source._open(), self.position
-            audio = self.reader.read(count)
-        if audio is None:
-            self.ended = True
-            return None
-        audio = self.sanitise(audio, self.position)
-        self.position += audio.shape[-1]
-        return audio
-
-    def pause(self) -> None:
-        self._clock_origin = None
-        self.reader.pause()
+    inputs = ()

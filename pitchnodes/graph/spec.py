@@ -13,11 +13,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..errors import ParameterError
 
 HIGHEST_RATE = 10_000_000
-KINDS = ("audio", "pitch", "probability", "events", "phase", "value")
+EVENT_KINDS = ("notes", "marks")
+KINDS = ("audio", "pitch", "probability", "events", "phase", "value", *EVENT_KINDS)
 
 
 def exact_rate(rate: Any, name: str = "sr") -> Fraction:
     """A rate as a fraction. A float is read as the simplest fraction near it, so 44100 / 3 stays exact."""
+    if isinstance(rate, np.ndarray) and rate.ndim == 0:
+        rate = rate.item()
     if isinstance(rate, bool) or not isinstance(rate, Real) or not 1e-6 <= float(rate) <= HIGHEST_RATE:
         raise ParameterError(
             f"{name} must be a positive number of samples a second up to {HIGHEST_RATE}, such as 44100, not {rate!r}"
@@ -68,8 +71,11 @@ class StreamSpec:
     dtype : numpy dtype
     unit : str
         The unit of the values.
-    kind : {"audio", "pitch", "probability", "events", "phase", "value"}
-        Tells a view how to draw the stream. In an "events" stream, every value that is not zero is an event.
+    kind : {"audio", "pitch", "probability", "events", "phase", "value", "notes", "marks"}
+        Tells the engine how to join the stream to others, and a view how to draw it. In an "events" stream, every
+        value that is not zero is an event. "notes" and "marks" are sparse; see `derive_events`.
+    field_units : tuple of str
+        For a sparse stream, the unit of each field of ``dtype``.
     """
 
     rate: Fraction
@@ -77,6 +83,7 @@ class StreamSpec:
     dtype: np.dtype
     unit: str
     kind: str
+    field_units: tuple[str, ...]
 
     def __init__(
         self,
@@ -85,10 +92,14 @@ class StreamSpec:
         dtype: DTypeLike = np.float32,
         unit: str = "",
         kind: str = "value",
+        field_units: tuple[str, ...] = (),
     ) -> None:
         if kind not in KINDS:
             raise ParameterError(f"kind must be one of {KINDS}, not {kind!r}")
         vars(self).update(rate=exact_rate(rate, "rate"), axes=tuple(axes), dtype=np.dtype(dtype), unit=unit, kind=kind)
+        vars(self).update(field_units=tuple(field_units))
+        if (kind in EVENT_KINDS) != bool(field_units):
+            raise ParameterError(f"the kinds {EVENT_KINDS} are those of sparse streams, which derive_events describes")
 
     @classmethod
     def audio(cls, sr: Fraction | float, shape: tuple[int, ...] = ()) -> "StreamSpec":
@@ -107,6 +118,11 @@ class StreamSpec:
         """How many values the stream holds for each instant."""
         return math.prod(self.shape)
 
+    @property
+    def fields(self) -> dict[str, str]:
+        """The unit of each field of a sparse stream's events. Empty for any other stream."""
+        return dict(zip(self.dtype.names or (), self.field_units, strict=False))
+
     def replace(self, **changes: Any) -> "StreamSpec":
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
@@ -122,6 +138,27 @@ class StreamSpec:
         """A measurement of this stream: one value every ``hop`` samples, with ``axes`` after its own."""
         return StreamSpec(self.rate / (hop or 1), self.axes + axes, dtype, unit, kind)
 
+    def derive_events(self, kind: str = "marks", **fields: str) -> "StreamSpec":
+        """A sparse stream of events that are found in this one. Each has a ``time`` and the ``fields``, given as units.
+
+        Its arrays are one-dimensional and structured, with an element for each event. An event with a field
+        ``end`` lasts until then. "notes" have ``end`` and ``pitch``; "marks" are anything else.
+        """
+        units = {"time": "s"} | fields
+        if kind == "notes" and not {"end", "pitch"} <= set(units):
+            raise ParameterError('notes need the fields end="s" and pitch="Hz"')
+        dtype = np.dtype([(name, np.float64) for name in units])
+        return StreamSpec(self.rate, (), dtype, "", kind, tuple(units.values()))
+
+    def events(self, **columns: ArrayLike) -> np.ndarray:
+        """An array of this sparse stream, from the values of each field."""
+        if set(columns) != set(self.fields) or not columns:
+            raise ParameterError(f"events of this stream have the fields {list(self.fields)}, not {list(columns)}")
+        events = np.empty(np.size(columns["time"]), self.dtype)
+        for name, values in columns.items():
+            events[name] = values
+        return events
+
     def axis(self, name: str) -> Axis:
         """The leading axis called ``name``."""
         for axis in self.axes:
@@ -132,3 +169,8 @@ class StreamSpec:
     def empty(self) -> np.ndarray:
         """An array of this stream with no values in it."""
         return np.empty((*self.shape, 0), self.dtype)
+
+    def blank(self, count: int) -> np.ndarray:
+        """``count`` instants at which nothing happens: unvoiced for a pitch, and zeros for the rest."""
+        array = np.zeros((*self.shape, 0 if self.fields else count), self.dtype)
+        return array + np.nan if self.kind == "pitch" and self.dtype.kind == "f" else array

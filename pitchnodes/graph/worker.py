@@ -1,179 +1,211 @@
 """One node's place in a run: its inputs, its position, and restarts that leave no gap."""
 
 import math
-from collections import deque
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Collection, Sequence
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from .align import Backlog, hold_on_first
-from .base import Node
-from .instance import Arrays, Instance
-from .spec import StreamSpec
+from . import events
+from .align import Aligner, Gatherer, SingleGatherer
+from .history import History
+from .instance import Assembly, InputSpecs, Instance, instantiate, joined
+from .links import Arrays, Link
+from .parameters import Values
+from .processor import Processor
+from .punctuality import PortClock
 
 # How much input a restarted node hears again, so that its filters and loops have settled.
 WARM_UP_SECONDS = 0.5
-
-
-class Sender(Protocol):
-    """What a worker shows to those after it."""
-
-    specs: dict[str, StreamSpec]
-    positions: dict[str, int]
-    output: Arrays
-    ended: bool
-
-    @property
-    def lookahead(self) -> float: ...
-
-
-Feed = tuple[Sender, str]
-
-
-class Inlet:
-    """Where audio enters a run."""
-
-    lookahead = 0.0
-
-    def __init__(self, spec: StreamSpec) -> None:
-        self.specs, self.positions, self.ended = {"audio": spec}, {"audio": 0}, False
-        self.output: Arrays = {}
+# Counting values and forgetting input need not happen for each of many small blocks.
+_REVIEW_SECONDS = 0.05
 
 
 class Worker:
-    """Runs one node. After `step`, ``output`` holds the new values and ``positions`` where they end."""
+    """Runs one node, and is the sender of its values. The ``watched`` ports must keep their time."""
 
-    def __init__(self, node: Node, feeds: Sequence[Feed | None], wanted: Sequence[str]) -> None:
-        self.node, self.feeds, self.wanted = node, feeds, wanted
-        self._connected = [feed for feed in feeds if feed]
-        self.instance = Instance(node, node._values, self._input_specs(), wanted)
-        self.spare: Instance | None = None  # prepared when a change was tried, so a restart need not design again
-        self.specs = self.instance.specs
+    def __init__(
+        self,
+        node: Processor,
+        values: Values,
+        links: Sequence[Link | None],
+        wanted: Sequence[str],
+        watched: Collection[str] = (),
+    ) -> None:
+        self.node, self.links, self.wanted = node, links, wanted
         self.positions = dict.fromkeys(wanted, 0)
         self.output: Arrays = {}
         self.ended = False
-        self._backlogs = [Backlog(sender.specs[port], 0) for sender, port in self._connected]
-        self._received = 0
-        self._history: deque[list[np.ndarray]] = deque()
-        self._history_start = 0
+        self.spare: Instance | None = None  # prepared when a change was tried, so a restart need not design again
+        self._watched = () if isinstance(node, Assembly) else watched  # its parts are watched
+        instance = instantiate(node, values, self.input_specs(), wanted)
+        connected = [link for link in links if link]
+        way = Gatherer if isinstance(node, Assembly) else SingleGatherer if len(connected) == 1 else Aligner
+        self._gatherer = way(connected)
+        self._history = History(self._gatherer.specs, self._gatherer.positions)
+        self._origin = Fraction(0)  # the instant at which the running copy began
         self._to_replay: list[np.ndarray] | None = None
         self._to_skip: dict[str, int] = {}
-        self._note_rates()
+        self._newest_event: dict[str, float] = {}
+        self._repeats_before: dict[str, float] = {}
+        self._install(instance)
 
     @property
     def lookahead(self) -> float:
         """Seconds from the source to here, along the slowest path."""
-        return self.instance.lookahead + max(sender.lookahead for sender, _ in self._connected)
+        before = max(link.sender.lookahead for link in self._gatherer.links)
+        return before + self._gatherer.delay + self.instance.lookahead
 
-    def _input_specs(self) -> list[StreamSpec | None]:
-        return [feed and feed[0].specs[feed[1]] for feed in self.feeds]
+    def input_specs(self) -> InputSpecs:
+        return [link and link.spec for link in self.links]
 
-    def _note_rates(self) -> None:
-        rate = self._backlogs[0].spec.rate
-        self._samples_per_value = {port: float(rate / spec.rate) for port, spec in self.specs.items()}
-        self._warm_up = WARM_UP_SECONDS * float(rate) if self.instance.shaping else None
+    def _install(self, instance: Instance) -> None:
+        self.instance, self.specs = instance, instance.specs
+        rate, received = self._gatherer.specs[0].rate, self._gatherer.positions[0]
+        self._input_rate = float(rate)
+        self._rates = {port: float(spec.rate) for port, spec in self.specs.items()}
+        self._sparse = [port for port, spec in self.specs.items() if spec.fields]
+        self._clocks = {
+            port: PortClock(f"{self.node.name}: {port!r}", spec.rate, rate, self.positions[port], received)
+            for port, spec in self.specs.items()
+            if port in self._watched and not spec.fields
+        }
+        self._next_review = 0.0
 
     def step(self) -> None:
+        """Process what the senders have handed out."""
         if self.ended:
             self.output = {}
             return
+        gatherer = self._gatherer
+        before = gatherer.positions[0]
         try:
-            self.output = self._advance()
+            arrays = gatherer.gather()
+            if arrays is not None and self.instance.may_restart:
+                self._history.add(arrays, gatherer.positions)
+            if arrays is None or gatherer.ended or self._to_replay or self._to_skip:
+                self._hand_out(self._advance(arrays))
+            else:
+                self._hand_out(self._process(arrays))
+            if gatherer.positions[0] >= self._next_review and not self.ended:
+                self._review()
+            self.ended = self.ended or self.instance.finished
         except Exception as error:
-            error.add_note(f"in node {self.node.name}, at {float(self._received / self._backlogs[0].spec.rate):.3f} s")
+            span = f"{before / self._input_rate:.3f} and {gatherer.positions[0] / self._input_rate:.3f} s"
+            error.add_note(f"in node {self.node.name}, between {span} of the stream")
             raise
-        for port, array in self.output.items():
-            self.positions[port] += array.shape[-1]
 
-    def _advance(self) -> Arrays:
+    def _advance(self, arrays: list[Any] | None) -> Arrays:
+        """A step in which the node may have to catch up, or to end."""
         pieces = []
         if self._to_replay is not None:
             pieces.append(self._process(self._to_replay))
             self._to_replay = None
-        arrays = self._gather()
         if arrays is not None:
-            self._received += arrays[0].shape[-1]
-            self._remember(arrays)
             pieces.append(self._process(arrays))
-        if self._input_has_ended():
+        if self._gatherer.ended:
             self.ended = True
-            if self._received:
+            if self._gatherer.positions[0]:
                 pieces.append(self.instance.flush())
-        if len(pieces) == 1 and not self._to_skip:
-            return pieces[0]
-        output = {port: np.concatenate([p[port] for p in pieces], axis=-1) for port in self.specs if pieces}
-        for port, count in list(self._to_skip.items()) if pieces else ():
+        output = dict(joined(pieces, self.specs))
+        for port, count in self._to_skip.items():
             self._to_skip[port] -= min(count, output[port].shape[-1])
             output[port] = output[port][..., count:]
         self._to_skip = {port: count for port, count in self._to_skip.items() if count}
         return output
 
-    def _gather(self) -> list[np.ndarray] | None:
-        if len(self._connected) == 1:
-            sender, port = self._connected[0]
-            array = sender.output.get(port)
-            return [array] if array is not None and array.shape[-1] else None
-        for backlog, (sender, port) in zip(self._backlogs, self._connected, strict=True):
-            backlog.append(sender.output.get(port))
-            backlog.ended = sender.ended
-        return hold_on_first(self._backlogs)
-
-    def _input_has_ended(self) -> bool:
-        return self._connected[0][0].ended and self._backlogs[0].start == self._backlogs[0].end
-
-    def _process(self, arrays: list[np.ndarray]) -> Arrays:
-        if len(arrays) == len(self.feeds):
+    def _process(self, arrays: list[Any]) -> Arrays:
+        if self._origin:
+            specs = self._gatherer.specs
+            origin = float(self._origin)
+            arrays = [events.shifted(a, -origin) if s.fields else a for a, s in zip(arrays, specs, strict=True)]
+        if len(arrays) == len(self.links):
             return self.instance.process(arrays)
         remaining = iter(arrays)
-        return self.instance.process([next(remaining) if feed else None for feed in self.feeds])
+        return self.instance.process([next(remaining) if link else None for link in self.links])
 
-    def _remember(self, arrays: list[np.ndarray]) -> None:
-        """Keep the input from a little before the oldest value that has not been handed out."""
-        if self._warm_up is None:
-            self._history_start = self._received
-            return
-        self._history.append(arrays)
-        due = [self.positions[port] * samples for port, samples in self._samples_per_value.items()]
-        self._forget_before(min(due, default=self._received) - self._warm_up)
-
-    def _forget_before(self, keep_from: float) -> None:
-        while self._history and self._history_start + self._history[0][0].shape[-1] <= keep_from:
-            self._history_start += self._history.popleft()[0].shape[-1]
-
-    def refresh(self, values: dict[str, Any]) -> None:
-        """Take over new parameter values, and any change in what the inputs carry."""
+    def _hand_out(self, output: Arrays) -> None:
+        self.output = output
+        for port, array in output.items():
+            if port in self._sparse:
+                output[port] = self._new_events(port, array)
+            else:
+                self.positions[port] += array.shape[-1]
         if self.ended:
+            for port, clock in self._clocks.items():
+                is_sound = self.specs[port].kind == "audio"
+                clock.check_end(self.positions[port], self._gatherer.positions[0], is_sound=is_sound)
+
+    def _new_events(self, port: str, found: np.ndarray) -> np.ndarray:
+        """Events on the run's time axis, without those that the copy before a restart has handed out."""
+        if len(found):
+            found = events.shifted(found, float(self._origin))
+            found = events.in_order(found[events.due_times(found) >= self._repeats_before.get(port, -math.inf)])
+            self._newest_event[port] = events.due_times(found).max(initial=self._newest_event.get(port, -math.inf))
+        received = self._gatherer.positions[0]
+        if self.ended:
+            settled = math.ceil(received / self._input_rate * self._rates[port])
+        else:
+            settled = math.floor(
+                max(0, (received - 1) / self._input_rate - self.instance.lookahead) * self._rates[port]
+            )
+        self.positions[port] = max(self.positions[port], settled)
+        return found
+
+    def _review(self) -> None:
+        self._next_review = self._gatherer.positions[0] + _REVIEW_SECONDS * self._input_rate
+        for port, clock in self._clocks.items():
+            clock.check(self.positions[port], self._gatherer.positions[0], self.instance.lookahead)
+        if self.instance.may_restart:
+            oldest_due = min((self.positions[port] / rate for port, rate in self._rates.items()), default=math.inf)
+            self._history.forget_before(oldest_due - WARM_UP_SECONDS)
+
+    def refresh(self, values: Values) -> None:
+        """Take over new parameter values, and any change in what the inputs carry."""
+        specs = self.input_specs()
+        same_inputs = specs == self.instance.input_specs
+        if self.ended or (same_inputs and values is self.instance.values):
             return
-        specs = self._input_specs()
-        spare, self.spare = self.spare, None
-        if specs != self.instance.input_specs or self.instance.needs_restart(values):
-            fits = spare is not None and spare.values is values and spare.input_specs == specs
-            self._restart(spare if spare and fits else Instance(self.node, values, specs, self.wanted))
-        elif values is not self.instance.values:
-            self.instance.update(values)
+        spare = self.spare
+        if spare is not None and spare.values is values and spare.input_specs == specs:
+            self.spare = None
+        else:
+            spare = None
+        try:
+            if not (same_inputs and self.instance.take_over(values, spare)):
+                self._restart(spare or instantiate(self.node, values, specs, self.wanted))
+        except Exception as error:
+            seconds = self._gatherer.positions[0] / self._input_rate
+            error.add_note(f"in node {self.node.name}, as its parameters changed at {seconds:.3f} s of the stream")
+            raise
 
     def _restart(self, instance: Instance) -> None:
         """Replace the running copy. The new one starts a little in the past, and repeats are dropped."""
-        for index, (sender, port) in enumerate(self._connected):
-            if sender.specs[port] != self._backlogs[index].spec:
-                self._backlogs[index] = Backlog(sender.specs[port], sender.positions[port])
-                if index == 0:
-                    self._received = sender.positions[port]
-                self._history.clear()
-                self._history_start = self._received
-        rate = self._backlogs[0].spec.rate
+        inputs_changed = instance.input_specs != self.instance.input_specs
+        if inputs_changed:
+            self._gatherer = self._gatherer.follow_senders()
+        if inputs_changed or not self.instance.may_restart:
+            self._history = History(self._gatherer.specs, self._gatherer.positions)
         resume = {port: self.positions[port] / spec.rate for port, spec in self.specs.items()}
-        ratios = {port: spec.rate / rate for port, spec in instance.specs.items()}
         if instance.memory is not None and resume:
-            self._forget_before(float((min(resume.values()) - instance.memory) * rate) - 1)
-        # The copy counts from zero, so it has to start on an instant that lies on every output's grid.
-        period = math.lcm(*(ratio.denominator for ratio in ratios.values()))
-        origin = min([self._history_start, *(math.floor(time * rate) for time in resume.values())]) // period * period
-        silence = [np.zeros((*b.spec.shape, self._history_start - origin), b.spec.dtype) for b in self._backlogs]
-        replay = [np.concatenate(parts, axis=-1) for parts in zip(silence, *self._history, strict=True)]
-        self._to_replay = replay if replay[0].shape[-1] else None
+            self._history.forget_before(float(min(resume.values())) - instance.memory - 1 / self._input_rate)
+        # The copy counts from zero, so it has to start on an instant that lies on every port's grid.
+        period = _common_period([spec.rate for spec in (*self._gatherer.specs, *instance.specs.values())])
+        self._origin = min([self._history.start_time, *resume.values()]) // period * period
+        replay = self._history.since(self._origin)
+        self._to_replay = replay if any(array.shape[-1] for array in replay) else None
         self.positions = {port: math.ceil(resume[port] * spec.rate) for port, spec in instance.specs.items()}
-        self._to_skip = {port: self.positions[port] - int(origin * ratio) for port, ratio in ratios.items()}
-        self.instance, self.specs = instance, instance.specs
-        self._note_rates()
+        self._to_skip = {}
+        for port, spec in instance.specs.items():
+            if spec.fields:  # the new copy may place an event a step away from where the old one did
+                just_after = self._newest_event.get(port, -math.inf) + max(1 / float(spec.rate), 1e-4)
+                self._repeats_before[port] = max(float(resume[port]), just_after)
+            else:
+                self._to_skip[port] = self.positions[port] - int(self._origin * spec.rate)
+        self._install(instance)
+
+
+def _common_period(rates: Sequence[Fraction]) -> Fraction:
+    """The shortest time that holds a whole number of steps of every rate."""
+    return Fraction(math.lcm(*(rate.denominator for rate in rates)), math.gcd(*(rate.numerator for rate in rates)))

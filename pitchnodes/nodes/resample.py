@@ -1,8 +1,11 @@
 """Changing a stream's rate."""
 
+from fractions import Fraction
+
 import numpy as np
 
-from ..dsp.resample import Resampler, filter_reach
+from ..dsp import regrid
+from ..dsp.resample import ArrayResampler, filter_reach
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
 from ..graph.spec import exact_rate
@@ -11,10 +14,15 @@ _MOST_TAPS = 50_000_000
 
 
 class Resample(Node):
-    """Converts any stream to another rate with a linear-phase filter, on the same time axis.
+    """Converts a stream to another rate, on the same time axis and in the way that its kind requires.
 
-    ``n`` samples become ``ceil(n * rate / input rate)``. Any split of the input gives the same bits, so it may
-    feed a `PMHLLBank`. With the defaults the look-ahead is about 32 samples of the lower rate.
+    Sound passes a linear-phase filter, whose look-ahead is about 32 samples of the lower rate with the defaults.
+    So do plain values, except near their ends and their gaps (NaN), where they are interpolated. A pitch glides
+    between its voiced neighbours, but keeps its gaps and its leaps. A probability is interpolated, a phase takes the
+    short way round, flags and whole numbers take the nearest value, and each event moves to the nearest new instant.
+
+    ``n`` values become ``ceil(n * rate / input rate)``. Any split of the input gives the same bits, so it may
+    feed a `PMHLLBank`.
 
     Examples
     --------
@@ -24,6 +32,7 @@ class Resample(Node):
     """
 
     positional = ("rate",)
+    _takes_any_kind = True
     rate = Parameter(16000.0, min=1, max=768000, unit="Hz", log=True, help="The new sample rate.")
     passband = Parameter(
         0.8,
@@ -35,30 +44,47 @@ class Resample(Node):
 
     def prepare(self, audio: StreamSpec) -> StreamSpec:
         ratio = exact_rate(self.rate) / audio.rate
-        self._shape, self._complex = audio.shape, audio.dtype.kind == "c"
-        self._resampler = None
+        self._filter: ArrayResampler | None = None
+        self._regridder: regrid.Regridder | None = None
         if ratio == 1:
             return audio
-        reach = filter_reach(ratio, self.passband, self.attenuation)
-        if 2 * reach * min(ratio.numerator, 2048) > _MOST_TAPS:
-            whole = float(audio.rate) / max(1, round(1 / ratio))
-            raise ParameterError(f"rate={self.rate:g} needs a filter too large for memory; use rate={whole!r}")
-        dtype = np.result_type(audio.dtype, np.float32)
-        rows = audio.channels * (1 + self._complex)
-        self._resampler = Resampler(ratio, rows, self.passband, self.attenuation, np.finfo(dtype).dtype.type)
+        rule, dtype = _rule_for(audio), audio.dtype
+        reach = regrid.reach_of(rule, ratio)
+        if rule is None or (rule is regrid.straight and audio.kind == "value"):
+            self._filter = self._designed(audio, ratio, outside=0.0 if rule is None else np.nan)
+            reach, dtype = self._filter.reach, self._filter.dtype
+        if rule is not None:
+            self._regridder = regrid.Regridder(rule, ratio, reach, audio.empty())
         self.lookahead = reach / float(audio.rate)
         return audio.replace(rate=audio.rate * ratio, dtype=dtype)
 
+    def _designed(self, audio: StreamSpec, ratio: Fraction, outside: float) -> ArrayResampler:
+        design = {"passband": self.passband, "attenuation": self.attenuation}
+        if 2 * filter_reach(ratio, **design) * min(ratio.numerator, 2048) > _MOST_TAPS:
+            whole = float(audio.rate) / max(1, round(1 / ratio))
+            raise ParameterError(f"rate={self.rate:g} needs a filter too large for memory; use rate={whole!r}")
+        return ArrayResampler(ratio, audio.shape, audio.dtype, outside=outside, **design)
+
     def process(self, audio: np.ndarray) -> np.ndarray:
-        if self._resampler is None:
-            return audio
-        parts = np.stack([audio.real, audio.imag]) if self._complex else audio
-        return self._restored(self._resampler.process(parts.reshape(-1, audio.shape[-1])))
+        parts = [stage.process(audio) for stage in (self._filter, self._regridder) if stage]
+        return _merged(parts) if parts else audio
 
     def flush(self) -> np.ndarray | None:
-        return None if self._resampler is None else self._restored(self._resampler.flush())
+        parts = [stage.flush() for stage in (self._filter, self._regridder) if stage]
+        return _merged(parts) if parts else None
 
-    def _restored(self, rows: np.ndarray) -> np.ndarray:
-        if self._complex:
-            rows = rows[: len(rows) // 2] + 1j * rows[len(rows) // 2 :]
-        return rows.reshape(*self._shape, rows.shape[-1])
+
+def _rule_for(spec: StreamSpec) -> regrid.Rule | None:
+    """How to find a value between two others. None leaves it all to the filter."""
+    if spec.kind == "events":
+        return regrid.strongest
+    if spec.dtype.kind == "c" or (spec.kind == "audio" and spec.dtype.kind != "b"):
+        return None
+    if spec.dtype.kind != "f":
+        return regrid.nearest
+    return {"pitch": regrid.gliding, "phase": regrid.circular}.get(spec.kind, regrid.straight)
+
+
+def _merged(parts: list[np.ndarray]) -> np.ndarray:
+    """The filter's values, where no gap was within its reach."""
+    return parts[0] if len(parts) == 1 else np.where(np.isfinite(parts[0]), *parts)

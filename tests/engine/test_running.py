@@ -259,7 +259,8 @@ def test_progress_is_reported_and_a_bar_shows_only_for_long_work(capsys, monkeyp
     graph, calls = pn.Graph(pn.Source(RAMP, SR) >> pn.Sink()), []
     graph.run(block_size=4000, progress=lambda *call: calls.append(call))
     assert calls[:2] == [(0.5, 1), (1, 1)]
-    for patience, shown in ((1e9, False), (0, True)):
+    for patience, terminal, shown in ((1e9, True, False), (0, True, True), (0, False, False)):
+        monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)  # noqa: B023
         monkeypatch.setattr(progress, "_PATIENCE_SECONDS", patience)
         graph.run()
         assert ("Sound" in capsys.readouterr().err) == shown

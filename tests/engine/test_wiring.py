@@ -95,7 +95,7 @@ def fed_twice():
         (lambda: Two().stream(sr=0), "sr must be a positive number"),
         (cycle, "(one >> two >> one|two >> one >> two) is a cycle"),
         (fed_twice, "Two: input 'audio' is fed by both"),
-        (lambda: Two(gain=11), r"Two: gain must be a number from 0 to 10 \(x\), not 11; the default is 1.0"),
+        (lambda: Two(gain=11), r"Two: gain must be a number from 0 to 10 \(x\), such as 1.0, not 11"),
         (lambda: Two(gain=float("nan")), "gain must be a number"),
         (lambda: Two(gain="1"), "gain must be a number"),
         (lambda: Two(taps=2.5), "taps must be a whole number"),

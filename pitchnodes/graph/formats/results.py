@@ -7,19 +7,18 @@ import os
 import zipfile
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ...errors import FileError
 from ...files import PathLike, atomic_writer, read_bytes
-from ..block import Block
 from ..spec import Axis, StreamSpec
-from .tables import columns
+from .tables import Ports, csv_header, csv_rows, table
 
-VERSION = 1
+# Version 2 adds sparse ports. A result without them is written as version 1, which more programs can read.
+VERSION = 2
 _DESCRIPTION = "pitchnodes"
-_ROWS_AT_ONCE = 4096
 
 
 def write_npz(file: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
@@ -30,7 +29,7 @@ def write_npz(file: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
                 np.lib.format.write_array(member, np.ascontiguousarray(array), allow_pickle=False)
 
 
-def save_result(block: Block, path: PathLike) -> None:
+def save_result(block: Ports, path: PathLike) -> None:
     suffix = os.path.splitext(path)[1].lower()
     if suffix not in (".npz", ".csv"):
         raise FileError(f"{os.fspath(path)}: a result is saved as .npz or .csv")
@@ -41,8 +40,8 @@ def save_result(block: Block, path: PathLike) -> None:
             _write_csv(file, block)
 
 
-def _arrays(block: Block, path: PathLike) -> dict[str, np.ndarray]:
-    if taken := {"times", _DESCRIPTION} & set(block):
+def _arrays(block: Ports, path: PathLike) -> dict[str, np.ndarray]:
+    if taken := {"times", _DESCRIPTION} & set(block.specs):
         raise FileError(f"{os.fspath(path)}: the file needs the name {taken.pop()!r}; rename that port with sink[...]")
     ports = {
         port: {
@@ -52,41 +51,64 @@ def _arrays(block: Block, path: PathLike) -> dict[str, np.ndarray]:
             "kind": spec.kind,
             "axes": [{"name": axis.name, "values": axis.values.tolist(), "unit": axis.unit} for axis in spec.axes],
         }
+        | ({"fields": spec.fields} if spec.fields else {})
         for port, spec in block.specs.items()
     }
-    return {**block, "times": block.times, _DESCRIPTION: np.array([json.dumps({"version": VERSION, "ports": ports})])}
+    version = VERSION if any(spec.fields for spec in block.specs.values()) else 1
+    description = np.array([json.dumps({"version": version, "ports": ports})])
+    return {port: block[port] for port in ports} | {
+        "times": block.times_of(next(iter(ports))),
+        _DESCRIPTION: description,
+    }
 
 
-def _write_csv(file: BinaryIO, block: Block) -> None:
-    table = columns(block)
+def _write_csv(file: BinaryIO, block: Ports) -> None:
+    times, columns = table(block)
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time", *map(_inert, table)])
-    values = [block.times, *(column.astype(np.uint8) if column.dtype == bool else column for column in table.values())]
-    for start in range(0, len(values[0]), _ROWS_AT_ONCE):
-        writer.writerows(zip(*(column[start : start + _ROWS_AT_ONCE].astype(str) for column in values), strict=True))
+    writer.writerow(csv_header(columns))
+    writer.writerows(csv_rows(times, columns))
     text.detach()
 
 
-def _inert(name: str) -> str:
-    """A spreadsheet would run a cell that looks like a formula."""
-    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name[:1] in "\t\r" else name
-
-
-def load_result(path: PathLike) -> Block:
-    """Read what `Block.save` or ``pitchnodes run`` wrote as ``.npz``, with its rates, positions and axes."""
+def read_result(path: PathLike) -> tuple[dict[str, np.ndarray], dict[str, StreamSpec], dict[str, int]]:
+    """The arrays, specs and starts of a saved block."""
     data = read_bytes(path)
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            description = json.loads(archive[_DESCRIPTION][0])
-            if description["version"] > VERSION:
-                raise ValueError(f"it has version {description['version']}; upgrade pitchnodes")
-            arrays = {port: archive[port] for port in description["ports"]}
-        specs, starts = {}, {}
-        for port, saved in description["ports"].items():
-            axes = tuple(Axis(**axis) for axis in saved["axes"])
-            specs[port] = StreamSpec(Fraction(*saved["rate"]), axes, arrays[port].dtype, saved["unit"], saved["kind"])
-            starts[port] = int(saved["start"])
+            ports = _migrated(json.loads(archive[_DESCRIPTION][0]))
+            arrays = {port: archive[port] for port in ports}
+        specs = {port: _spec(port, saved, arrays[port]) for port, saved in ports.items()}
     except Exception as error:  # zipfile and numpy raise a dozen kinds on a damaged file
         raise FileError(f"{os.fspath(path)}: not a result that this pitchnodes can read ({error})") from None
-    return Block(arrays, specs, starts)
+    return arrays, specs, {port: saved["start"] for port, saved in ports.items()}
+
+
+def _migrated(description: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The ports as the present version describes them."""
+    if description["version"] > VERSION:
+        raise ValueError(f"it has version {description['version']}; upgrade pitchnodes")
+    if not description["ports"]:
+        raise ValueError("it has no ports")
+    return {port: {"fields": {}} | saved for port, saved in description["ports"].items()}
+
+
+def _spec(port: str, saved: dict[str, Any], array: np.ndarray) -> StreamSpec:
+    axes = tuple(Axis(**axis) for axis in saved["axes"])
+    texts = [saved["unit"], *saved["fields"].values(), *(text for axis in axes for text in (axis.name, axis.unit))]
+    if not all(isinstance(text, str) for text in texts) or any(axis.values.dtype == object for axis in axes):
+        raise ValueError(f"{port!r} has a unit or an axis of the wrong type")
+    if type(saved["start"]) is not int or saved["start"] < 0:
+        raise ValueError(f"{port!r} starts at {saved['start']!r}, which is no position")
+    if saved["fields"]:
+        spec = StreamSpec(Fraction(*saved["rate"])).derive_events(saved["kind"], **saved["fields"])
+        fits = array.dtype == spec.dtype
+    else:
+        spec = StreamSpec(Fraction(*saved["rate"]), axes, array.dtype, saved["unit"], saved["kind"])
+        # A user's node may give text, such as the names of notes. A function node then passes the kind on.
+        fits = array.dtype.kind in "biufcUS"
+    if not fits:
+        raise ValueError(f"{port!r} holds {array.dtype}, which a port of the kind {spec.kind!r} cannot")
+    if array.ndim == 0 or array.shape[:-1] != spec.shape:
+        raise ValueError(f"{port!r} is shaped {array.shape}, but its axes say {(*spec.shape, 'time')}")
+    return spec

@@ -4,19 +4,22 @@ import json
 import math
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from ...errors import FileError, ParameterError
 from ...files import PathLike, atomic_writer, read_bytes
 from ..base import Node
-from ..graph import Graph
 from ..parameters import Configurable
 from ..plugins import plugin_types
+from ..processor import given_name, input_ports, output_ports, rename
+from ..routes import Wiring
 from ..source import SourceNode
-from ..wiring import input_ports, is_sink, output_ports
+from ..terminal import takes_any_port
+from ..wiring import Connectable
 
 FORMAT, VERSION = "pitchnodes-graph", 1
 FindType = Callable[[str], type[Configurable]]
+T = TypeVar("T")
 
 
 def type_name(cls: type[Configurable]) -> str:
@@ -27,14 +30,14 @@ def type_name(cls: type[Configurable]) -> str:
     return f"plugin:{plugins[0]}" if plugins else f"{cls.__module__}:{cls.__qualname__}"
 
 
-def save_graph(graph: Graph, path: PathLike) -> None:
+def save_graph(graph: Wiring, path: PathLike) -> None:
     nodes = []
     for node in graph.nodes:
         if getattr(node, "callback", None) is not None:
             raise ParameterError(f"{node.name}: a callback is code, which a saved graph cannot hold; use Sink()")
-        nodes.append(_encoded(node) | ({"name": node._name} if node._name else {}))
+        nodes.append(_encoded(node) | ({"name": node.name} if given_name(node) else {}))
         if isinstance(node, SourceNode):
-            nodes[-1]["sound"] = node._saved(os.path.dirname(os.path.abspath(path)))
+            nodes[-1]["sound"] = node.saved_sound(os.path.dirname(os.path.abspath(path)))
     connections = [
         {"from": graph.nodes.index(sender), "output": output, "to": graph.nodes.index(receiver), "input": port}
         for sender, output, receiver, port in graph.connections
@@ -53,14 +56,15 @@ def _encoded(item: Configurable) -> dict[str, Any]:
     return {"type": type_name(type(item)), "parameters": parameters}
 
 
-def read_graph(path: PathLike, find_type: FindType) -> Graph:
+def read_graph(path: PathLike, find_type: FindType, build: Callable[..., T]) -> T:
+    """What ``build`` makes of the file's chains."""
     name, data = os.fspath(path), read_bytes(path)
     try:
         document = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise FileError(f"{name}: not a saved graph, because it is not JSON ({error})") from None
     try:
-        return _graph(document, find_type, os.path.dirname(name))
+        return build(*_chains(document, find_type, os.path.dirname(name)))
     except (ParameterError, TypeError, RecursionError) as error:
         raise FileError(f"{name}: {error}") from None
 
@@ -72,7 +76,7 @@ def _field(record: Any, key: str, kind: type, default: Any = None) -> Any:
     return value
 
 
-def _graph(document: Any, find_type: FindType, folder: str) -> Graph:
+def _chains(document: Any, find_type: FindType, folder: str) -> list[Connectable]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ParameterError(f'not a saved graph, because it lacks "format": "{FORMAT}"')
     if not 1 <= _field(document, "version", int) <= VERSION:
@@ -82,9 +86,9 @@ def _graph(document: Any, find_type: FindType, folder: str) -> Graph:
         node = _decoded(record, find_type)
         if not isinstance(node, Node):
             raise ParameterError(f"{record['type']} is not a node")
-        node._name = _field(record, "name", str, "") or None
+        rename(node, _field(record, "name", str, "") or None)
         if isinstance(node, SourceNode):
-            node._restore(_field(record, "sound", dict, {}), folder)
+            node.restore_sound(_field(record, "sound", dict, {}), folder)
         nodes.append(node)
     chains = []
     joined: set[int] = set()
@@ -94,11 +98,11 @@ def _graph(document: Any, find_type: FindType, folder: str) -> Graph:
         if not all(0 <= end < len(nodes) for end in ends):
             raise ParameterError(f"a connection joins nodes {ends}, but they count from 0 to {len(nodes) - 1}")
         sender, receiver = (nodes[end] for end in ends)
-        if output not in output_ports(sender) or not (port in input_ports(receiver) or is_sink(receiver)):
+        if output not in output_ports(sender) or not (port in input_ports(receiver) or takes_any_port(receiver)):
             raise ParameterError(f"{sender.name} has no output {output!r}, or {receiver.name} no input {port!r}")
         chains.append(sender[output] >> receiver[port])
         joined.update(ends)
-    return Graph(*chains, *(node for index, node in enumerate(nodes) if index not in joined))
+    return [*chains, *(node for index, node in enumerate(nodes) if index not in joined)]
 
 
 def _decoded(record: Any, find_type: FindType) -> Configurable:

@@ -1,0 +1,41 @@
+"""Arrays of sparse events: one-dimensional, structured, and all float64."""
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+
+from .spec import StreamSpec
+
+
+def due_times(events: np.ndarray) -> np.ndarray:
+    """When each event is complete. A node's look-ahead counts from there."""
+    return events["end" if "end" in (events.dtype.names or ()) else "time"]
+
+
+def as_matrix(events: np.ndarray) -> np.ndarray:
+    """Shaped (events, fields)."""
+    return structured_to_unstructured(events)
+
+
+def in_order(events: np.ndarray) -> np.ndarray:
+    """By time, and then by the other fields, so that the order does not depend on how the input was split."""
+    return events if len(events) < 2 else events[np.lexsort(as_matrix(events).T[::-1])]
+
+
+def shifted(events: np.ndarray, seconds: float) -> np.ndarray:
+    moved = events.copy()
+    for name in {"time", "end"}.intersection(events.dtype.names or ()):
+        moved[name] += seconds
+    return moved
+
+
+def with_channel_field(spec: StreamSpec) -> StreamSpec:
+    return spec.derive_events(spec.kind, **spec.fields | {"channel": ""})
+
+
+def without_channel_field(spec: StreamSpec) -> StreamSpec:
+    return spec.derive_events(spec.kind, **{name: unit for name, unit in spec.fields.items() if name != "channel"})
+
+
+def converted(events: np.ndarray, spec: StreamSpec, **more: float) -> np.ndarray:
+    """The events with the fields of ``spec``. ``more`` fills those that they lack."""
+    return spec.events(**{name: more[name] if name in more else events[name] for name in spec.fields})

@@ -1,0 +1,65 @@
+"""Framing for nodes that work frame by frame."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..dsp.framing import Framer
+from ..errors import ParameterError
+from .parameters import Parameter
+from .processor import Processor
+from .spec import StreamSpec
+
+# Frames overlap, so whatever a node makes of them is larger than the block that they came from.
+_MOST_VALUES_A_CALL = 1 << 21
+
+
+def samples_parameter(default: int, help: str) -> Parameter[int]:
+    return Parameter(default, min=1, max=2**24, unit="samples", log=True, help=help)
+
+
+class FrameCutter:
+    """Cuts a node's inputs into librosa's centred frames, shaped (..., frame_length, frames)."""
+
+    def __init__(self, node: Processor, specs: Sequence[StreamSpec | None]) -> None:
+        self.length, self.hop = _samples(node, "frame_length"), _samples(node, "hop_length")
+        self.reach = (self.length - 1) // 2
+        self._padding = getattr(node, "padding", "constant")
+        if self._padding not in ("constant", "edge"):
+            raise ParameterError(f'padding must be "constant" or "edge", not {self._padding!r}')
+        if any(spec and spec.fields for spec in specs):
+            raise ParameterError("it works on frames, and events cannot be framed")
+        self._framers = [spec and Framer(self.hop, 0, self.length - 1, spec.shape, spec.dtype) for spec in specs]
+        widest = max(spec.channels for spec in specs if spec)
+        self._frames_a_call = max(1, _MOST_VALUES_A_CALL // (self.length * widest))
+        self._newest: list[np.ndarray | None] = []
+
+    def cut(self, arrays: Sequence[np.ndarray | None]) -> Iterator[list[np.ndarray | None]]:
+        """The frames that ``arrays`` complete, in batches."""
+        if not self._newest:
+            yield from self._batches([None if array is None else self._pad(array[..., :1]) for array in arrays])
+        self._newest = [None if array is None else array[..., -1:].copy() for array in arrays]
+        yield from self._batches(arrays)
+
+    def cut_last(self) -> Iterator[list[np.ndarray | None]]:
+        return self._batches([None if sample is None else self._pad(sample) for sample in self._newest])
+
+    def _pad(self, edge: np.ndarray) -> np.ndarray:
+        return np.repeat(edge if self._padding == "edge" else np.zeros_like(edge), self.length // 2, axis=-1)
+
+    def _batches(self, arrays: Sequence[np.ndarray | None]) -> Iterator[list[np.ndarray | None]]:
+        frames = [
+            None if framer is None or array is None else framer.process(array).swapaxes(-1, -2)
+            for framer, array in zip(self._framers, arrays, strict=True)
+        ]
+        assert frames[0] is not None
+        for start in range(0, frames[0].shape[-1], self._frames_a_call):
+            yield [None if each is None else each[..., start : start + self._frames_a_call] for each in frames]
+
+
+def _samples(node: Processor, name: str) -> int:
+    if not hasattr(node, name):
+        raise ParameterError(f"a framed node needs {name}, as a parameter or a plain attribute")
+    parameter = samples_parameter(512, "")
+    parameter.name = name
+    return parameter.check(getattr(node, name))
