@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# Explicit vectors check their bounds in the tests, and in every process that these start.
+os.environ.setdefault("PITCHNODES_CHECK_BOUNDS", "1")
+
 # Other people's recordings are not part of the project. Tests that use them skip when they are absent.
 SHARED = Path(os.environ.get("PITCHNODES_SHARED", Path(__file__).parents[2] / "shared"))
 

@@ -8,6 +8,7 @@ import recipes
 
 import pitchnodes as pn
 import pitchnodes.nodes
+from pitchnodes.graph import SinkNode
 
 
 def modules_of(package):
@@ -18,8 +19,8 @@ def node_classes():
     for module in modules_of(pitchnodes.nodes):
         for item in vars(module).values():
             is_node = isinstance(item, type) and issubclass(item, pn.Node) and item.__module__ == module.__name__
-            # Source has no input to split; tests/engine covers it and Sink.
-            if is_node and item.inputs and not item.__name__.startswith("_"):
+            # A source has no input to split, and a way out no output; they have tests of their own.
+            if is_node and item.inputs and not issubclass(item, SinkNode) and not item.__name__.startswith("_"):
                 yield item
 
 

@@ -1,14 +1,16 @@
 """Imports point one way: widgets and command line -> functions -> nodes -> graph and dsp."""
 
 import ast
+import graphlib
 import importlib.util
+import re
 import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-BASE = {"errors", "files"}
+BASE = {"errors", "files", "jobs"}
 MAY_IMPORT = {
     "dsp": BASE,
     "graph": BASE | {"dsp"},
@@ -17,6 +19,7 @@ MAY_IMPORT = {
     "nodes": BASE | {"graph", "dsp", "io", "signals"},
     "functions": BASE | {"graph", "dsp", "nodes"},
     "cli": BASE | {"graph", "io", "nodes", "functions", "catalogue", "__version__"},
+    "sweeps": BASE | {"graph", "io", "nodes"},
 }
 
 
@@ -29,12 +32,68 @@ def imported_modules(path, package):
             yield from (f"{module}.{alias.name}" for alias in statement.names)
 
 
+def all_imports():
+    for folder, top in (("pitchnodes", "pitchnodes"), ("widgets", "pitchnodes_widgets")):
+        for path in (ROOT / folder).rglob("*.py"):
+            package = ".".join((top, *path.relative_to(ROOT / folder).parts[:-1]))
+            yield (
+                package if path.stem == "__init__" else f"{package}.{path.stem}",
+                list(imported_modules(path, package)),
+            )
+
+
+IMPORTS = dict(all_imports())
+
+
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
     for path in (ROOT / "pitchnodes" / layer).rglob("*.py"):
         for module in imported_modules(path, ".".join(path.relative_to(ROOT).parts[:-1])):
             if module.startswith("pitchnodes."):
                 assert module.split(".")[1] in MAY_IMPORT[layer] | {layer}, f"{path.name} imports {module}"
+
+
+def test_the_engine_takes_only_framing_and_resampling_from_dsp():
+    imported = [name for module, names in IMPORTS.items() if module.startswith("pitchnodes.graph") for name in names]
+    assert {name.split(".")[2] for name in imported if name.startswith("pitchnodes.dsp.")} == {"framing", "resample"}
+
+
+def circle_in(imports):
+    """Modules that import each other in a circle, or None. A name that is no module stands for the module that has it."""
+    edges = {
+        module: {name if name in imports else name.rpartition(".")[0] for name in names} & set(imports) - {module}
+        for module, names in imports.items()
+    }
+    try:
+        graphlib.TopologicalSorter(edges).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_there_is_no_import_circle_even_through_local_imports():
+    assert circle_in(IMPORTS) is None
+
+
+@pytest.mark.parametrize(
+    "back", ["def f():\n    from .a import x", "if TYPE_CHECKING:\n    import p.a", "from . import a"]
+)
+def test_a_circle_would_be_found(back, tmp_path):
+    (tmp_path / "b.py").write_text(back)
+    assert set(circle_in({"p.a": ["p.b.y"], "p.b": list(imported_modules(tmp_path / "b.py", "p"))})) == {"p.a", "p.b"}
+
+
+def test_objects_of_the_engine_leave_the_private_members_of_other_modules_alone():
+    for path in (ROOT / "pitchnodes" / "graph").rglob("*.py"):
+        tree = ast.parse(path.read_text())
+        used = [item for item in ast.walk(tree) if isinstance(item, ast.Attribute) and re.match("_[a-z]", item.attr)]
+        is_own = {item: ast.unparse(item.value) in ("self", "cls", "super()") for item in used}
+        defined = {item.attr for item in used if is_own[item]} | set(
+            re.findall(r"^    (?:def )?(_\w+)", path.read_text(), re.M)
+        )
+        # processor.py holds the functions through which the engine reaches a node's parameters.
+        allowed = defined | ({"_reads"} if path.name == "processor.py" else set())
+        assert [ast.unparse(item) for item in used if item.attr not in allowed] == [], path.name
 
 
 def test_the_views_use_only_public_names():

@@ -27,6 +27,8 @@ class Node(Processor, Connectable):
     framed : bool
         If true, `process` gets librosa's centred frames of the node's ``frame_length`` and ``hop_length``,
         shaped (..., frame_length, frames). ``padding = "edge"`` repeats the first and last sample, in place of zeros.
+    keeps_name : bool
+        If true, the output is known further on by the name of what feeds the first input, so a smoothed "f0" is "f0".
     many_inputs : bool
         If true, the one input takes any number of connections, and `prepare` and `process` get them all.
 

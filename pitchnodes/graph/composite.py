@@ -99,8 +99,8 @@ class _Plan:
             self.usual = tuple(self.outputs)
             routes = [Route(route.ports[:-1]) if route.nodes[-1] is last.node else route for route in routes]
         else:
-            self.outputs = {port: (last.node, port) for port in last.picked_outputs() or output_ports(last.node)}
-            self.usual = last.sent()
+            self.outputs = whole.end_of(last, last.picked_outputs() or output_ports(last.node))
+            self.usual = tuple(whole.end_of(last, last.sent()))
         self._routes = [*(Route((Port(node),)) for node in self.inputs.values()), *routes]
 
     def _refuse_strangers(self, wiring: Wiring, last: Processor) -> None:

@@ -30,6 +30,9 @@ class Graph(Player):
         ``(sender, output, receiver, input)`` for every connection.
     sources, inputs, sinks : tuple of Node
         The nodes of the classes `Source`, `Input` and `Sink`.
+    listeners : dict of Node to list of callables
+        Append a function to overhear a node. It is called, on the graph's thread, with each `Block` that the node's
+        connected ports hand out. Listeners are not saved or pickled.
 
     Examples
     --------

@@ -67,8 +67,8 @@ class Playback:
     def time(self) -> float:
         return self.position / self.rate
 
-    def block_size(self, requested: int | None) -> int:
-        live = self.source.realtime or self.reader.live
+    def block_size(self, requested: int | None, has_live_sink: bool) -> int:
+        live = self.source.realtime or self.reader.live or has_live_sink
         return requested or (max(1, round(_LIVE_BLOCK_SECONDS * self.rate)) if live else _OFFLINE_BLOCK)
 
     def seconds_early(self) -> float:

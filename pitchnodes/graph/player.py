@@ -3,10 +3,13 @@
 import contextlib
 import logging
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 from ..errors import ParameterError
+from .base import Node
+from .block import Block
 from .parameters import Parameter
 from .playback import Playback
 from .progress import ProgressBar
@@ -28,6 +31,7 @@ class Player:
         self.inputs = tuple(node for node in wiring.nodes if isinstance(node, Input))
         self.sources = tuple(node for node in wiring.nodes if isinstance(node, SourceNode))
         self.sinks = tuple(node for node in wiring.nodes if isinstance(node, Sink))
+        self.listeners: defaultdict[Node, list[Callable[[Block], Any]]] = defaultdict(list)
         self._run: Run | None = None
         self._playbacks: list[Playback] = []
         self._thread: threading.Thread | None = None
@@ -99,6 +103,7 @@ class Player:
                     self._run.entries[playback.source].put(None)
                 self._run.refresh()
                 self._run.step()
+                self._close(complete=True)
             finally:
                 self._close()
 
@@ -139,14 +144,15 @@ class Player:
             on_failure.pop_all()
         self._run, self._playbacks = run, playbacks
         self._is_writing = False
+        run.listeners = self.listeners
         run.follow()
 
-    def _close(self) -> None:
+    def _close(self, *, complete: bool = False) -> None:
         for playback in self._playbacks:
             playback.ended = True
             playback.reader.close()
         if self._run is not None:
-            self._run.close()
+            self._run.close(complete=complete)
 
     def _begin(self, block_size: int | None) -> int | None:
         block_size = _BLOCK_SIZE.check(block_size)
@@ -179,18 +185,19 @@ class Player:
     def _work(self, block_size: int | None, progress: Progress | None) -> None:
         run = self._run
         assert run is not None
+        has_live_sink = any(sink.live for sink in run.collectors)
         try:
             while not self._halt.is_set() and not self.finished:
                 # The source furthest behind goes next, so that branches wait for each other in bounded memory.
                 playback = min((each for each in self._playbacks if not each.ended), key=lambda each: each.time)
                 if (early := playback.seconds_early()) > 0 and self._halt.wait(early):
                     break
-                audio = playback.read(playback.block_size(block_size))
+                audio = playback.read(playback.block_size(block_size, has_live_sink))
                 run.refresh()
                 run.entries[playback.source].put(audio)
                 run.step()
                 if self._is_outlasted():
-                    self._close()
+                    self._close(complete=True)
                 if progress is not None:
                     progress(self.time, self._duration())
         except BaseException:
@@ -200,7 +207,7 @@ class Player:
             for playback in self._playbacks:
                 playback.pause()
             if self.finished:
-                self._close()
+                self._close(complete=True)
             run.pause()
         finally:
             run.busy = False

@@ -116,6 +116,10 @@ def has_many_inputs(node: Processor) -> bool:
     return getattr(type(node), "many_inputs", False) is True
 
 
+def keeps_name(node: Processor) -> bool:
+    return getattr(type(node), "keeps_name", False) is True
+
+
 def is_built_in(node: Processor) -> bool:
     return type(node).__module__.startswith("pitchnodes.")
 

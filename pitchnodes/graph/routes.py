@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..errors import ParameterError
-from .processor import Processor, has_many_inputs, input_ports, output_ports
+from .processor import Processor, has_many_inputs, input_ports, keeps_name, output_ports
 from .terminal import Terminal, takes_any_port
 
 AnyNode = Any  # a Node; that class is built on this module
@@ -54,19 +54,16 @@ class Port:
         return repr(self.node) + (f"[{', '.join(map(repr, self.names))}]" if self.names else "")
 
 
+Joint = tuple[Port, Port]
+
+
 class Route:
-    """Nodes in a row, and the connections between them. ``implicit`` holds those where no port was picked."""
+    """Nodes in a row, and the connections between them."""
 
     def __init__(self, ports: tuple[Port, ...]) -> None:
         self.ports = ports
-        joints = [(left, right, _join(left, right)) for left, right in itertools.pairwise(ports)]
-        self.connections = tuple(connection for _, _, made in joints for connection in made)
-        self.implicit = frozenset(
-            connection
-            for left, right, made in joints
-            for connection in made
-            if not left.picked_outputs() and not right.picked_inputs()
-        )
+        joints = Joints(itertools.pairwise(ports))
+        self.connections = tuple(connection for joint in joints.all for connection in joints.connections_of(joint))
 
     @property
     def nodes(self) -> tuple[AnyNode, ...]:
@@ -89,47 +86,63 @@ def as_route(item: object) -> Route:
     raise ParameterError(f"only nodes can be connected, not {type(item).__name__}; {remedy}")
 
 
-def _join(left: Port, right: Port) -> list[Connection]:
-    sender, receiver = left.node, right.node
-    sent, picked = left.sent(), right.picked_inputs()
-    if not sent:
-        raise ParameterError(f"{sender.name}: it has no output, so nothing can follow it; end the chain there")
-    if takes_any_port(receiver) and not picked:
-        return [Connection(sender, name, receiver, name) for name in sent]
-    taken = picked or input_ports(receiver)
-    if not taken:
-        raise ParameterError(f"{receiver.name}: it has no input, so it must begin a chain")
-    if has_many_inputs(receiver) and left.picked_outputs():
-        return [Connection(sender, name, receiver, taken[0]) for name in sent]
-    pairs = [(name, name) for name in taken if name in sent]
-    if left.names and picked and len(sent) == len(picked) > len(pairs):
-        pairs = list(zip(sent, picked, strict=True))
-    return [Connection(sender, out, receiver, name) for out, name in pairs or [(sent[0], taken[0])]]
+class Joints:
+    """The places where ``>>`` stands, and what each connects."""
+
+    def __init__(self, joints: Iterable[Joint]) -> None:
+        self.all = tuple(joints)
+        self._inherited: dict[Processor, str] = {}
+
+    def name_of(self, node: Processor, output: str) -> str:
+        """What an output is called further on. That of a node with ``keeps_name`` is called as what feeds it."""
+        if not keeps_name(node) or output != node.outputs[0]:
+            return output
+        if node not in self._inherited:
+            self._inherited[node] = "audio"  # what a stream is fed with; this also ends the search in a cycle
+            feeding = (each for joint in self.all if joint[1].node is node for each in self.connections_of(joint))
+            if first := next((each for each in feeding if each.input == node.inputs[0]), None):
+                self._inherited[node] = self.name_of(first.sender, first.output)
+        return self._inherited[node]
+
+    def connections_of(self, joint: Joint) -> list[Connection]:
+        left, right = joint
+        sender, receiver = left.node, right.node
+        sent, picked = left.sent(), right.picked_inputs()
+        if not sent:
+            raise ParameterError(f"{sender.name}: it has no output, so nothing can follow it; end the chain there")
+        by_name = {self.name_of(sender, output): output for output in sent}
+        if takes_any_port(receiver) and not picked:
+            return [Connection(sender, output, receiver, name) for name, output in by_name.items()]
+        taken = picked or input_ports(receiver)
+        if not taken:
+            raise ParameterError(f"{receiver.name}: it has no input, so it must begin a chain")
+        if has_many_inputs(receiver) and left.picked_outputs():
+            return [Connection(sender, output, receiver, taken[0]) for output in sent]
+        pairs = [(by_name[name], name) for name in taken if name in by_name]
+        if left.names and picked and len(sent) == len(picked) > len(pairs):
+            pairs = list(zip(sent, picked, strict=True))
+        return [Connection(sender, output, receiver, name) for output, name in pairs or [(sent[0], taken[0])]]
 
 
 class Wiring:
-    """All nodes of some routes, each after those that feed it, and all connections, each once."""
+    """All nodes of some routes, each after those that feed it, and all connections, each once.
+
+    ``implicit`` holds the connections for which no port was picked by name.
+    """
 
     def __init__(self, routes: Iterable[Route]) -> None:
         routes = tuple(routes)
-        order: graphlib.TopologicalSorter[AnyNode] = graphlib.TopologicalSorter()
-        self.connections = tuple(dict.fromkeys(connection for route in routes for connection in route.connections))
-        for route in routes:
-            for node in route.nodes:
-                order.add(node)
-            for connection in route.connections:
-                order.add(connection.receiver, connection.sender)
-        _refuse_double_feeds(self.connections)
-        try:
-            self.nodes = tuple(order.static_order())
-        except graphlib.CycleError as error:
-            cycle = " >> ".join(node.name for node in error.args[1])
-            raise ParameterError(
-                f"{cycle} is a cycle; feedback has to live inside one node, and a step that is needed twice "
-                "needs two nodes"
-            ) from None
-        self.implicit = frozenset().union(*(route.implicit for route in routes))
+        self.joints = Joints(joint for route in routes for joint in itertools.pairwise(route.ports))
+        made = [(joint, each) for joint in self.joints.all for each in self.joints.connections_of(joint)]
+        self.connections = tuple(dict.fromkeys(connection for _, connection in made))
+        self.implicit = {each for (left, right), each in made if not left.picked_outputs() + right.picked_inputs()}
         self.doubts_raised: set[Connection] = set()  # each is warned of once, however many runs are prepared
+        self.nodes = _in_order(routes)
+        _refuse_double_feeds(self.connections)
+
+    def end_of(self, port: Port, outputs: Iterable[str]) -> dict[str, tuple[Processor, str]]:
+        """Outputs of the last node of a route, by the names that a caller sees."""
+        return {self.joints.name_of(port.node, output): (port.node, output) for output in outputs}
 
     def feeding(self, node: Processor) -> list[Connection]:
         return [connection for connection in self.connections if connection.receiver is node]
@@ -163,3 +176,19 @@ def _refuse_double_feeds(connections: Iterable[Connection]) -> None:
                 f"{receiver.name}: input {port!r} is fed by both {earlier.sender.name}[{earlier.output!r}] "
                 f"and {sender.name}[{output!r}]; use {remedy} for one of them{hint}"
             )
+
+
+def _in_order(routes: Iterable[Route]) -> tuple[AnyNode, ...]:
+    order: graphlib.TopologicalSorter[AnyNode] = graphlib.TopologicalSorter()
+    for route in routes:
+        for node in route.nodes:
+            order.add(node)
+        for sender, receiver in itertools.pairwise(route.nodes):
+            order.add(receiver, sender)
+    try:
+        return tuple(order.static_order())
+    except graphlib.CycleError as error:
+        cycle = " >> ".join(node.name for node in error.args[1])
+        raise ParameterError(
+            f"{cycle} is a cycle; feedback has to live inside one node, and a step that is needed twice needs two nodes"
+        ) from None

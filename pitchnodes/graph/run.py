@@ -4,7 +4,8 @@ import contextlib
 import functools
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from ..errors import GraphWarning, ParameterError
 from .block import Block
@@ -41,6 +42,7 @@ class Run:
         self.closed = False
         self.busy = False  # its owner is at work on it, even between two steps
         self.resting = False  # a newer run of one of its nodes has begun since its last step
+        self.listeners: Mapping[Any, Sequence[Callable[[Block], Any]]] = {}
         self._wiring = wiring
         self._approved = self._applied = {node: values_of(node) for node in wiring.nodes}
         self._refusal: Exception | None = None
@@ -98,12 +100,12 @@ class Run:
         for writer in self._writers.values():
             writer.pause()
 
-    def close(self) -> None:
+    def close(self, *, complete: bool = False) -> None:
         self.closed = True
         writers, self._writers = self._writers, {}
         with contextlib.ExitStack() as closing:  # each is closed, even if another fails
             for writer in writers.values():
-                closing.callback(writer.close)
+                closing.callback(writer.close, complete)
 
     def uses(self, node: Processor) -> bool:
         return node in self._approved
@@ -170,11 +172,25 @@ class Run:
         blocks: dict[Terminal | None, Block] = {None: self.tail.collect()} if self.tail else {}
         for sink, collector in self.collectors.items():
             blocks[sink] = collector.collect()
+        if self.listeners:
+            self._tell_listeners()
         for entry in self.entries.values():
             entry.output = {}
         for sink in self.collectors:
             self._deliver(sink, blocks[sink])
         return blocks
+
+    def _tell_listeners(self) -> None:
+        for node, listeners in list(self.listeners.items()):
+            if not listeners or isinstance(node, Terminal) or not self.uses(node):
+                continue
+            sender = self.sender(node)
+            arrays = {port: sender.output.get(port, spec.empty()) for port, spec in sender.specs.items()}
+            if any(array.shape[-1] for array in arrays.values()):
+                counts = {port: 0 if sender.specs[port].fields else arrays[port].shape[-1] for port in arrays}
+                block = Block(arrays, sender.specs, {port: sender.positions[port] - counts[port] for port in arrays})
+                for listener in list(listeners):
+                    listener(block)
 
     @property
     def exhausted(self) -> bool:

@@ -113,7 +113,7 @@ class _SinkWriter(Writer):
         self.change(specs)
 
     def change(self, specs: dict[str, StreamSpec]) -> None:
-        self.close()
+        self.close(True)
         self._table = None if self._sink.path is None else GrowingTable(self._sink.path, specs)
         empty = Block({port: spec.empty() for port, spec in specs.items()}, specs, dict.fromkeys(specs, 0))
         self._kept.segments = [*(self._kept.segments if self._sink.last is None else ()), deque([empty])]
@@ -138,7 +138,7 @@ class _SinkWriter(Writer):
         for listener in sink.listeners.copy():
             listener(block)
 
-    def close(self) -> None:
+    def close(self, complete: bool) -> None:
         if self._table is not None:
             self._table.close()
 

@@ -24,7 +24,7 @@ class Stream:
     """A running node, chain or graph, made by ``.stream(sr=...)``.
 
     The first block fixes the channels. Parameters set on the nodes take effect at the next `push`. As a context
-    manager, it closes itself.
+    manager, it flushes and closes itself.
 
     Examples
     --------
@@ -40,13 +40,14 @@ class Stream:
         self._rate = exact_rate(sr)
         is_graph = hasattr(chain, "chains")
         routes: Sequence[Route] = chain.chains if is_graph else [as_route(chain)]
+        self._listeners = chain.listeners if is_graph else {}
         self._wiring = Wiring(routes)
         self._entry = _entry_of_graph(self._wiring) if is_graph else _entry_of_chain(routes[0])
         self._wiring.check_inputs(self._entry)
         sinks = [node for node in self._wiring.nodes if isinstance(node, Terminal)]
         self._sinks = [sink for sink in sinks if sink.keeps_result] or sinks
         last = routes[-1].ports[-1]
-        self._tail = None if sinks else {port: (last.node, port) for port in last.sent()}
+        self._tail = None if sinks else self._wiring.end_of(last, last.sent())
         self._prepare(())
 
     def _prepare(self, shape: tuple[int, ...]) -> None:
@@ -65,6 +66,7 @@ class Stream:
         self._position = 0
         self._is_writing = False
         self._why_over: str | None = None
+        run.listeners = self._listeners
         self._names = _port_names(self._sinks, run.collectors)
         run.follow()
 
@@ -114,10 +116,9 @@ class Stream:
         """End the input and return the values that were still held back."""
         if self._why_over:
             return self._nothing()
-        try:
-            return self._step(None)
-        finally:
-            self._end("was flushed")
+        block = self._step(None)
+        self._end("was flushed", complete=True)
+        return block
 
     def reset(self) -> None:
         """Forget all input and begin again at time zero."""
@@ -131,18 +132,20 @@ class Stream:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: object, *_: object) -> None:
+        if error_type is None:
+            self.flush()
         self.close()
 
     def __del__(self) -> None:
         self.close()
 
-    def _end(self, reason: str) -> None:
+    def _end(self, reason: str, *, complete: bool = False) -> None:
         self._why_over = self._why_over or reason
         for playback in self._playbacks:
             playback.reader.close()
         self._playbacks = []
-        self._run.close()
+        self._run.close(complete=complete)
 
     def _step(self, audio: np.ndarray | None) -> Block:
         run = self._run

@@ -22,8 +22,8 @@ class Writer:
     def pause(self) -> None:
         """Release a device until the next `write`."""
 
-    def close(self) -> None:
-        """Finish, and release everything."""
+    def close(self, complete: bool) -> None:
+        """Release everything. ``complete`` is false if an error or a reset came before the end of the input."""
 
 
 class Terminal(Processor):
@@ -32,6 +32,7 @@ class Terminal(Processor):
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
     keeps_result: ClassVar[bool] = False
+    live: ClassVar[bool] = False  # it sets the pace, so sources should read short blocks
 
     def check(self, specs: dict[str, StreamSpec]) -> None:
         """Raise `ParameterError` for what it cannot take. This must have no side effect."""

@@ -51,13 +51,21 @@ def test_saving_and_pickling_keep_the_results(tmp_path):
     assert all(twin[sink.name].result == sink.result for twin in twins for sink in graph.sinks)
 
 
+NEEDED = {
+    "Filterbank": {"design": pn.LyonCochlea()},
+    "Filter": {"fmax": 1000},
+    "Feature": {"feature": "rms"},
+    "AudioWriter": {"path": "out.flac"},
+}
+
+
 @pytest.mark.parametrize("name", pn.node_types())
 def test_every_type_keeps_its_parameters(name):
     from pitchnodes.catalogue import _find_type
     from pitchnodes.graph.formats.saving import _decoded, _encoded
 
     cls = pn.node_types()[name]
-    item = cls(pn.LyonCochlea()) if cls is pn.Filterbank else cls()
+    item = cls(**NEEDED.get(name, {}))
     twin = _decoded(json.loads(json.dumps(_encoded(item))), _find_type)
     assert (type(twin), repr(twin.settings)) == (cls, repr(item.settings))
 

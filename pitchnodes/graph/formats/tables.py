@@ -49,8 +49,8 @@ def _on_grid(block: Ports, port: str, grid: str) -> np.ndarray:
         return values[..., :count]
     whole, remainder = divmod(block.starts[grid] * ratio.numerator, ratio.denominator)
     index = whole - block.starts[port] + (remainder + np.arange(count) * ratio.numerator) // ratio.denominator
-    # One step is forgiven at each end: two ports of one sound rarely begin and end at the same instant.
-    missing = (index < -1) | (index > values.shape[-1]) | (values.shape[-1] == 0)
+    # One step is forgiven at the start, since a stretch of two ports rarely begins at one instant.
+    missing = (index < -1) | (index >= values.shape[-1]) | (values.shape[-1] == 0)
     if missing.all():
         return _gaps(values.dtype, (*values.shape[:-1], count))
     held = values.take(index, axis=-1, mode="clip")
