@@ -47,14 +47,13 @@ class KernelCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
-        try:
+        with contextlib.suppress(Exception):  # compiling is always possible
             stored = self._path(sig, target_context.codegen()).read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-            if hashlib.sha256(payload).digest() != checksum:
-                return None
-            return CompileResult._rebuild(target_context, *pickle.loads(payload))
-        except Exception:  # compiling is always possible
-            return None
+            if hashlib.sha256(payload).digest() == checksum:
+                return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        _explain_the_wait()
+        return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # it holds addresses of this process
@@ -86,6 +85,13 @@ class KernelCache(NullCache):
         for path in folder.glob(f"{self._name}-*"):
             if source_digest(self._module) not in path.name:
                 path.unlink(missing_ok=True)
+
+
+@functools.cache
+def _explain_the_wait() -> None:
+    """Once, to someone at a notebook or a prompt. The command line has its own notice, and scripts stay silent."""
+    if "ipykernel" in sys.modules or hasattr(sys, "ps1"):
+        print("pitchnodes is compiling its kernels for this machine; later runs start at once.", file=sys.stderr)
 
 
 @functools.cache

@@ -9,6 +9,7 @@ from numba.extending import register_jitable
 from .cache import KernelCache
 
 _CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
+_DEFAULTS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -20,7 +21,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """``numba.njit`` without the GIL or checks for division by zero, cached wherever a cache can be written."""
 
     def compile_lazily(function: Any) -> Any:
-        dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+        dispatcher = numba.njit(**(_DEFAULTS | options))(function)
         # A closure's variants share one name, under which numba would link the wrong one.
         if not _CONFIG.DISABLE_JIT and not function.__closure__:
             dispatcher._cache = KernelCache(function)

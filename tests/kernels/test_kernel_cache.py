@@ -138,3 +138,11 @@ def test_a_kernel_without_a_file_runs():
     names = {"__name__": "typed_at_a_prompt"}
     exec("from pitchnodes.dsp.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n", names)
     assert names["twice"](4) == 8
+
+
+def test_someone_at_a_prompt_is_told_once_why_it_waits(toy, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "ps1", ">>> ", raising=False)
+    toy.run()
+    assert capsys.readouterr().err.count("compiling") == 1
+    toy.run()
+    assert not capsys.readouterr().err

@@ -19,6 +19,7 @@ def arithmetic(x, y):
     results = (
         *(a + b, a - b, a * b, a / b, 2 - a, a / 3.0, simd.spread(7), simd.magnitude(a), simd.square_root(b)),
         *(simd.truncate(a), simd.if_less(a, b, 1, a), simd.minimum(a, b), simd.maximum(a, b)),
+        simd.spread(simd.total(simd.truncate(a))),
         simd.multiply_add(a, b, 1),
     )
     out = np.empty((len(results), LANES), np.float32)
@@ -31,7 +32,7 @@ def test_each_lane_gives_what_numpy_gives():
     a = np.array([-3.7, -1, 0, 0.3, 1.5, 2.9, 100.5, 7], np.float32)
     b = np.array([0.1, 2, 3, 0.2, 1.5, 9, 4, 8], np.float32)
     exact = [a + b, a - b, a * b, a / b, 2 - a, a / 3, np.full(LANES, 7), abs(a), np.sqrt(b), np.trunc(a)]
-    exact += [np.where(a < b, 1, a), np.minimum(a, b), np.maximum(a, b)]
+    exact += [np.where(a < b, 1, a), np.minimum(a, b), np.maximum(a, b), np.full(LANES, 106)]
     results = arithmetic(a, b)
     np.testing.assert_array_equal(results[:-1], exact)
     np.testing.assert_allclose(results[-1], a * b + 1, rtol=1e-6)
@@ -85,14 +86,16 @@ def test_arrays_that_would_be_misread_are_refused(array):
 def advance(state, group):
     oscillator = fields(state, group)
     oscillator.phase += oscillator.step
+    oscillator.visited = 1
 
 
 def test_fields_read_and_write_their_own_record():
-    state = np.zeros(3, lane_record("step", "phase"))
+    state = np.zeros(3, lane_record("step", "phase", "visited"))
     state["step"] = np.arange(3 * LANES).reshape(3, LANES)
     advance(state, 1)
     advance(state, 1)
     np.testing.assert_array_equal(state["phase"], state["step"] * [[0], [2], [0]])
+    assert state["visited"].sum(axis=1).tolist() == [0, LANES, 0]
     if memory.CHECKED:
         with pytest.raises(IndexError):
             advance(state, 3)

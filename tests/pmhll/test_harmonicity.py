@@ -74,7 +74,8 @@ def test_the_ports_named_hnr_measure_what_the_manual_says():
     true, comb, loop = (np.median(node.stream(sr=16000).push(y)["hnr"]) for node in nodes)
     assert true == pytest.approx(20, abs=0.3)
     assert comb == pytest.approx(10 * np.log10(2 * 100 + 1), abs=0.3)
-    assert comb + 1 < loop < comb + 4
+    share = 1 - np.exp(-1)  # of each period that enters the stabilised images, which average the noise away
+    assert loop == pytest.approx(comb + 10 * np.log10((2 - share) / share**2), abs=0.3)
 
 
 @pytest.mark.parametrize(

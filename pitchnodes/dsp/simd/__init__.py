@@ -5,7 +5,7 @@ LLVM's portable kind, so it runs on any processor. The functions work only insid
 values, use several vectors.
 """
 
-from .lanes import LANES, if_less, magnitude, maximum, minimum, multiply_add, spread, square_root, truncate
+from .lanes import LANES, if_less, magnitude, maximum, minimum, multiply_add, spread, square_root, total, truncate
 from .memory import load, load_one, load_pairs, store, store_pairs
 from .records import fields, lane_record
 
@@ -25,5 +25,6 @@ __all__ = [
     "square_root",
     "store",
     "store_pairs",
+    "total",
     "truncate",
 ]

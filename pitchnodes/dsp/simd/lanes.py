@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
 LANES = 8
 intrinsic: Callable[..., Any] = extending.intrinsic  # a caller leaves out the first argument, numba's own
@@ -48,6 +48,11 @@ def as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     number = context.cast(builder, value, numba_type, types.float32)
     first = builder.insert_element(FLOATS(ir.Undefined), number, INT32(0))
     return builder.shuffle_vector(first, first, integers([0] * LANES))
+
+
+@lower_cast(types.Number, _LanesType)
+def _fill_lanes(context: Any, builder: Any, numba_type: Any, _: Any, value: Any) -> Any:
+    return as_vector(context, builder, value, numba_type)
 
 
 def _on_vectors(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,9 +102,9 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @intrinsic
-def multiply_add(_: Any, a: Any, b: Any, total: Any) -> Any:
-    """``a * b + total``, rounded only once on processors that can."""
-    return _lane_by_lane(lambda builder, *vectors: _call_llvm(builder, "fmuladd", *vectors), a, b, total)
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """``a * b + c``, rounded only once on processors that can."""
+    return _lane_by_lane(lambda builder, *vectors: _call_llvm(builder, "fmuladd", *vectors), a, b, c)
 
 
 @intrinsic
@@ -134,3 +139,16 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
 def maximum(_: Any, a: Any, b: Any) -> Any:
     """The larger, or ``b`` where either is NaN."""
     return _lane_by_lane(lambda builder, a, b: _select_if_less(builder, b, a, a, b), a, b)
+
+
+@intrinsic
+def total(_: Any, a: Any) -> Any:
+    """The sum of the lanes, as a number. Halves are added to each other, so every processor rounds alike."""
+
+    def emit(builder: Any, vector: Any) -> Any:
+        while (half := vector.type.count // 2) > 0:
+            low, high = (builder.shuffle_vector(vector, vector, integers(range(at, at + half))) for at in (0, half))
+            vector = builder.fadd(low, high)
+        return builder.extract_element(vector, INT32(0))
+
+    return (types.float32(a), _on_vectors(emit)) if a == lanes else None

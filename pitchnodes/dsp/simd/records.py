@@ -17,7 +17,7 @@ from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic, models, register_model
 
-from .lanes import FLOATS, LANES, as_vector, intrinsic, lanes
+from .lanes import FLOATS, LANES, intrinsic, lanes
 from .memory import pointer_to
 
 
@@ -57,8 +57,7 @@ def _read_field(context: Any, builder: Any, record: _FieldsType, start: Any, nam
 
 @lower_setattr_generic(_FieldsType)
 def _write_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
-    vector = as_vector(context, builder, values[1], signature.args[1])
-    builder.store(vector, _field_pointer(builder, signature.args[0], values[0], name), align=4)
+    builder.store(values[1], _field_pointer(builder, signature.args[0], values[0], name), align=4)
 
 
 @intrinsic
