@@ -13,7 +13,7 @@ from ..graph.source import Reader
 from ..graph.spec import StreamSpec
 from . import pcm_headers
 from .containers import plan_file
-from .decoders import Notice, Pieces, Plan, Sound, Unreadable
+from .pieces import Notice, Pieces, Plan, Sound, Unreadable, describe_layout
 from .pipes import PipeCopy
 from .sections import Section
 
@@ -89,10 +89,9 @@ class _FileReader(Reader):
                     shape = (piece.rate, len(piece.samples))
                     resampler = None if piece.rate == self._rate else _Resampler(piece.rate, self._rate, self._channels)
                     if shape != (self._rate, self._channels):
-                        self._notice_here(
-                            f"it changes to {_describe(*shape)}, which is converted to the "
-                            f"{_describe(self._rate, self._channels)} of its start"
-                        )
+                        first = describe_layout(self._channels, self._rate)
+                        now = describe_layout(len(piece.samples), piece.rate)
+                        self._notice_here(f"it changes to {now}, which is converted to the {first} of its start")
                 samples = piece.samples
                 if len(samples) != self._channels:
                     samples = np.repeat(samples.mean(axis=0, keepdims=True), self._channels, axis=0)
@@ -144,10 +143,6 @@ def _decode(plan: Plan) -> Pieces:
     for decode, section in plan.parts:
         with contextlib.closing(decode(section)) as pieces:
             yield from pieces
-
-
-def _describe(rate: int, channels: int) -> str:
-    return f"{channels} channel{'s' * (channels > 1)} at {rate} Hz"
 
 
 class _Resampler:

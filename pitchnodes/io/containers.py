@@ -7,32 +7,43 @@ import os
 import re
 
 from . import ogg, pcm_headers
-from .decoders import Plan, Unreadable, decode_any, decode_with_ffmpeg, open_container
+from .decoders import decode_any
+from .libav import decode_with_ffmpeg, open_container
 from .mpeg import is_mpeg, plan_mpeg
+from .pieces import Plan, Unreadable
 from .sections import Section, SectionFile, without_leading_tags, without_trailing_tags
 
 _FLAC = rb"fLaC[\x00\x80]\x00\x00\x22"
 _MATROSKA, _SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
-# These may hold a run of MP3 frames near their start, and libsndfile misreads a VOC file of several blocks.
-_ONLY_FFMPEG = re.compile(rb"\x1a\x45\xdf\xa3|....(ftyp|moov|mdat|wide)|RIFF....AVI |Creative Voice", re.DOTALL)
+# Containers that may hold a run of MP3 frames near their start, and VOC, which libsndfile misreads.
+_ONLY_FFMPEG = re.compile(
+    rb"""
+    \x1a\x45\xdf\xa3 | ....(ftyp|moov|mdat|wide) | RIFF....AVI  # Matroska, MP4, AVI
+    | (G.{187}){4} | \x00\x00\x01\xba | \x30\x26\xb2\x75  # MPEG transport and program streams, ASF
+    | FLV\x01 | FWS | nut/ | \.RMF | Creative[ ]Voice
+    """,
+    re.DOTALL | re.VERBOSE,
+)
 
 
 def begins_like_sound(path: str) -> bool:
-    """Whether a file is in one of the common formats for sound alone, whatever its name."""
+    """Whether a file is sound in one of the common formats, whatever its name."""
     with contextlib.suppress(OSError):
         section = without_leading_tags(Section(path, 0, os.path.getsize(path)))
-        head = section.peek(0, 32)
-        return bool(pcm_headers.MAGIC.match(head) or re.match(_FLAC + b"|OggS|....ftypM4A", head) or is_mpeg(section))
+        head = section.peek(0, 1024)
+        if _ONLY_FFMPEG.match(head):
+            return bool(has_sound_track(path))
+        return bool(pcm_headers.MAGIC.match(head) or re.match(_FLAC, head) or head[:5] == ogg.MAGIC or is_mpeg(section))
     return False
 
 
-def is_silent_film(path: str) -> bool:
-    """Whether a file is a container that opens but has no sound track."""
+def has_sound_track(path: str) -> bool | None:
+    """None if the file does not open as a container."""
     import av
 
     with contextlib.suppress(OSError, av.FFmpegError), open(path, "rb") as file, open_container(file) as container:
-        return not container.streams.audio
-    return False
+        return bool(container.streams.audio)
+    return None
 
 
 def plan_file(section: Section, *, piped: bool = False) -> Plan:
@@ -46,7 +57,7 @@ def plan_file(section: Section, *, piped: bool = False) -> Plan:
 def _plan_next(section: Section, plan: Plan, piped: bool) -> Section:
     """Add the file that the section begins with to the plan. Returns what was joined on behind it."""
     bare = without_leading_tags(section)
-    head = bare.peek(0, 32)
+    head = bare.peek(0, 1024)
     if pcm_headers.MAGIC.match(head):
         return pcm_headers.plan_pcm(bare, plan, piped=piped)
     if head.startswith(ogg.MAGIC):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import FileError
-from .containers import begins_like_sound, is_silent_film
+from .containers import begins_like_sound, has_sound_track
 from .pipes import STANDARD_INPUT, is_pipe
 
 _SOUND = """
@@ -15,7 +15,7 @@ _SOUND = """
     sph spx tak thd tta voc w64 wav wave weba wma wv
 """
 _VIDEO = """
-    3g2 3gp 3gpp asf avi dv f4v flv isma ismv m2t m2ts m4v mkv mov mp4 mpeg mpg mts mxf nut ogv ogx qt rm rmvb ts vob
+    3g2 3gp 3gpp asf avi dv f4v flv isma ismv m2t m2ts m4v mkv mov mp4 mpeg mpg mts mxf nut ogv ogx qt rm rmvb vob
     webm wmv wtv
 """
 _SOUND_SUFFIXES = frozenset(f".{suffix}" for suffix in _SOUND.split())
@@ -55,10 +55,10 @@ def _place(argument: str) -> str:
 
 
 def _holds_sound(name: str) -> bool:
-    """By its suffix, so that a damaged recording is reported; else by its first bytes."""
+    """By its suffix, so that a damaged recording is reported; else by its first bytes, since .ts may also be code."""
     suffix = Path(name).suffix.lower()
     if suffix in _VIDEO_SUFFIXES:
-        return not is_silent_film(name)
+        return has_sound_track(name) is not False
     return suffix in _SOUND_SUFFIXES or begins_like_sound(name)
 
 

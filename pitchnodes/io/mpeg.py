@@ -7,7 +7,8 @@ import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .decoders import Plan, Unreadable, decode_with_ffmpeg
+from .libav import decode_with_ffmpeg
+from .pieces import Plan, Unreadable
 from .sections import Section, SectionFile, tag_size, without_trailing_tags
 
 _SYNC = rb"\xff(?=[\xe2-\xff])"

@@ -6,7 +6,9 @@ import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .decoders import Decoder, Plan, Unreadable, decode_any, decode_with_ffmpeg
+from .decoders import decode_any
+from .libav import decode_with_ffmpeg
+from .pieces import Decoder, Plan, Unreadable
 from .sections import Section, SectionFile, without_trailing_tags
 
 MAGIC = b"OggS\0"

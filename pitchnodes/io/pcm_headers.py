@@ -3,14 +3,16 @@
 Decoders believe a size that is too small, and quietly shorten one that is too large.
 """
 
+import contextlib
 import functools
 import re
 import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from .decoders import Plan, Unreadable, decode_any, decode_wide_pcm
+from .decoders import decode_any, decode_wide_pcm
 from .mpeg import plan_mpeg
+from .pieces import Plan, Unreadable
 from .sections import Section, SectionFile, tag_size, without_trailing_tags
 
 MAGIC = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff.{20}wave|FORM....AIF[FC]|caff\x00\x01|\.snd", re.DOTALL)
@@ -91,7 +93,7 @@ def plan_pcm(section: Section, plan: Plan, *, piped: bool) -> Section:
         present = file.size - layout.start
         unknown = layout.size > present and (_UNKNOWN_SIZE <= layout.size < 2**32 or layout.size >= 2**62)
         unknown |= layout.size in (2**32 - 1, 2**31 - 1)
-        if unknown and present > _UNKNOWN_SIZE // 2 and layout.size % 0x1000 not in (0, 0xFFF):
+        if unknown and _LARGEST_PART < present < layout.size < 2**32 - 1:  # so large a size may have been meant
             plan.notices.append(f"it holds {present} of the {layout.size} bytes that its header states")
         if layout.size > present + 8 and not unknown:
             raise Unreadable(f"the file is truncated; it holds {present} of {layout.size} bytes")
@@ -111,7 +113,8 @@ def plan_pcm(section: Section, plan: Plan, *, piped: bool) -> Section:
 
 def describe_encoding(section: Section) -> str | None:
     """A WAV file's encoding, for the message that it cannot be decoded."""
-    with section.open() as file:
+    layout = None
+    with section.open() as file, contextlib.suppress(struct.error):
         layout = _chunked_layout(file, chunks) if (chunks := _CHUNKS.get(file.peek(0, 4))) else None
     if layout is None or not layout.encoding.tag or not layout.size:
         return None
@@ -152,7 +155,7 @@ def _end_of_metadata(file: SectionFile, position: int, chunks: _Chunks | None, e
     """Where the file ends or another begins, if only chunks, tags and padding follow ``position``. Else it is sound."""
     while position < file.size:
         # Some writers leave out the padding after an odd size.
-        starts = (position + -position % chunks.alignment, position) if chunks else (position,)
+        starts = (position, position + -position % chunks.alignment) if chunks else (position,)
         joined = [start for start in starts if MAGIC.match(file.peek(start, 32))]
         if joined:
             return joined[0]
@@ -166,10 +169,11 @@ def _end_of_metadata(file: SectionFile, position: int, chunks: _Chunks | None, e
 
 
 def _end_of_chunk(file: SectionFile, position: int, chunks: _Chunks | None) -> int | None:
+    if size := tag_size(file, position):
+        return position + size
     name, body, size = next(chunks.walk(file, position), (b"", 0, 0)) if chunks else (b"", 0, 0)
-    if name in _METADATA or (re.fullmatch(rb"[\w ]{4}", name) and body + size <= file.size):
-        return body + size
-    return position + size if (size := tag_size(file, position)) else None
+    is_chunk = name in _METADATA or (re.fullmatch(rb"[\w ]{4}", name) and body + size <= file.size)
+    return body + size if is_chunk else None
 
 
 def _without_trailing_metadata(sound: Section) -> Section:

@@ -1,0 +1,109 @@
+"""Decoding with FFmpeg's libraries, through PyAV."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .ffmpeg_program import decode_with_program
+from .pieces import Notice, Pieces, Sound, Unreadable, assumed_layout
+from .sections import Section
+
+_SHORTEST_GAP = 0.25  # seconds; the time stamps of healthy files jitter by less
+_LONGEST_GAP = 60.0  # a longer leap is a new clock, as where broadcasts were joined
+# Each sample format of FFmpeg: its type, its value for silence, and its full scale.
+_SAMPLE_FORMATS = {
+    "u8": ("u1", 128, 2.0**7),
+    "s16": ("i2", 0, 2.0**15),
+    "s32": ("i4", 0, 2.0**31),
+    "s64": ("i8", 0, 2.0**63),
+    "flt": ("f4", 0, 1.0),
+    "dbl": ("f8", 0, 1.0),
+}
+
+
+def open_container(file: Any, container_format: str | None = None) -> Any:
+    import av
+
+    # A playlist that poses as audio must not make FFmpeg fetch anything.
+    options = {"protocol_whitelist": "file"}
+    return av.open(file, "r", container_format, container_options=options, metadata_errors="ignore")
+
+
+def decode_with_ffmpeg(section: Section, container_format: str | None = None) -> Pieces:
+    import av
+
+    with section.open() as file:
+        try:
+            with open_container(file, container_format) as container:
+                tracks = container.streams.audio
+                if not tracks:
+                    raise Unreadable("it has no sound track")
+                if len(tracks) > 1:
+                    yield Notice(f"only the first of its {len(tracks)} sound tracks is read")
+                if tracks[0].codec_context is None:
+                    yield from decode_with_program(section)
+                    return
+                if container.format.long_name.startswith("PCM "):
+                    yield assumed_layout(tracks[0].channels, tracks[0].rate)
+                yield from _read_track(container, tracks[0])
+        except av.FFmpegError as error:
+            raise Unreadable(error.strerror) from None
+
+
+def _read_track(container: Any, track: Any) -> Pieces:
+    """What is missing or cannot be decoded becomes silence, so that all later times stay right."""
+    is_flac = container.format.name == "flac"
+    if is_flac:
+        track.codec_context.options = {"err_detect": "crccheck+explode"}
+    total_seconds = container.duration and container.duration / 1e6
+    expected: float | None = None  # when the next frame should begin
+    failures: list[float] = []  # the seconds of each packet that failed since the last good frame
+    for frame in _frames(container, track):
+        if isinstance(frame, float):
+            failures.append(frame)
+            continue
+        gap = 0.0 if expected is None or frame.time is None else frame.time - expected
+        if not (1e-6 if is_flac or failures else _SHORTEST_GAP) < gap < _LONGEST_GAP:
+            gap = sum(failures)
+        # A recorded stream usually begins with a few packets that depend on earlier ones.
+        if gap > _SHORTEST_GAP or (expected is not None and gap):
+            yield Notice(f"{gap:.3f} s are missing or cannot be decoded, and count as silence", gap)
+        elif expected is not None and failures:
+            yield Notice("a packet cannot be decoded and is left out, so later times may be early")
+        failures.clear()
+        expected = (frame.time if frame.time is not None else expected or 0.0) + frame.samples / frame.sample_rate
+        yield Sound(_samples_of(frame), frame.sample_rate, total_seconds)
+    if failures and (is_flac or expected is None):
+        raise Unreadable("its last frame cannot be decoded" if expected else "its sound cannot be decoded")
+    if failures:
+        yield Notice("the rest cannot be decoded and is left out; the file may be cut short")
+
+
+def _frames(container: Any, track: Any) -> Iterator[Any]:
+    """The track's frames, and in place of each packet that fails, its seconds."""
+    import av
+
+    read_to_end = False
+    try:
+        for packet in container.demux(track):
+            try:
+                yield from (frame for frame in packet.decode() if frame.samples)
+            except av.FFmpegError:
+                if packet.size:
+                    yield float((packet.duration or 0) * (packet.time_base or 0))
+            read_to_end = (packet.pos or 0) + packet.size >= container.size and not packet.is_corrupt
+    except av.FFmpegError:
+        if not read_to_end:  # a few formats report the end of the file as an error
+            raise
+
+
+def _samples_of(frame: Any) -> np.ndarray:
+    dtype, silence, full_scale = _SAMPLE_FORMATS[frame.format.name.removesuffix("p")]
+    channels, planes = frame.layout.nb_channels, frame.planes
+    if frame.format.is_planar:
+        values = np.stack([np.frombuffer(plane, dtype, frame.samples) for plane in planes[:channels]])
+    else:
+        values = np.frombuffer(planes[0], dtype, frame.samples * channels).reshape(-1, channels).T
+    with np.errstate(over="ignore"):  # the reader's user reports what is not finite
+        return (values.astype(np.float32) - np.float32(silence)) / np.float32(full_scale)
