@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 FILE ?= example
 BIN := $(VENV)/bin
+CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("pitchnodes needs Python 3.11 or newer, but %s is \
+	%s. Name another, as in: make demo PYTHON=python3.12" % (sys.executable, sys.version.split()[0]))
 
 .PHONY: demo test lab lint reference
 
@@ -24,10 +26,13 @@ lint: $(VENV)/has-dev
 reference: $(VENV)/has-widgets  ## Write docs/nodes.md again from the nodes' declarations
 	$(BIN)/pitchnodes nodes > docs/nodes.md
 
+# A .venv that is half made, or made by too old a Python, would fail every later attempt.
 $(BIN)/pip:
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -c '$(CHECK_VERSION)'
+	$(PYTHON) -m venv $(VENV) || { $(if $(wildcard $(VENV)),,rm -rf $(VENV);) exit 1; }
 
 # Each target installs only the extra that it needs.
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
+	@$(BIN)/python -c '$(CHECK_VERSION)' || { echo "Remove $(VENV) first; that Python made it." >&2; exit 1; }
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	touch $@

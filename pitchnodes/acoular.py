@@ -1,18 +1,55 @@
 """A node or chain as a processing block of Acoular. The other way needs no adapter: ``Source(acoular_source)``."""
 
+import functools
 import hashlib
+import secrets
+import threading
+import weakref
 from collections.abc import Iterator
+from typing import Any
 
 import acoular
 import numpy as np
-from traits.api import Instance, Property, Str
+from traits.api import Event, Instance, Property, Str, observe
 
+from . import __version__
 from .graph import StreamSpec
+from .graph.processor import followers_of, is_built_in, values_of
 from .graph.wiring import Connectable, as_chain
 
 __all__ = ["ChainBlock"]
 
 _READ_SIZE = 4096
+# A user's node may be defined anew under the same name, so each such class gets a mark that no other ever has.
+_CLASS_MARKS: weakref.WeakKeyDictionary[type, str] = weakref.WeakKeyDictionary()
+
+
+class _Watcher:
+    """Follows nodes as a run does, to tell a block when one of their parameters changes."""
+
+    closed = resting = False
+
+    def __init__(self, block: "ChainBlock") -> None:
+        self.change_lock = threading.RLock()
+        self._block, self._nodes = weakref.ref(block), as_chain(block.chain).nodes
+        for node in self._nodes:
+            followers_of(node).add(node, self, functools.partial(values_of, node))
+
+    def uses(self, node: Any) -> bool:
+        return node in self._nodes
+
+    def approve(self, node: Any, values: Any) -> None:
+        if (block := self._block()) is not None:
+            block._new_parameters = True
+
+    def try_values(self, node: Any, values: Any) -> None:
+        """Any will do."""
+
+    def leave_behind(self, refusal: Exception) -> None:
+        """It refuses nothing."""
+
+    def set_aside(self) -> None:
+        """Other runs make no difference to it."""
 
 
 class ChainBlock(acoular.TimeOut):
@@ -39,7 +76,15 @@ class ChainBlock(acoular.TimeOut):
     sample_freq = Property()
     num_channels = Property()
     num_samples = Property()
-    digest = Property()
+    #: Acoular's caches go by this, and read it again only when they are told of a change.
+    digest = Property(depends_on=["source", "source.digest", "chain", "port", "_new_parameters"])
+
+    _new_parameters = Event()
+    _watcher = Instance(_Watcher, transient=True)
+
+    @observe("chain")
+    def _watch_chain(self, _: Any) -> None:
+        self._watcher = None if self.chain is None else _Watcher(self)
 
     def _chain(self) -> Connectable:
         return as_chain(self.chain)[self.port] if self.port else as_chain(self.chain)
@@ -60,8 +105,18 @@ class ChainBlock(acoular.TimeOut):
         return int(np.ceil(self.source.num_samples * self.sample_freq / self.source.sample_freq - 1e-9))
 
     def _get_digest(self) -> str:
-        """Acoular caches by this, so it must follow the nodes' parameters."""
-        return "_" + hashlib.sha256(f"{self.source.digest} {self._chain()!r}".encode()).hexdigest()[:32]
+        nodes = () if self.chain is None else as_chain(self.chain).nodes
+        own = [type(node) for node in nodes if not is_built_in(node)]
+        marks = [_CLASS_MARKS.setdefault(cls, secrets.token_hex(8)) for cls in own]
+        described = (__version__, getattr(self.source, "digest", None), self.chain, self.port, marks)
+        digest = hashlib.sha256(repr(described).encode())
+        # Acoular tells recordings in memory apart by their length and first sample alone.
+        origin = self.source
+        while getattr(origin, "source", None) is not None:
+            origin = origin.source
+        if isinstance(samples := getattr(origin, "data", None), np.ndarray):
+            digest.update(np.ascontiguousarray(samples).data)
+        return "_" + digest.hexdigest()[:32]
 
     def _values(self) -> Iterator[np.ndarray]:
         stream = self._chain().stream(sr=self.source.sample_freq)

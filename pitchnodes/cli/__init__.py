@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 
-COMMANDS = ("track", "notes", "report", "clean", "listen", "run", "score")
+COMMANDS = ("track", "notes", "report", "clean", "listen", "run", "score", "nodes")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -27,7 +27,6 @@ def build_parser() -> argparse.ArgumentParser:
         # Abbreviations would stop working as soon as a later version adds a similar flag.
         command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
         module.add_arguments(command.add_argument)
-    commands.add_parser("nodes", help="Print the reference of all nodes, with those of plugins, as Markdown.")
     return parser
 
 

@@ -51,7 +51,7 @@ class TrackOptions:
 def track_file(name: str, settings: TrackOptions, progress: Progress | None = None) -> Block:
     """Only the frames are kept, so memory hardly grows with the length of the file."""
     source = settings.source(name)
-    with contextlib.closing(source._open()) as reader:
+    with contextlib.closing(source.open_reader()) as reader:
         rate, sr = reader.spec.rate, float(reader.spec.rate)
 
         def blocks() -> Iterator[np.ndarray]:

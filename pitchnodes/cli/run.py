@@ -24,23 +24,31 @@ def add_arguments(add: Add) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from ..catalogue import load_graph
     from ..errors import FileError
+    from ..graph.terminal import Terminal
 
     output: Path | None = arguments.output
     if output is not None and output.suffix.lower() not in (".npz", ".csv"):
         raise FileError(f"{output}: a result is saved as .npz or .csv")
     graph = load_graph(arguments.graph, sound=arguments.file)
-    if not graph.sinks:
-        raise FileError(f"{arguments.graph}: the graph has no Sink, so it gives nothing")
+    if graph.inputs:
+        wanted = "give FILE" if len(graph.inputs) == 1 else "run it from Python"
+        raise FileError(f"{arguments.graph}: the graph begins in an Input, which has no sound of its own; {wanted}")
+    if output is not None:
+        for sink in graph.sinks:
+            sink.path = None
+    sinks = [sink for sink in graph.sinks if sink.path is None]  # the others write their files themselves
+    if not graph.sinks and (output is not None or not any(isinstance(node, Terminal) for node in graph.nodes)):
+        raise FileError(f"{arguments.graph}: the graph has no Sink, so it gives no result")
     for source in graph.sources:
         if not isinstance(getattr(source, "sound", None), str):
             raise FileError(f"{arguments.graph}: {source.name} was not saved with a file; give FILE")
         source.set(loop=False, realtime=False)
     graph.run()
     # A sink's name comes from the file, so it must not be able to lead into another folder.
-    labels = [re.sub(r"[^\w-]+", "_", sink.name)[:80] for sink in graph.sinks]
+    labels = [re.sub(r"[^\w-]+", "_", sink.name)[:80] for sink in sinks]
     if len({label.casefold() for label in labels}) < len(labels):
         labels = [f"{number}-{label}" for number, label in enumerate(labels, start=1)]
-    for sink, label in zip(graph.sinks, labels, strict=True):
+    for sink, label in zip(sinks, labels, strict=True):
         if output is None:
             print(f"{sink.name}: {sink.result}")
         else:

@@ -10,11 +10,14 @@ HELP = "Score a pitch track against a reference, with mir_eval."
 def add_arguments(add: Add) -> None:
     add("reference", metavar="REFERENCE")
     add("estimate", metavar="ESTIMATE")
+    add("--multipitch", action="store_true", help="each line holds a time and any number of pitches")
 
 
 def main(arguments: argparse.Namespace) -> int:
     from ..io.tracks import load_track, score_track
 
-    for measure, value in score_track(load_track(arguments.reference), load_track(arguments.estimate)).items():
+    paths = arguments.reference, arguments.estimate
+    reference, estimate = (load_track(path, multipitch=arguments.multipitch) for path in paths)
+    for measure, value in score_track(reference, estimate).items():
         print(f"{measure}: {value:.4f}")
     return 0

@@ -1,6 +1,9 @@
 """What all functions share: checks of the input, and the frames and results of ``librosa.pyin``."""
 
+import contextlib
+import os
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any
 
@@ -72,13 +75,18 @@ def run_pitch(
     hop_length: int,
     center: bool,
     fill_na: float | None,
+    workers: int = 1,
 ) -> PitchResult:
     """Run a chain that ends in a pitch node, and return what ``librosa.pyin`` would.
 
     With ``center=False`` frame ``k`` describes the middle of the ``k``-th whole frame of ``frame_length``.
+    Channels are spread over ``workers`` threads, or over one for each processor if that is -1.
     """
+    threads = _count_threads(workers)
     audio = as_audio(y, sr)
     length = audio.shape[-1]
+    if isinstance(fill_na, np.ndarray) and fill_na.ndim == 0:
+        fill_na = fill_na.item()
     if fill_na is not None and not isinstance(fill_na, (int, float, np.number)):
         raise ParameterError(f"fill_na must be a number, such as np.nan or 0, or None, not {fill_na!r}")
     # librosa pads half a frame, rounded down, on each side; so an odd frame_length lacks one sample at the end.
@@ -96,10 +104,29 @@ def run_pitch(
     ports = chain["f0_guess", "voiced", "voiced_prob"]
     f0, probability = np.empty((2, *audio.shape[:-1], count))
     voiced = np.empty(f0.shape, bool)
-    for channel in np.ndindex(audio.shape[:-1]):
+
+    def track_channel(channel: tuple[int, ...]) -> None:
         frames = Block.concatenate(stream_frames(ports, blocks_of(audio[channel]), sr, hop_length))
         for result, values in zip((f0, voiced, probability), frames.values(), strict=True):
             result[channel] = values[first : first + count]
+
+    channels = list(np.ndindex(audio.shape[:-1]))
+    if min(threads, len(channels)) > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(track_channel, channels))
+    else:
+        for channel in channels:
+            track_channel(channel)
     if fill_na is not None:
         f0[~voiced] = fill_na
     return f0, voiced, probability
+
+
+def _count_threads(workers: int) -> int:
+    with contextlib.suppress(ParameterError):
+        count = checked("workers", workers, type=int, min=-1)
+        if count > 0:
+            return count
+        if count == -1:
+            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    raise ParameterError(f"workers must be a whole number of at least 1, or -1 for every processor, not {workers!r}")

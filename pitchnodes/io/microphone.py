@@ -14,6 +14,7 @@ from ..graph.spec import StreamSpec
 
 _POLL_SECONDS = 0.05
 _BACKLOG_SECONDS = 60
+_PATIENCE_SECONDS = 5  # a Bluetooth headset can take a few to start
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class MicrophoneReader(Reader):
         self._blocks: queue.SimpleQueue[np.ndarray] = queue.SimpleQueue()
         self._stream: Any = None
         self._queued = self._taken = self._losses = self._reported = 0
+        self._empty_polls = 0
 
     def _failure(self, error: Exception) -> ParameterError:
         return ParameterError(f"cannot open {self._microphone}: {error}; sounddevice.query_devices() lists the inputs")
@@ -81,14 +83,26 @@ class MicrophoneReader(Reader):
         try:
             blocks = [self._blocks.get(timeout=_POLL_SECONDS)]
         except queue.Empty:
+            self._check_alive()
             return self.spec.empty()
+        self._empty_polls = 0
         while sum(block.shape[-1] for block in blocks) < count and not self._blocks.empty():
             blocks.append(self._blocks.get())
         audio = np.concatenate(blocks, axis=-1)
         self._taken += audio.shape[-1]
         return audio.reshape(*self.spec.shape, -1)
 
+    def _check_alive(self) -> None:
+        """Polls are counted and not seconds, so that a computer's sleep does not count as the device's silence."""
+        self._empty_polls += 1
+        if self._empty_polls * _POLL_SECONDS > _PATIENCE_SECONDS:
+            raise ParameterError(
+                f"{self._microphone} has delivered nothing for {_PATIENCE_SECONDS} s; "
+                "was it unplugged, or taken by another program?"
+            )
+
     def pause(self) -> None:
+        self._empty_polls = 0
         stream, self._stream = self._stream, None
         if stream is not None:
             stream.close()

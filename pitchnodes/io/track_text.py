@@ -5,11 +5,12 @@ import csv
 import math
 import re
 import unicodedata
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ParameterError
+from ..errors import InputWarning, ParameterError
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _UNVOICED = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "--undefined--", "undefined"}
@@ -20,6 +21,7 @@ _NOT_HERTZ = re.compile(
 )
 _MILLISECONDS = re.compile(r"(?<![a-z])(ms|msec|millisec\w*)(?![a-z])", re.IGNORECASE)
 _LONGEST_FRAME = 0.05
+_LOWEST_PITCH = 20
 
 
 class _Row(NamedTuple):
@@ -27,7 +29,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def parse_track(data: bytes) -> tuple[np.ndarray, np.ndarray]:
+def parse_track(data: bytes, name: str) -> tuple[np.ndarray, np.ndarray]:
     text = _decoded(data)
     if re.search(r'^(Object class = )?"PitchTier"', text[:200], re.MULTILINE):
         return _pitch_tier(text)
@@ -46,6 +48,9 @@ def parse_track(data: bytes) -> tuple[np.ndarray, np.ndarray]:
     # Only now can comments go: numpy writes its header as one.
     body = [row for row in rows[first:] if not _is_comment(row.cells) and row.cells != header]
     time_column, pitch_column, scale = _columns(header, body)
+    if not header and _looks_like_chords(body):
+        message = "its lines seem to hold several pitches, of which only the first is read; read it as multipitch"
+        warnings.warn(f"{name}: {message}", InputWarning, stacklevel=3)
     times, f0 = np.empty((2, len(body)))
     for index, (line, cells) in enumerate(body):
         time, pitch = ((cells + [""] * (column + 1))[column] for column in (time_column, pitch_column))
@@ -58,6 +63,38 @@ def parse_track(data: bytes) -> tuple[np.ndarray, np.ndarray]:
                 f"line {line}: the time {time:.40} must be later than the one before, and not negative"
             )
     return times, f0
+
+
+def parse_frames(data: bytes) -> tuple[np.ndarray, list[list[float]]]:
+    """Lines of a time and any number of pitches. Lines of text before them are a title or a header."""
+    rows = [row for row in _rows(_decoded(data)) if not _is_comment(row.cells)]
+    first = next((index for index, row in enumerate(rows) if _NUMBER.match(row.cells[0])), None)
+    if first is None:
+        raise ParameterError("no line begins with a number; each needs a time in seconds, then its pitches in Hz")
+    header = " ".join(rows[first - 1].cells) if first else ""
+    if other := _NOT_HERTZ.search(header):
+        raise ParameterError(f"its header names {other[0]!r}; after the time, all columns must be in Hz")
+    times: list[float] = []
+    frames = []
+    for line, (time, *pitches) in rows[first:]:
+        cells = [time, *(cell for cell in pitches if cell.lower() not in _UNVOICED)]
+        numbers = [number for cell in cells if (number := _number(cell)) is not None]
+        if len(numbers) < len(cells):
+            raise ParameterError(f"line {line}: {next(c for c in cells if _number(c) is None)!r:.40} is not a number")
+        if numbers[0] < 0 or (times and numbers[0] <= times[-1]):
+            raise ParameterError(
+                f"line {line}: the time {time:.40} must be later than the one before, and not negative"
+            )
+        times.append(numbers[0])
+        frames.append(numbers[1:])
+    return np.array(times) * (0.001 if _MILLISECONDS.search(header) else 1), frames
+
+
+def _looks_like_chords(body: list[_Row]) -> bool:
+    """Lines of different lengths, whose further cells could all be pitches."""
+    further = [cell for row in body for cell in row.cells[2:]]
+    ragged = len({len(row.cells) for row in body}) > 1
+    return ragged and bool(further) and all((_number(cell) or 0) >= _LOWEST_PITCH for cell in further)
 
 
 def _decoded(data: bytes) -> str:

@@ -2,15 +2,18 @@
 
 import io
 import os
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import FileError, ParameterError
 from ..files import PathLike, atomic_writer, read_bytes
+from ..graph import Block
 from ..graph.formats.results import write_npz
-from .track_text import parse_track
+from .multipitch_text import by_frame, by_voice, write_multipitch
+from .track_arrays import Track, as_track, checked_track, pitch_port
+from .track_text import parse_frames, parse_track
 
 TRACK_FORMATS = ("csv", "tsv", "PitchTier", "npz")
 _ROWS_AT_ONCE = 4096
@@ -22,37 +25,52 @@ def format_of(path: PathLike) -> str | None:
     return known.get(os.path.splitext(path)[1][1:].lower())
 
 
-def save_track(path: PathLike, times: ArrayLike, f0: ArrayLike, *, voiced_prob: ArrayLike | None = None) -> None:
+def save_track(
+    path: PathLike, times: ArrayLike | Block, f0: ArrayLike | None = None, *, voiced_prob: ArrayLike | None = None
+) -> None:
     """Write a pitch track in the format that the file's suffix names. Frames of NaN or 0 are unvoiced.
 
     - ``.csv``, ``.tsv``, ``.txt``: seconds and Hz with no header, 0 where unvoiced, for mir_eval and Sonic Visualiser.
     - ``.PitchTier``: the voiced frames, for Praat.
     - ``.npz``: the arrays "times", "f0" (NaN where unvoiced), "voiced" and, if given, "voiced_prob".
+
+    Parameters
+    ----------
+    path : path
+    times : array, shape (frames,), or Block
+        Seconds; or a sink's result, which also brings ``f0`` and ``voiced_prob``.
+    f0 : array, shape (frames,) or (voices, frames)
+        Hz. Several voices, as from `multipitch`, give mir_eval's rows of a time and every pitch that sounds then.
+    voiced_prob : array, shaped as ``f0``
     """
     track_format = format_of(path)
     if track_format is None:
         raise FileError(f"{os.fspath(path)}: end the name with one of .{', .'.join(TRACK_FORMATS)}")
+    if isinstance(times, Block) == (f0 is not None):
+        raise ParameterError("give save_track times and f0, or only a sink's result")
+    track = as_track(times if isinstance(times, Block) else (times, f0))
+    if isinstance(times, Block) and voiced_prob is None and "voiced_prob" in times:
+        is_aligned = times["voiced_prob"].shape == times[pitch_port(times)].shape
+        voiced_prob = times["voiced_prob"].reshape(track.f0.shape) if is_aligned else None
     extras = {} if voiced_prob is None else {"voiced_prob": np.asarray(voiced_prob)}
+    if track_format == "npz" and extras and extras["voiced_prob"].shape != track.f0.shape:
+        raise ParameterError(f"voiced_prob {extras['voiced_prob'].shape} must be shaped as f0 {track.f0.shape}")
     with atomic_writer(path) as file:
-        write_track(file, track_format, times, f0, extras)
-
-
-def _checked(times: ArrayLike, f0: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    seconds, hertz = np.asarray(times, float), np.asarray(f0, float)
-    if seconds.ndim != 1 or seconds.shape != hertz.shape:
-        raise ParameterError(f"times {seconds.shape} and f0 {hertz.shape} must be rows of one length; pick one channel")
-    if not np.isfinite(seconds).all() or np.any(np.diff(seconds) <= 0):
-        raise ParameterError("times must be finite and increasing; did times and f0 change places?")
-    return seconds, np.where(np.isfinite(hertz), hertz, 0.0)
+        write_track(file, track_format, track.times, track.f0, extras)
 
 
 def write_track(
     file: BinaryIO, track_format: str, times: ArrayLike, f0: ArrayLike, extras: dict[str, np.ndarray]
 ) -> None:
-    times, f0 = _checked(times, f0)
+    times, f0 = checked_track(times, f0)
     voiced = f0 > 0
     if track_format == "npz":
         write_npz(file, {"times": times, "f0": np.where(voiced, f0, np.nan), "voiced": voiced, **extras})
+        return
+    if f0.ndim > 1:
+        if track_format == "PitchTier":
+            raise ParameterError("a PitchTier holds one pitch at a time; pick one row of f0, or save a .csv")
+        write_multipitch(file, "," if track_format == "csv" else "\t", times, f0)
         return
     row = "%.6f,%.3f\n" if track_format == "csv" else "%.6f\t%.3f\n"
     if track_format == "PitchTier":
@@ -65,32 +83,87 @@ def write_track(
         file.write("".join(row % pair for pair in zip(times[part].tolist(), f0[part].tolist(), strict=True)).encode())
 
 
-def load_track(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
+def load_track(path: PathLike, *, multipitch: bool = False) -> tuple[np.ndarray, np.ndarray]:
     """Read a pitch track: a table as people and spreadsheets save it, a Praat PitchTier, or `save_track`'s NPZ.
+
+    Parameters
+    ----------
+    path : path
+    multipitch : bool
+        Each line holds a time and any number of pitches, as in mir_eval.
 
     Returns
     -------
     times, f0 : arrays
-        Seconds, and Hz with 0 where unvoiced, as mir_eval takes them.
+        Seconds, and Hz with 0 where unvoiced, as mir_eval takes them. With ``multipitch``, ``f0`` is shaped
+        (voices, frames) and is NaN where fewer voices sound.
     """
     name, data = os.fspath(path), read_bytes(path)
-    if not data.startswith(b"PK\x03\x04"):
-        try:
-            return parse_track(data)
-        except ParameterError as error:
-            raise FileError(f"{name}: {error}") from None
+    try:
+        if data.startswith(b"PK\x03\x04"):
+            return _unpacked(data, multipitch)
+        if multipitch:
+            times, frames = parse_frames(data)
+            return times, by_voice(frames)
+        return parse_track(data, name)
+    except ParameterError as error:
+        raise FileError(f"{name}: {error}") from None
+
+
+def _unpacked(data: bytes, multipitch: bool) -> tuple[np.ndarray, np.ndarray]:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            return _checked(archive["times"], archive["f0"])
+            arrays = archive["times"], archive["f0"]
     except Exception as error:  # zipfile and numpy raise a dozen kinds on a damaged file
-        raise FileError(f'{name}: not an NPZ of "times" and "f0" ({error}); save a workbook as CSV') from None
+        raise ParameterError(f'not an NPZ of "times" and "f0" ({error}); save a workbook as CSV') from None
+    times, f0 = checked_track(*arrays)
+    if multipitch:
+        return times, np.atleast_2d(np.where(f0 > 0, f0, np.nan))
+    if f0.ndim > 1:
+        raise ParameterError(f"its f0 has {len(f0)} rows; if they are voices that sound at once, read it as multipitch")
+    return times, f0
 
 
-def score_track(reference: tuple[ArrayLike, ArrayLike], estimate: tuple[ArrayLike, ArrayLike]) -> dict[str, float]:
-    """mir_eval's melody measures for two ``(times, f0)`` pairs, in which NaN or 0 is unvoiced."""
+def score_track(
+    reference: tuple[ArrayLike, ArrayLike] | Block, estimate: tuple[ArrayLike, ArrayLike] | Block
+) -> dict[str, float]:
+    """Score a pitch track against a reference, with mir_eval.
+
+    Parameters
+    ----------
+    reference, estimate : (times, f0), or Block
+        A pair, in which NaN or 0 is unvoiced, or a sink's result. For several pitches at once, ``f0`` is shaped
+        (voices, frames) or is mir_eval's list with an array for each frame.
+
+    Returns
+    -------
+    scores : dict
+        mir_eval's melody measures, or its multi-pitch measures if either side has several pitches.
+
+    Examples
+    --------
+    >>> times = np.arange(4) / 100
+    >>> score_track((times, [0, 220, 220, 220]), (times, [0, 221, 219, 440]))["Overall Accuracy"]
+    0.75
+    """
     try:
-        import mir_eval.melody
+        import mir_eval
     except ImportError as error:
         raise ImportError("scoring needs mir_eval: pip install mir_eval") from error
-    scores = mir_eval.melody.evaluate(*_checked(*reference), *_checked(*estimate))
+    truth, guess = _side("the reference", reference), _side("the estimate", estimate)
+    try:
+        if truth.f0.ndim == guess.f0.ndim == 1:
+            scores = mir_eval.melody.evaluate(*truth, *guess)
+        else:
+            true_frames, guessed_frames = (by_frame(np.atleast_2d(track.f0)) for track in (truth, guess))
+            scores = mir_eval.multipitch.evaluate(truth.times, true_frames, guess.times, guessed_frames)
+    except ValueError as error:
+        raise ParameterError(f"mir_eval cannot score these tracks: {error}") from None
     return {name: float(value) for name, value in scores.items()}
+
+
+def _side(label: str, track: Any) -> Track:
+    try:
+        return as_track(track)
+    except ParameterError as error:
+        raise ParameterError(f"{label}: {error}") from None

@@ -78,7 +78,7 @@ class Source(SourceNode):
         self._sound, self._sr = sound, sr
         self._pipe_copy: PipeCopy | None = None
         if isinstance(sound, str):
-            self._open().close()
+            self.open_reader().close()
 
     @property
     def sound(self) -> Any:
@@ -99,15 +99,15 @@ class Source(SourceNode):
         if self.mono and self.channel is not None:
             raise ParameterError("give mono=True or a channel, not both")
 
-    def _open(self) -> Reader:
-        reader = self._open_sound()
+    def open_reader(self) -> Reader:
+        reader = self._open_unmixed()
         if not reader.spec.axes:
             return reader
         name = self._sound if isinstance(self._sound, str) else self.name
         is_recording = isinstance(self._sound, (str, np.ndarray))
         return PolarityReader(reader, name, lambda: self.mono, read_ahead=is_recording)
 
-    def _open_sound(self) -> Reader:
+    def _open_unmixed(self) -> Reader:
         sound, sr = self._sound, self._sr
         if sound is None:
             raise ParameterError(f"{self.name}: it has no sound; give it one with source.load(sound, sr)")
@@ -134,16 +134,16 @@ class Source(SourceNode):
             raise ParameterError(f"{sound} is at {reader.spec.rate} Hz; leave out sr and add >> Resample({sr})")
         return reader
 
-    def _describe(self) -> StreamSpec | None:
+    def describe_sound(self) -> StreamSpec | None:
         sound = self._sound
         # A saved graph has to open even if its file has moved; running it reports that.
         is_there = isinstance(sound, str) and (sound == EXAMPLE or self._pipe_copy or os.path.isfile(sound))
         if not (is_there or isinstance(sound, np.ndarray)):
             return None
-        with contextlib.closing(self._open()) as reader:
+        with contextlib.closing(self.open_reader()) as reader:
             return reader.spec
 
-    def _saved(self, folder: str) -> dict[str, Any]:
+    def saved_sound(self, folder: str) -> dict[str, Any]:
         sound, sr = self._sound, self._sr and float(self._sr)
         if isinstance(sound, Microphone):
             return {"microphone": dataclasses.asdict(sound), "sr": sr}
@@ -153,7 +153,7 @@ class Source(SourceNode):
             return {"example": True, "sr": sr}
         return {"file": sound if os.path.isabs(sound) else _seen_from(folder, sound)}
 
-    def _restore(self, saved: dict[str, Any], folder: str) -> None:
+    def restore_sound(self, saved: dict[str, Any], folder: str) -> None:
         self._sound, self._sr = None, None if saved.get("sr") is None else float(exact_rate(saved["sr"]))
         self._pipe_copy = None
         if "microphone" in saved:

@@ -37,3 +37,36 @@ def test_the_digest_follows_the_parameters():
     before = block.digest
     node.rate = 2000
     assert (block.digest != before, block.sample_freq) == (True, 2000)
+
+
+def scaled(gain):
+    @pn.node
+    def Scale(audio):
+        return gain * audio
+
+    return Scale()
+
+
+def test_acoular_s_cache_follows_every_change(tmp_path, monkeypatch):
+    monkeypatch.setattr(acoular.config, "cache_dir", str(tmp_path))
+    monkeypatch.setattr(acoular.config, "global_caching", "all")
+    # Acoular's own digest is the same for these, as they have one length and begin alike.
+    first, second, third = (np.r_[0, pn.signals.harmonic_complex(f0, sr=SR)][:, None] for f0 in (150, 220, 330))
+    tracker = pn.PitchTracker(hop_length=80)
+    block = ChainBlock(source=acoular.TimeSamples(data=first, sample_freq=SR), chain=tracker)
+    cache = acoular.Cache(source=block)
+    changes = [
+        lambda: None,
+        lambda: setattr(block, "source", acoular.TimeSamples(data=second, sample_freq=SR)),
+        lambda: setattr(block.source, "data", third),
+        lambda: tracker.set(hop_length=160),
+        lambda: setattr(block, "port", "voiced_prob"),
+        lambda: block.trait_set(port="", chain=scaled(2)),
+        lambda: setattr(block, "chain", scaled(3)),
+    ]
+    digests = set()
+    for change in changes:
+        change()
+        np.testing.assert_array_equal(np.concatenate(list(cache.result(999))), np.concatenate(list(block.result(999))))
+        digests.add(cache.digest)
+    assert len(digests) == len(changes)
