@@ -12,6 +12,7 @@ from .functions.correlogram import theoretical_correlogram as theoretical_correl
 from .functions.multipitch import multipitch as multipitch
 from .functions.pmhll import pmhll as pmhll
 from .functions.track import track as track
+from .functions.track_f0 import track_f0 as track_f0
 from .functions.wavelet import excitation_events as excitation_events
 from .functions.wavelet import interference_free_spectrum as interference_free_spectrum
 from .functions.wavelet import wavelet_candidates as wavelet_candidates
