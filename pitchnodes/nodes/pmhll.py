@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.pmhll.bank import GuideReader, LoopBank, catch_range, image_size, scanning_ranges
-from ..dsp.pmhll.loops import Coefficients, Recording
+from ..dsp.pmhll.bank import Fields, LoopBank, catch_range, image_size, scanning_ranges
+from ..dsp.pmhll.guided import GuidedBank, ring_size
+from ..dsp.pmhll.loops import Coefficients
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 from .checks import require_real
 from .pitch import check_nyquist, check_range
-from .units import require_hertz
+from .units import require_hertz, require_spreadable
 
 _SCANNED_BY_DEFAULT = (55.0, 1000.0)
-_LARGEST_IMAGES = 2**27
+_LARGEST_STATE = 2**27  # values
 _LONGEST_PERIOD = 2**18  # float32 still resolves a step here
 _LOWEST_GUIDE = 20.0
-_DB_PER_NAT = 10 / math.log(10)
-# The ports that carry sound, and the loops' field for each.
-_SOUNDS = {
+# The optional ports, and the field of the loops behind each.
+_DETAILS = {
+    "strobes": "since_strobe",
     "constructive": "plus",
     "suppressive": "minus",
     "constructive_image": "image_plus",
@@ -42,9 +43,9 @@ class PMHLLBank(Node):
     is not locked. On request, always at the input's rate: "strobes", the comb outputs "constructive" and
     "suppressive", and their stabilised images "constructive_image" and "suppressive_image".
 
-    An f0 stream on the input "guide" starts, moves and retires the loops: there is one for each of its voices,
-    and the ports have its axes in place of "loop". A loop stays within its catch range of the guide. Where the guide
-    is NaN, or outside ``fmin`` to ``fmax`` (by default 20 Hz to Nyquist), "f0" and "hnr" are NaN and the rest 0.
+    An f0 stream on the input "guide" starts, moves and retires the loops. There is one for each of its voices, whose
+    axis takes the place of "loop". A loop stays within its catch range of the guide. Where the guide is NaN, or
+    outside ``fmin`` to ``fmax`` (by default 20 Hz to Nyquist), "f0" and "hnr" are NaN and the other ports 0.
 
     Examples
     --------
@@ -57,8 +58,7 @@ class PMHLLBank(Node):
 
     optional_inputs = ("guide",)
     outputs = ("f0", "hnr")
-    optional_outputs = ("strobes", *_SOUNDS)
-    per_channel = True
+    optional_outputs = tuple(_DETAILS)
 
     start: Parameter[tuple[float, ...] | None] = Parameter(
         None, type=float, many=True, min=1, max=96000, unit="Hz", log=True, help="Where each loop starts; None scans."
@@ -83,6 +83,7 @@ class PMHLLBank(Node):
     harmonics = Parameter(7, min=1, max=50, help="The highest harmonic expected; sets the catch range and low-pass.")
     lowpass_shelf = Parameter(0.0, min=0, max=120, unit="dB", help="Cut above the highest harmonic; 0 is off.")
     highpass_shelf = Parameter(0.0, min=0, max=120, unit="dB", help="Cut below half a loop's frequency; 0 is off.")
+    isolate = Parameter(True, help="With a guide, cancel its other voices in what each loop hears.")
 
     def _range(self, values: dict[str, Any], nyquist: float = np.inf, guided: bool = False) -> tuple[float, float]:
         if guided:
@@ -106,42 +107,72 @@ class PMHLLBank(Node):
             )
 
     def prepare(self, audio: StreamSpec, guide: StreamSpec | None = None) -> dict[str, StreamSpec]:
-        self._sr = sr = float(audio.rate)
-        guided = guide is not None
+        self._sr, self._hop = float(audio.rate), self.hop_length or 1
         require_real(audio)
-        if guide is not None:
-            require_hertz(guide)
-        if guided and self.start:
-            raise ParameterError("the guide starts the loops, so there can be no start too; use start=None")
-        if self.start and max(self.start) > sr / 2:
-            raise ParameterError(f"start={max(self.start):g} is above the Nyquist frequency; use at most {sr / 2:g}")
         # Free loops take a new range in `update` and stay locked, so only other banks read it as parameters.
         values = self.settings if self.start else {"start": None, "fmin": self.fmin, "fmax": self.fmax}
-        self._limits = fmin, fmax = self._range(values, sr / 2, guided)
+        fmin, fmax = self._range(values, self._sr / 2, guided=guide is not None)
+        if self.start and max(self.start) > self._sr / 2:
+            raise ParameterError(
+                f"start={max(self.start):g} is above the Nyquist frequency; use at most {self._sr / 2:g}"
+            )
         check_nyquist(fmax, audio)
         check_range(fmin, fmax)
-        edges = np.array([fmin, fmax]) if self.start or guided else scanning_ranges(fmin, fmax, self.harmonics)
+        self._channels, self._position = list(np.ndindex(audio.shape)), 0
+        self._details = [field for port, field in _DETAILS.items() if port in self.wanted]
+        self._coefficients: Coefficients | None = None
+        self._banks: list[Any] = []  # one for each channel
+        axes = self._make_banks(fmin, fmax) if guide is None else self._make_guided_banks(fmin, fmax, audio, guide)
+        self._shape = (*audio.shape, *map(len, axes))
+        rows = audio.replace(axes=audio.axes + axes)
+        return dict.fromkeys(_DETAILS, rows.derive(unit=audio.unit, kind="audio")) | {
+            "f0": rows.derive(hop=self._hop, unit="Hz", kind="pitch"),
+            "hnr": rows.derive(hop=self._hop, unit="dB"),
+            "strobes": rows.derive(dtype=bool, kind="events"),
+        }
+
+    def _make_banks(self, fmin: float, fmax: float) -> tuple[Axis, ...]:
+        """Returns the axes that the loops add."""
+        sr = self._sr
+        edges = np.array([fmin, fmax]) if self.start else scanning_ranges(fmin, fmax, self.harmonics)
         start = np.array(self.start) if self.start else np.sqrt(edges[:-1] * edges[1:])
-        excess = max(image_size(len(start), sr / fmin) / _LARGEST_IMAGES, sr / fmin / _LONGEST_PERIOD)
+        self._check_size(fmin, image_size(len(start), sr / fmin))
+        for _ in self._channels:
+            self._banks.append(
+                LoopBank(sr / start, sr / edges[1:], sr / edges[:-1], hop=self._hop, details=self._details)
+            )
+        return (Axis("loop", start, "Hz"),)
+
+    def _make_guided_banks(self, fmin: float, fmax: float, audio: StreamSpec, guide: StreamSpec) -> tuple[Axis, ...]:
+        require_hertz(guide)
+        if self.start:
+            raise ParameterError("the guide starts the loops, so there can be no start too; use start=None")
+        has_voices = bool(guide.axes) and guide.axes[-1].name not in [axis.name for axis in audio.axes]
+        self._guide_axes = len(guide.axes) - has_voices
+        require_spreadable(guide.replace(axes=guide.axes[: self._guide_axes]), audio, "the guide")
+        voices, longest = guide.shape[-1] if has_voices else 1, self._sr / fmin
+        self._check_size(fmin, voices * (image_size(1, longest) + voices * ring_size(longest)))
+        options: dict[str, Any] = {
+            "sr": self._sr,
+            "fmin": fmin,
+            "fmax": fmax,
+            "hop": self._hop,
+            "isolate": self.isolate,
+        }
+        self._banks = [GuidedBank(voices, details=self._details, **options) for _ in self._channels]
+        return guide.axes[self._guide_axes :]
+
+    def _check_size(self, fmin: float, values: int) -> None:
+        excess = max(values / _LARGEST_STATE, self._sr / fmin / _LONGEST_PERIOD)
         if excess > 1:
             raise ParameterError(f"fmin={fmin:g} needs too long a delay line; use fmin={1.1 * excess * fmin:.2g}")
-        self._bank = LoopBank(sr / start, sr / edges[1:], sr / edges[:-1])
-        self._guide = GuideReader(sr) if guided else None
-        self._hop = self.hop_length or 1
-        self._coefficients: Coefficients | None = None
-        # The engine runs a copy for each voice of a guide, and adds that axis itself.
-        axes = () if guided else (Axis("loop", start, "Hz"),)
-        return dict.fromkeys(_SOUNDS, audio.derive(*axes, unit=audio.unit, kind="audio")) | {
-            "f0": audio.derive(*axes, hop=self._hop, unit="Hz", kind="pitch"),
-            "hnr": audio.derive(*axes, hop=self._hop, unit="dB"),
-            "strobes": audio.derive(*axes, dtype=bool, kind="events"),
-        }
 
     def update(self) -> None:
         self._coefficients = None
         if self.start:
             fmin, fmax = self._range(self.settings, self._sr / 2)
-            self._bank.confine(self._sr / fmax, self._sr / fmin)
+            for bank in self._banks:
+                bank.confine(self._sr / fmax, self._sr / fmin)
 
     def _design(self) -> Coefficients:
         single = np.float32
@@ -160,33 +191,29 @@ class PMHLLBank(Node):
 
     def process(self, audio: np.ndarray, guide: np.ndarray | None = None) -> dict[str, np.ndarray]:
         self._coefficients = coefficients = self._coefficients or self._design()
-        details = not self.wanted.isdisjoint(self.optional_outputs)
-        if self._guide is None or guide is None:
-            return self._ports(self._bank.process(audio, coefficients, hop=self._hop, details=details))
-        known, active = self._guide.read(guide, *self._limits, leeway=catch_range(self.harmonics))
-        recording = self._bank.process(audio, coefficients, hop=self._hop, details=details, guide=known)
-        return _retire(self._ports(recording), active[recording.first :: self._hop], active)
+        self._position += audio.shape[-1]
+        recordings = []
+        for channel, bank in zip(self._channels, self._banks, strict=True):
+            if guide is None:
+                recordings.append(bank.process(audio[channel], coefficients))
+            else:
+                f0 = np.atleast_2d(guide[channel[: self._guide_axes]])
+                recordings.append(bank.process(audio[channel], coefficients, f0, catch_range(self.harmonics)))
+        return self._ports(recordings)
 
     def flush(self) -> dict[str, np.ndarray] | None:
-        if self.hop_length is None or self._bank.position % self._hop:
+        if self.hop_length is None or self._position % self._hop:
             return None
-        ports = self._ports(self._bank.snapshot())  # a frame falls exactly on the end
-        return ports if self._guide is None else _retire(ports, np.array([self._guide.active]), np.empty(0, bool))
+        return self._ports([bank.snapshot() for bank in self._banks])  # a frame falls exactly on the end
 
-    def _ports(self, recording: Recording) -> dict[str, np.ndarray]:
-        read, frames = self._bank.read, recording.frames
-        ports = {"f0": self._sr / read(frames, "period"), "hnr": np.log(read(frames, "hnr") + 1e-10) * _DB_PER_NAT}
-        if "strobes" in self.wanted:
-            ports["strobes"] = np.ascontiguousarray(read(recording.details, "since_strobe") == 0)
-        for port, field in _SOUNDS.items():
-            if port in self.wanted:
-                ports[port] = np.ascontiguousarray(read(recording.details, field))
+    def _ports(self, channels: list[Fields]) -> dict[str, np.ndarray]:
+        def joined(field: str) -> np.ndarray:
+            rows = channels[0][field] if len(channels) == 1 else np.stack([fields[field] for fields in channels])
+            return rows.reshape(*self._shape, rows.shape[-1])
+
+        ports = {port: joined(field) for port, field in _DETAILS.items() if port in self.wanted}
+        if "strobes" in ports:
+            ports["strobes"] = ports["strobes"] == 0
+        ports["f0"] = self._sr / joined("period")
+        ports["hnr"] = np.log(joined("hnr") + 1e-10) * (10 / math.log(10))
         return ports
-
-
-def _retire(ports: dict[str, np.ndarray], frames: np.ndarray, samples: np.ndarray) -> dict[str, np.ndarray]:
-    """The ports of a guided loop, blank but for the ``frames`` and ``samples`` in which it is active."""
-    return {
-        port: np.where(frames, rows[0], np.nan) if port in PMHLLBank.outputs else rows[0] * samples
-        for port, rows in ports.items()
-    }

@@ -43,7 +43,7 @@ def test_the_last_period_is_held_while_unvoiced():
         return np.where(audio > 0, 250.0, np.nan)
 
     source, comb, sink = pn.Source(harmonic_complex(250, sr=SR), SR), pn.CombPair(), pn.Sink()
-    pn.Graph(source >> comb >> sink, source >> Gappy() >> comb).run()
+    pn.Graph(source >> comb >> sink, source >> Gappy()["f0"] >> comb["f0"]).run()
     assert np.abs(sink.result["suppressive"][100:]).max() < 1e-5
 
 

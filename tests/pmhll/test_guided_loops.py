@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from steering import run_steered
+from steering import Known, run_steered
 
 import pitchnodes as pn
 from pitchnodes.signals import chord, harmonic_complex, steps, sweep
@@ -89,3 +89,42 @@ def test_mistakes_with_a_guide_are_named():
     source, bank = pn.Source(np.zeros(SR), SR), pn.PMHLLBank()
     with pytest.raises(pn.ParameterError, match="frequencies in Hz"):
         pn.Graph(source >> bank >> pn.Sink(), source >> pn.CombPair()["hnr"] >> bank["guide"]).run(progress=False)
+
+
+def vibrato_chord(pitches):
+    t = np.arange(SR) / SR
+    contours = np.array([f * 2 ** (np.sin(2 * np.pi * (4.5 + v / 2) * t + v) / 60) for v, f in enumerate(pitches)])
+    return sum(harmonic_complex(contour, sr=SR, harmonics=[1, 0.5, 0.4, 0.3]) for contour in contours), contours
+
+
+def cents_off(result, contours):
+    return np.abs(1200 * np.log2(result["f0"] / contours))[:, 1000:].mean(axis=1)
+
+
+def test_cancelling_the_other_voices_keeps_each_loop_on_its_pitch():
+    sound, contours = vibrato_chord([196, 246.9, 311.1])
+    isolated, plain = (guided(sound, contours, isolate=isolate) for isolate in (True, False))
+    assert cents_off(isolated, contours).max() < 12 and cents_off(plain, contours).max() > 30
+    assert np.median(isolated["hnr"], axis=1).min() > 20
+
+
+def test_a_loop_hears_the_sound_through_the_others_combs_unless_they_would_cancel_it():
+    sound = np.random.default_rng(0).standard_normal(SR).astype(np.float32)
+    contours = np.array([[200.0], [400.0], [SR / 26.25], [np.nan]]) * np.ones(SR)
+    result = guided(sound, contours, "constructive", "suppressive")
+
+    def cancel(x, period):
+        return (x - np.interp(np.arange(SR) - period, np.arange(SR), x, left=0)) / np.sqrt(2)
+
+    expected = [cancel(cancel(sound, 20), 26.25), cancel(sound, 26.25), cancel(cancel(sound, 40), 20)]
+    heard = (result["constructive"] + result["suppressive"]) / 2
+    np.testing.assert_allclose(heard[:3, 100:], np.array(expected)[:, 100:], atol=1e-4)
+
+
+def test_a_guide_found_in_the_mix_serves_every_channel():
+    sound, contours = vibrato_chord([196, 293.7])
+    stereo, bank, sink = pn.Source(np.stack([sound, sound / 4]), SR), pn.PMHLLBank(), pn.Sink()
+    known = pn.Source(sound, SR) >> Known(contours, 80)["f0"] >> bank["guide"]
+    pn.Graph(stereo >> bank >> sink, known).run(progress=False)
+    assert [axis.name for axis in sink.result.specs["f0"].axes] == ["channel", "voice"]
+    np.testing.assert_array_equal(sink.result["f0"][0], guided(sound, contours)["f0"])

@@ -1,6 +1,7 @@
 """A running bank of period-modulated harmonic locked loops (Hohmann 2021). Periods are in samples."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 from ..simd import LANES
 from .loops import DETAIL, FRAME, STATE, Coefficients, Guide, Line, Recording, run_loops
 
-FREE = Guide(np.empty(0, np.float32), np.empty(0, bool), np.float32(1))
+Fields = dict[str, np.ndarray]  # each (loops, time)
+FRAME_FIELDS = ("period", "hnr")
+_FREE = Guide(np.empty(0, np.float32), np.empty(0, bool), np.float32(1))
 
 
 def catch_range(harmonics: float) -> float:
@@ -32,11 +35,18 @@ def _places(longest_period: float) -> int:
 
 
 class LoopBank:
-    """The loops' state and their shared delay line."""
+    """The loops' state and their shared delay line.
 
-    def __init__(self, periods: np.ndarray, shortest: ArrayLike, longest: ArrayLike) -> None:
-        self.loops, self.position = len(periods), 0
-        self._state = np.zeros(-(-self.loops // LANES), STATE)
+    It records the FRAME_FIELDS at the stream's multiples of ``hop``, and the fields of DETAIL that ``details`` names
+    at every sample.
+    """
+
+    def __init__(
+        self, periods: np.ndarray, shortest: ArrayLike, longest: ArrayLike, *, hop: int, details: Sequence[str]
+    ) -> None:
+        self._loops, self._hop, self._details = len(periods), hop, details
+        self.position = 0
+        self._state = np.zeros(-(-self._loops // LANES), STATE)
         self._images = np.zeros((len(self._state), LANES, 0), np.float32)
         self._past = np.zeros(0, np.float32)
         self._no_details = np.empty((0, len(self._state)), DETAIL)
@@ -60,54 +70,25 @@ class LoopBank:
         self._images = np.pad(self._images, ((0, 0), (0, 0), (0, 2 * growth)))
         self._write("image_start", np.arange(LANES) * self._images.shape[-1])
 
-    def process(
-        self, samples: np.ndarray, coefficients: Coefficients, *, hop: int, details: bool, guide: Guide = FREE
-    ) -> Recording:
-        """Run the loops over ``samples``. Frames lie at the stream's multiples of ``hop``; see `read`."""
+    def process(self, samples: np.ndarray, coefficients: Coefficients, guide: Guide = _FREE) -> Fields:
+        """Run the loops over ``samples``."""
         line = Line(np.concatenate([self._past, samples], dtype=np.float32), len(self._past), self.position)
-        groups, first = len(self._state), -self.position % hop
-        frames = np.empty((len(range(first, len(samples), hop)), groups), FRAME)
-        recording = Recording(
-            frames, first, hop, np.empty((len(samples), groups), DETAIL) if details else self._no_details
-        )
-        run_loops(line, guide, self._state, self._images, coefficients, recording)
+        groups, first = len(self._state), -self.position % self._hop
+        frames = np.empty((len(range(first, len(samples), self._hop)), groups), FRAME)
+        details = np.empty((len(samples), groups), DETAIL) if self._details else self._no_details
+        run_loops(line, guide, self._state, self._images, coefficients, Recording(frames, first, self._hop, details))
         self.position += len(samples)
         self._past = line.samples[len(samples) :].copy()
-        return recording
+        return self._read(frames, details)
 
-    def snapshot(self) -> Recording:
+    def snapshot(self) -> Fields:
         """One frame that shows the loops as the last sample left them."""
-        return Recording(self._state[None], 0, 1, self._no_details)
+        return self._read(self._state[None], self._no_details)
 
-    def read(self, records: np.ndarray, field: str) -> np.ndarray:
-        """One field of a recording's frames or details, shaped (loops, time)."""
-        values = records[field]
-        if len(self._state) == 1:  # the spare lanes need no copy
-            return values[:, 0, : self.loops].T.copy()
-        return values.transpose(1, 2, 0).reshape(len(self._state) * LANES, len(records))[: self.loops]
-
-
-class GuideReader:
-    """Turns a stream of known pitches into a `Guide` for one loop.
-
-    The loop starts again where a pitch appears, and where it leaps out of the loop's reach.
-    """
-
-    def __init__(self, sr: float) -> None:
-        self._sr, self._last = sr, np.nan
-
-    @property
-    def active(self) -> bool:
-        """Whether the newest sample had a pitch."""
-        return not np.isnan(self._last)
-
-    def read(self, f0: np.ndarray, fmin: float, fmax: float, leeway: float) -> tuple[Guide, np.ndarray]:
-        """The guide, and where it has a pitch between ``fmin`` and ``fmax``."""
-        active = (f0 >= fmin) & (f0 <= fmax)
-        known = np.concatenate([[self._last], np.where(active, f0, np.nan)], dtype=np.float32)
-        self._last = known[-1]
-        before, now = known[:-1], known[1:]
-        continued = (now < before * leeway) & (before < now * leeway)
-        # A retired loop idles at the shortest period.
-        periods = np.float32(self._sr) / np.where(active, now, np.float32(fmax))
-        return Guide(periods, active & ~continued, np.float32(leeway)), active
+    def _read(self, frames: np.ndarray, details: np.ndarray) -> Fields:
+        fields = {}
+        for names, records in ((FRAME_FIELDS, frames), (self._details, details)):
+            for name in names:
+                groups = records[name][..., : self._loops].transpose(1, 2, 0).copy()  # a lone loop skips spare lanes
+                fields[name] = groups.reshape(len(groups) * groups.shape[1], len(records))[: self._loops]
+        return fields
