@@ -2,44 +2,25 @@
 
 import numpy as np
 
-from ..dsp.wavelet.candidates import CandidateFinder
-from ..dsp.wavelet.events import EventDetector
-from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
+from ..dsp.voice.closures import DEFAULT_THRESHOLD, ClosureFinder
 from ..graph import Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range
-from .wavelets import check_size
-
-
-class _OwnPitch:
-    """The wavelet pitch, once for every `factor` samples."""
-
-    def __init__(self, sr: float, fmin: float, fmax: float, factor: int):
-        self._repeats = 2 * max(round(0.005 * sr / factor), 1)
-        hop, delay = self._repeats * factor, 6
-        self._finder = CandidateFinder(sr=sr, fmin=fmin, fmax=fmax, hop_length=hop, count=6, min_periods=5)
-        self._picker = PitchPicker(6, hop / sr, delay, DEFAULT_THRESHOLD, fmin)
-        self._to_skip = self._repeats // 2  # each frame is held either side of its time
-        self.reach = self._finder.lookahead + (delay + 1) * hop
-
-    def process(self, audio: np.ndarray) -> np.ndarray:
-        return self._held(self._picker.process(*self._finder.process(audio)[:3]))
-
-    def flush(self) -> np.ndarray:
-        return self._held(np.hstack([self._picker.process(*self._finder.flush()[:3]), self._picker.flush()]))
-
-    def _held(self, rows: np.ndarray) -> np.ndarray:
-        f0 = np.repeat(rows[0] * rows[1], self._repeats)[self._to_skip :]
-        if len(f0):
-            self._to_skip = 0
-        return f0
+from .steering import Steering
 
 
 class ExcitationEvents(Node):
     """Finds the instants at which a voice is excited, such as glottal closures, whatever its polarity.
 
-    "salience" has a value for each sample: 0, or at an event the dB by which the power of the inverse-filtered
-    sound exceeds its surroundings. Voiced sound has one event in each period. The period comes from the input
-    "f0" or, if that is not connected, from the wavelet pitch, which needs the fundamental and looks further ahead.
+    Voiced sound has one event in each period. The period comes from the input "f0" or, if that is not connected,
+    from a `PitchTracker` inside. Creak, doubled periods and clicks have events without a pitch.
+
+    Ports
+    -----
+    salience
+        A value for each sample: 0, or at the sample nearest an event the dB by which the power of the
+        inverse-filtered sound exceeds its surroundings.
+    closures (optional)
+        The same as sparse events, with the fields "time", which lies between samples, and "salience".
 
     Examples
     --------
@@ -50,35 +31,49 @@ class ExcitationEvents(Node):
 
     optional_inputs = ("f0",)
     outputs = ("salience",)
+    optional_outputs = ("closures",)
     per_channel = True
 
     fmin = Parameter(55.0, min=10, max=2000, unit="Hz", log=True, help="The lowest rate of events in a voice.")
     fmax = Parameter(600.0, min=10, max=2000, unit="Hz", log=True, help="The highest rate of events.")
-    threshold = Parameter(9.0, min=1, max=30, unit="dB", help="Salience that an event needs where there is no pitch.")
+    threshold = Parameter(
+        DEFAULT_THRESHOLD, min=1, max=30, unit="dB", help="Salience that a lone event needs where there is no pitch."
+    )
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
 
-    def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> StreamSpec:
+    def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> dict[str, StreamSpec]:
         check_nyquist(self.fmax, audio)
-        sr = float(audio.rate)
-        check_size(1, 6 * sr / self.fmin)
-        self._detector = detector = EventDetector(sr, self.fmin, self.fmax, self.threshold)
-        self._pitch = None if f0 else _OwnPitch(sr, self.fmin, self.fmax, detector.factor)
-        self._position = 0
-        self.lookahead = max(detector.reach, self._pitch.reach + detector.steering_reach if self._pitch else 0) / sr
-        return audio.derive(unit="dB", kind="events")
+        self._sr = float(audio.rate)
+        self._finder = finder = ClosureFinder(self._sr, self.fmin, self.fmax, self.threshold)
+        self._steering = Steering(audio, f0 is not None, self.fmin, self.fmax, finder.factor)
+        self._reach = max(finder.reach, self._steering.reach + finder.steering_reach) + 1
+        self.lookahead = self._reach / self._sr
+        self._spec = closures_spec(audio)
+        self._waiting = self._spec.empty()
+        self._received = self._sent = 0
+        return {"salience": audio.derive(unit="dB", kind="events"), "closures": self._spec}
 
-    def process(self, audio: np.ndarray, f0: np.ndarray | None = None) -> np.ndarray:
-        factor = self._detector.factor
-        if self._pitch:
-            self._detector.steer(self._pitch.process(audio))
-        elif f0 is not None:
-            self._detector.steer(f0[-self._position % factor :: factor])
-        self._position += len(audio)
-        return self._detector.process(audio)
+    def process(self, audio: np.ndarray, f0: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        self._received += len(audio)
+        self._finder.steer(self._steering.process(audio, f0))
+        return self._ports(self._finder.process(audio), max(self._received - self._reach + 1, 0))
 
-    def flush(self) -> np.ndarray:
-        if self._pitch:
-            self._detector.steer(self._pitch.flush())
-        return self._detector.flush()
+    def flush(self) -> dict[str, np.ndarray]:
+        self._finder.steer(self._steering.flush())
+        return self._ports(self._finder.flush(), self._received)
+
+    def _ports(self, found: np.ndarray, stop: int) -> dict[str, np.ndarray]:
+        """Both ports up to sample `stop`."""
+        waiting = np.concatenate([self._waiting, self._spec.events(time=found["time"], salience=found["salience"])])
+        samples = np.rint(waiting["time"] * self._sr).astype(int)
+        due = samples < stop
+        salience = np.zeros(stop - self._sent, np.float32)
+        salience[samples[due] - self._sent] = waiting["salience"][due]
+        self._waiting, self._sent = waiting[~due], stop
+        return {"salience": salience, "closures": waiting[due]}
+
+
+def closures_spec(audio: StreamSpec) -> StreamSpec:
+    return audio.derive_events(kind="marks", salience="dB")

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, signal
 
 import pitchnodes as pn
-from pitchnodes.dsp.wavelet.residual import InverseFilter
+from pitchnodes.dsp.voice.inverse import InverseFilter, Prediction
 
 
 def matches(instants, closures):
@@ -67,14 +67,16 @@ def test_channels_need_the_dense_form():
 
 def test_inverse_filter_solves_the_normal_equations():
     x = signal.lfilter([1], [1, -1.6, 0.9], np.random.default_rng(0).standard_normal(1000)) + 3
-    residual = InverseFilter(8000, 0, 0).process(x)
+    prediction = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=0.95)
+    flow, residual = InverseFilter(8000, prediction, 0, 0).process(x)
     window = np.hanning(258)[1:-1]
     x = x - np.average(x[292:548], weights=window)  # the frame around samples 400 to 439
-    frame = window * x[292:548]
-    correlation = np.correlate(frame, frame, "full")[255:266]
-    a = np.r_[1, -linalg.solve_toeplitz(correlation[:-1], correlation[1:])]
-    # A resonant frame is advanced by one sample.
-    np.testing.assert_allclose(residual[400:440], np.convolve(x[391:441], a, "valid"), atol=1e-5)
+    frame = np.convolve(window * x[292:548], [1, -0.9])
+    correlation = np.correlate(frame, frame, "full")[256:267] * np.r_[1.03, np.ones(10)]
+    a = np.r_[1, -linalg.solve_toeplitz(correlation[:-1], correlation[1:])] * 0.95 ** np.arange(11)
+    expected = np.convolve(x[389:440], a, "valid")
+    np.testing.assert_allclose(flow[400:440], expected[1:], atol=1e-9)
+    np.testing.assert_allclose(residual[400:440], expected[1:] - 0.9 * expected[:-1], atol=1e-9)
 
 
 def test_vowel_follows_its_contour_with_its_jitter():

@@ -1,0 +1,1 @@
+"""Glottal closures, and the measures of a voice report."""

@@ -1,0 +1,72 @@
+"""Glottal closures from a stream of sound and its pitch."""
+
+import numpy as np
+
+from .candidates import CANDIDATE, Spans, find_candidates
+from .matching import REACH
+from .path import PathFinder, Weights
+from .source import SOUND, GlottalSource
+from .timing import Timer
+
+PULSE = np.dtype([("time", float), ("salience", float), ("amplitude", float)])
+DEFAULT_THRESHOLD = 9.0  # dB
+
+# Seconds.
+_WIDEST_GAP = 0.03  # between the pulses of creak, unless fmin allows more
+_SLACK = 0.03  # trackers miss the first and the last cycles
+_BESIDE = 0.001
+_DELAY = 0.04  # of the path
+_SPAN = 0.04  # of the neighbours that place a closure
+
+
+class ClosureFinder:
+    """Takes audio, and through `steer` the pitch once for every `factor` samples; its results wait for both.
+
+    It gives a `PULSE` record for each closure.
+    """
+
+    def __init__(self, sr: float, fmin: float, fmax: float, threshold: float) -> None:
+        widest = max(_WIDEST_GAP, 1.25 / fmin)
+        self._source = source = GlottalSource(sr, history=4 * (widest + _SLACK) + 64 / sr)
+        self.factor, self._rate, self.steer = source.factor, source.rate, source.steer
+        self._spans = spans = Spans(
+            shortest=max(self._rate / fmax, 2.0),
+            longest=int(self._rate / fmin) + 2,
+            widest=int(widest * self._rate) + 2,
+            slack=max(round(_SLACK * self._rate), 1),
+            beside=max(round(_BESIDE * self._rate), 1),
+        )
+        self._delay, self._span = (max(round(seconds * self._rate), spans.widest) for seconds in (_DELAY, _SPAN))
+        self._path = PathFinder(spans, self._delay, Weights(threshold))
+        self._timer = Timer(spans, self._span)
+        self._margin = max(spans.longest + 2 * spans.beside + REACH + 3, spans.slack + 1)
+        self._searched = self._received = 0
+        self._lag = self._delay + self._span + 2 * spans.beside + 2
+        # Samples by which the sound and the pitch must have passed a closure.
+        self.reach = (source.reach + self._margin + self._lag) * self.factor
+        self.steering_reach = (source.steering_reach + self._margin + self._lag) * self.factor
+
+    def process(self, audio: np.ndarray) -> np.ndarray:
+        self._received += len(audio)
+        self._source.process(audio)
+        tape, spans = self._source.rows, self._spans
+        start, stop = self._searched, max(tape.stop - self._margin, self._searched)
+        found = np.zeros((stop - start + 1) // 2, CANDIDATE)
+        found = found[: find_candidates(tape.data, tape.origin, start, stop, spans, found)]
+        chosen = self._path.process(found, tape.data, tape.origin, stop)
+        placed = self._timer.process(chosen, tape.data[SOUND], tape.origin, stop - self._delay - spans.beside - 2)
+        self._searched = stop
+        tape.forget(stop - self._lag - 2 * self._margin)
+
+        placed = placed[placed["position"] >= 0]
+        pulses = np.zeros(len(placed), PULSE)
+        pulses["time"] = placed["position"] / self._rate
+        pulses["salience"], pulses["amplitude"] = placed["salience"], placed["amplitude"]
+        return pulses
+
+    def flush(self) -> np.ndarray:
+        last = (self._received - 1) / (self._rate * self.factor)
+        self._source.end_at(self._received)
+        self.steer(np.zeros(self.reach))
+        pulses = self.process(np.zeros(self.reach + self.factor))
+        return pulses[pulses["time"] <= last]

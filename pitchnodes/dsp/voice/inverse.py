@@ -1,0 +1,123 @@
+"""Inverse filtering by linear prediction, which takes the resonances out of a voice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import kernel
+from ..tape import Tape
+
+_HOP = 0.005  # seconds
+# A frame that varies this little beside its mean is a constant, and what is left of it is rounding.
+_LEAST_VARIANCE = 1e-13
+
+
+class Prediction(NamedTuple):
+    """How the filter is fitted."""
+
+    window: float  # seconds
+    emphasis: float  # hides a falling spectrum from the predictor, so that the output keeps it
+    floor: float  # white noise that the predictor is told of, so that it does not raise the valleys of the spectrum
+    damping: float  # below 1, the resonances are only weakened
+
+
+@kernel(fastmath=True)
+def _lagged_product(frame: np.ndarray, lag: int) -> float:
+    later, total = frame[lag:], 0.0
+    for i in range(len(later)):
+        total += frame[i] * later[i]
+    return total
+
+
+@kernel(fastmath=True)
+def _fit(frame: np.ndarray, prediction: Prediction, a: np.ndarray) -> float:
+    """Fill `a` with the prediction error filter of a windowed frame after emphasis (Levinson); return the emphasis."""
+    plain = np.empty(len(a) + 1)
+    for lag in range(len(plain)):
+        plain[lag] = _lagged_product(frame, lag)
+    # A flat spectrum, such as a click's, has no slope to take out.
+    emphasis = prediction.emphasis * min(max(2.5 * plain[1] / plain[0] - 0.25, 0.0), 1.0)
+    correlation, previous = np.empty(len(a)), np.empty(len(a))
+    for lag in range(len(a)):
+        correlation[lag] = (1 + emphasis**2) * plain[lag] - emphasis * (plain[abs(lag - 1)] + plain[lag + 1])
+        a[lag] = 0.0
+    a[0], error = 1.0, correlation[0] * (1 + prediction.floor)
+    for m in range(1, len(a)):
+        total = 0.0
+        for j in range(m):
+            total += a[j] * correlation[m - j]
+            previous[j] = a[j]
+        for j in range(1, m + 1):
+            a[j] -= total / error * previous[m - j]
+        error -= total * total / error
+    for j in range(len(a)):
+        a[j] *= prediction.damping**j
+    return emphasis
+
+
+@kernel(fastmath=True)
+def _inverse_filter(
+    x: np.ndarray,
+    first: int,
+    sound: tuple[int, int],
+    window: np.ndarray,
+    order: int,
+    prediction: Prediction,
+    out: np.ndarray,
+) -> None:
+    """``out[:, r]`` is the two rows from ``x[first + r * hop]`` on. `sound` bounds what counts of `x`."""
+    begin, end = sound
+    hop = out.shape[2]
+    frame, a = np.empty(len(window)), np.empty(order + 1)
+    for row in range(out.shape[1]):
+        start = first + row * hop
+        left = start + (hop - len(window)) // 2
+        low, high = max(begin - left, 0), min(end - left, len(window))
+        mean, weight = 0.0, 1e-200
+        for i in range(low, high):
+            mean += window[i] * x[left + i]
+            weight += window[i]
+        mean /= weight
+        for i in range(len(window)):
+            frame[i] = window[i] * (x[left + i] - mean) if low <= i < high else 0.0
+        if _lagged_product(frame, 0) <= _LEAST_VARIANCE * weight * mean**2 + 1e-200:
+            continue
+        emphasis = _fit(frame, prediction, a)
+        before = 0.0
+        earliest = max(start, begin + order + 1)
+        for n in range(earliest - 1, min(start + hop, end)):
+            flow = 0.0
+            for j in range(order + 1):
+                flow += a[j] * (x[n - j] - mean)
+            if n >= earliest:
+                out[0, row, n - start] = flow
+                out[1, row, n - start] = flow - emphasis * before
+            before = flow
+
+
+class InverseFilter:
+    """Two rows from position 0 on: the sound without its resonances, and the residual, which is that made white.
+
+    The input starts at `input_start`, but counts only from `begin` up to the attribute `end`, which can be set
+    once it is known. The rows are 0 elsewhere, so the edges of a recording do not pass for excitation.
+    """
+
+    def __init__(self, rate: float, prediction: Prediction, input_start: int, begin: int):
+        self._prediction = prediction
+        self._order = round(rate / 1000) + 2  # two poles for each formant, and two to spare
+        self._hop = max(round(_HOP * rate), 1)
+        self._margin = max(round((prediction.window - _HOP) / 2 * rate), self._order + 1)
+        self._window = np.hanning(self._hop + 2 * self._margin + 2)[1:-1]
+        self._tape = Tape(min(-self._margin, input_start), input_start)
+        self._next, self._begin, self.end = 0, begin, 2**62
+        self.reach = self._hop + self._margin
+
+    def process(self, x: np.ndarray) -> np.ndarray:
+        tape = self._tape
+        tape.append(x)
+        out = np.zeros((2, max((tape.stop - self._margin - self._next) // self._hop, 0), self._hop))
+        first, begin, end = (position - tape.origin for position in (self._next, self._begin, self.end))
+        _inverse_filter(tape.data, first, (begin, end), self._window, self._order, self._prediction, out)
+        self._next += out[0].size
+        tape.forget(self._next - self._margin)
+        return out.reshape(2, -1)

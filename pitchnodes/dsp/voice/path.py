@@ -1,0 +1,166 @@
+"""Choosing the closures among the candidates, by dynamic programming with a fixed delay.
+
+A path is a series of runs. Within a run each candidate is joined to the one before, either as the tracked period
+suggests, or freely, because both stand out and are followed by like waveforms. The second way finds creak and
+doubled periods, where there is no pitch to follow.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..jit import kernel
+from .candidates import CANDIDATE, Spans
+from .source import ENVELOPE, SOUND
+
+
+class Weights(NamedTuple):
+    """What a path gains and loses. They were chosen on synthetic speech and on Festival's diphone voices."""
+
+    threshold: float  # dB of prominence at which a pulse counts by itself
+    run: float = 2.1  # the cost of beginning a run
+    height: float = 0.8  # for a peak lower than the largest of its cycle
+    salience: float = 0.03  # for each dB, in voiced sound
+    cycle: float = 1.4  # for a join at the tracked period
+    unvoiced: float = 0.6  # off that, outside voiced sound
+    distance: float = 1.0  # and off that, at the furthest from it
+    mistuning: float = 24.0  # times the square of the join's log ratio to the period
+    unlikeness: float = 1.4  # times one less the correlation of the two cycles
+    unevenness: float = 0.15  # times the log ratio of their sizes
+    free: float = -2.2  # for a free join
+    free_likeness: float = 2.0
+    free_clearance: float = 0.25  # for each dB by which both pulses exceed all between them
+    free_in_voice: float = 1.0  # off a free join where there is a pitch
+
+
+_WIDEST_MISTUNING = 1.6
+_LEAST_PROMINENCE = 0.0  # dB
+_MOST_CLEARANCE = 9.0  # dB; more does not make a join more certain
+_APART = 0.6  # periods between any two closures, at least
+_ALONE = 0.1  # what a pulse above the threshold gains by itself
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _likeness(sound: np.ndarray, first: int, second: int, longest: int) -> float:
+    """The correlation of the cycles that begin at two columns."""
+    length = min(second - first, longest)
+    a, b = sound[first - length // 5 :], sound[second - length // 5 :]
+    product, power_a, power_b = 0.0, 1e-150, 1e-150
+    for i in range(length):
+        product += a[i] * b[i]
+        power_a += a[i] * a[i]
+        power_b += b[i] * b[i]
+    return product / np.sqrt(power_a * power_b)
+
+
+@kernel
+def _clearance(envelope: np.ndarray, first: int, second: int, beside: int) -> float:
+    """The dB by which the lesser of two peaks exceeds everything between them; not above 0 if it does not."""
+    lesser, between = min(envelope[first], envelope[second]), 1e-300
+    # A pulse's own flanks do not count. Between close pulses there is only the middle to look at.
+    flank = min(beside + beside // 2, (second - first) // 2)
+    for n in range(first + flank, second - flank + 1):
+        between = max(between, envelope[n])
+        if between >= lesser:
+            return 0.0
+    return 10 * np.log10(lesser / between)
+
+
+@kernel
+def _join(before: Any, after: Any, rows: np.ndarray, origin: int, spans: Spans, weights: Weights) -> float:
+    """What a path gains by taking two candidates for successive cycles."""
+    gap = after.position - before.position
+    mistuning = np.inf
+    if before.period > 0 and after.period > 0:
+        mistuning = abs(np.log(2 * gap / (before.period + after.period)))
+    steered = mistuning < np.log(_WIDEST_MISTUNING)
+    if gap < _APART * spans.shortest:
+        return -np.inf
+    clearance = -np.inf
+    if min(before.prominence, after.prominence) > _LEAST_PROMINENCE:
+        clearance = _clearance(rows[ENVELOPE], round(before.burst) - origin, round(after.burst) - origin, spans.beside)
+    if not (steered or clearance > 0):
+        return -np.inf
+    likeness = _likeness(
+        rows[SOUND], round(before.position) - origin, round(after.position) - origin, spans.longest // 2
+    )
+    gain = weights.free + weights.free_likeness * likeness + weights.free_clearance * min(clearance, _MOST_CLEARANCE)
+    gain -= weights.free_in_voice * after.voiced
+    if steered:
+        tracked = weights.cycle - weights.mistuning * mistuning**2 - weights.unlikeness * (1 - likeness)
+        if not (before.voiced and after.voiced):
+            tracked -= weights.unvoiced + weights.distance * max(before.distance, after.distance)
+        gain = max(gain, tracked)
+    return gain - weights.unevenness * abs(np.log(after.size / before.size))
+
+
+@kernel
+def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, spans: Spans, weights: Weights) -> None:
+    """Find the best path to each candidate from `first` on. Candidate 0 lies beyond the reach of any join."""
+    for i in range(first, len(candidates)):
+        this = candidates[i]
+        alone = this.prominence > weights.threshold and not (this.voiced or this.hisses)
+        j = i - 1
+        while this.position - candidates[j].position < _APART * max(this.period, spans.shortest):
+            j -= 1
+        best = candidates[j].record + (_ALONE if alone else -weights.run)
+        this.previous, joined = candidates[j].leader, False
+        j = i - 1
+        while this.position - candidates[j].position <= spans.widest:
+            score = candidates[j].score + _join(candidates[j], this, rows, origin, spans, weights)
+            if score > best:
+                best, this.previous, joined = score, j, True
+            j -= 1
+        if not alone:
+            best += weights.height * (this.height - 1) + weights.salience * this.salience * this.voiced
+        # A lone pulse, such as a click, need not have the phase of the voice.
+        this.anchor = this.burst if alone and not joined else this.position
+        this.score = best
+        this.record = max(best, candidates[i - 1].record)
+        this.leader = i if best > candidates[i - 1].record else candidates[i - 1].leader
+
+
+@kernel
+def _decide(candidates: np.ndarray, first: int, delay: int, shortest: float, last: float, chosen: np.ndarray) -> float:
+    """Mark the candidates from `first` on that lie on the best path known `delay` samples after them.
+
+    `last` is the anchor of the one chosen before, and the newest such is returned.
+    """
+    newest = first
+    for i in range(first, first + len(chosen)):
+        while newest + 1 < len(candidates) and candidates[newest + 1].position < candidates[i].position + delay:
+            newest += 1
+        step = candidates[newest].leader
+        while step > i:
+            step = candidates[step].previous
+        # The best path may have changed its mind about the closure before.
+        this = candidates[i]
+        if step == i and this.anchor - last >= max(_APART * shortest, 0.3 * this.period):
+            chosen[i - first], last = True, this.anchor
+    return last
+
+
+class PathFinder:
+    """Takes candidates in order, and gives the chosen ones once `delay` more samples have been searched."""
+
+    def __init__(self, spans: Spans, delay: int, weights: Weights) -> None:
+        self._spans, self._delay, self._weights = spans, delay, weights
+        self._candidates = np.zeros(1, CANDIDATE)
+        self._candidates["position"] = -np.inf
+        self._decided, self._last = 1, -np.inf
+
+    def process(self, new: np.ndarray, rows: np.ndarray, origin: int, searched: int) -> np.ndarray:
+        """`new` holds all further candidates before position `searched`; column 0 of `rows` is position `origin`."""
+        candidates = np.concatenate([self._candidates, new], dtype=CANDIDATE)
+        _score(candidates, len(self._candidates), rows, origin, self._spans, self._weights)
+        positions = candidates["position"]
+        stop = int(np.searchsorted(positions, searched - self._delay - 1))
+        chosen = np.zeros(stop - self._decided, bool)
+        self._last = _decide(candidates, self._decided, self._delay, self._spans.shortest, self._last, chosen)
+        closures = candidates[self._decided : stop][chosen]
+
+        dropped = min(stop, int(np.searchsorted(positions, searched - self._spans.widest - 1))) - 1
+        self._candidates, self._decided = candidates[dropped:].copy(), stop - dropped
+        for index in ("previous", "leader"):
+            self._candidates[index] -= dropped
+        return closures

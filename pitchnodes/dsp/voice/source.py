@@ -1,0 +1,140 @@
+"""The signals in which closures are looked for, at about 8 kHz."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..decimation import Decimator, lowpass
+from ..jit import kernel
+from ..tape import Tape
+from .inverse import InverseFilter, Prediction
+
+# The rows of `GlottalSource.rows`.
+PULSES = 0  # the derivative of the glottal flow, turned so that each closure is a peak
+ENVELOPE = 1  # the smoothed power of the residual
+SOUND = 2  # the sound with its resonances damped, so that a cycle holds little of the one before
+PERIOD = 3  # in samples; 0 where unvoiced
+
+_RATE = 8000  # about; above 4 kHz the excitation of a voice is mostly noise
+_SPREAD = 0.00035  # seconds, the standard deviation of the window that smooths the envelope
+_LEVEL_WINDOW = 0.025  # seconds
+_PHASE_MEMORY, _PHASE_AHEAD = 2.0, 0.025  # seconds of voiced sound
+_UNVOICED_WEIGHT = 0.02  # enough for creak that comes before any pitch
+_FLOW = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
+# This filter changes so slowly that it treats neighbouring cycles alike.
+_DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.7)
+
+
+def _analytic_taps(rate: float, seconds: float, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """A filter that passes positive frequencies with `gain`, no constant, and nothing near the Nyquist frequency."""
+    half = max(round(seconds * rate), 4)
+    f = np.fft.fftfreq(16 * half, 1 / rate)
+    response = gain(np.maximum(f, 0)) * np.clip((0.47 - f / rate) / 0.1, 0, 1)
+    window = np.hanning(2 * half + 3)[1:-1]
+    taps = np.fft.ifft(response)[np.arange(half, -half - 1, -1)] * window
+    return taps - window * taps.sum() / window.sum()
+
+
+class _AnalyticFilter:
+    def __init__(self, taps: np.ndarray) -> None:
+        self._parts = [Decimator(np.ascontiguousarray(part), 1) for part in (taps.real, taps.imag)]
+        self.reach = len(taps) // 2
+
+    def process(self, x: np.ndarray) -> np.ndarray:
+        real, imaginary = (part.process(x) for part in self._parts)
+        return real + 1j * imaginary
+
+
+@kernel
+def _turn(flow: np.ndarray, level: np.ndarray, period: np.ndarray, forgetting: float, phase: np.ndarray) -> np.ndarray:
+    """Turn the analytic `flow` by the mean phase of its peaks, which ``phase[0]`` carries from call to call.
+
+    `level` and `period` describe the end of `flow`; its beginning, which is that much earlier, is turned.
+    """
+    out = np.zeros(len(level))
+    ahead = len(flow) - len(level)
+    mean = phase[0]
+    for n in range(len(out)):
+        if level[n] > 0:
+            newest = flow[n + ahead] / np.sqrt(level[n])
+            weight = forgetting if period[n] > 0 else forgetting * _UNVOICED_WEIGHT
+            mean += weight * (newest * (newest.real**2 + newest.imag**2) - mean)
+        size = np.sqrt(mean.real**2 + mean.imag**2)
+        if size > 0:
+            out[n] = (flow[n].real * mean.real + flow[n].imag * mean.imag) / size
+    phase[0] = mean
+    return out
+
+
+class GlottalSource:
+    """Fills the tape `rows`, whose position p is sample ``p * factor`` of the input.
+
+    Microphones and filters invert a closure's pulse or turn its phase, alike for every cycle. That phase is
+    learned from the sound and taken out, so polarity does not matter.
+    """
+
+    def __init__(self, sr: float, history: float) -> None:
+        self.factor = factor = max(round(sr / _RATE), 1)
+        self.rate = rate = sr / factor
+        self._decimator = Decimator(lowpass(0.4 / factor, 0.6 / factor, 60) if factor > 1 else np.ones(1), factor)
+        self._inverse, self._damper = (
+            InverseFilter(rate, prediction, self._decimator.start, -self._decimator.start)
+            for prediction in (_FLOW, _DAMPED)
+        )
+        self._flow_filter = _AnalyticFilter(
+            _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / np.hypot(1, f / 2000))
+        )
+        # Inverse filtering raises the noise most where the voice is weakest, so this one falls sooner.
+        self._residual_filter = _AnalyticFilter(
+            _analytic_taps(rate, 0.004, lambda f: np.minimum(f / 200, 1) / np.hypot(1, f / 800))
+        )
+        band = 2 * _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / (1 + (f / 2500) ** 2)).real
+        self._sound_filter = Decimator(band, 1)
+        half = int(4 * _SPREAD * rate) + 1
+        bell = np.exp(-0.5 * (np.arange(-half, half + 1) / (_SPREAD * rate)) ** 2)
+        self._envelope_filter = Decimator(bell, 1, -self._residual_filter.reach)
+        window = np.hanning(2 * round(_LEVEL_WINDOW * rate / 2) + 3)
+        self._level_filter = Decimator(window / window.sum(), 1, -self._flow_filter.reach)
+        self._ahead = round(_PHASE_AHEAD * rate)
+        self._phase = np.zeros(1, complex)
+
+        origin = -round(history * rate) - self._ahead
+        self.rows = Tape(origin, -self._ahead, (4,))
+        self._flow = Tape(origin, -self._flow_filter.reach, dtype=complex)
+        self._level = Tape(origin, self._level_filter.start)
+        self._envelope = Tape(origin, self._envelope_filter.start)
+        self._sound = Tape(origin, self._sound_filter.start)
+        self._period = Tape(origin, 0)
+        # How far, in positions, the sound and the pitch must have passed a column of `rows`.
+        self.steering_reach = self._ahead + 1
+        flow_reach = self._inverse.reach + self._flow_filter.reach + self._level_filter.reach + self._ahead
+        self.reach = max(flow_reach, self._damper.reach + self._sound_filter.reach) - self._decimator.start + 1
+
+    def steer(self, f0: np.ndarray) -> None:
+        """Take the pitch at the next positions."""
+        self._period.append(np.divide(self.rate, f0, out=np.zeros(len(f0)), where=f0 > 0, dtype=float))
+
+    def end_at(self, samples: int) -> None:
+        """Say that the input ends after so many samples; what follows only pushes the filters' contents out."""
+        self._inverse.end = self._damper.end = (samples - 1 - self._decimator.reach) // self.factor + 1
+
+    def process(self, audio: np.ndarray) -> None:
+        sound = self._decimator.process(audio)
+        self._sound.append(self._sound_filter.process(self._damper.process(sound)[0]))
+        flow, residual = self._inverse.process(sound)
+        flow, residual = self._flow_filter.process(flow), self._residual_filter.process(residual)
+        self._flow.append(flow)
+        self._level.append(self._level_filter.process(flow.real**2 + flow.imag**2))
+        self._envelope.append(self._envelope_filter.process(residual.real**2 + residual.imag**2))
+
+        start = self.rows.stop
+        stop = min(self._level.stop - self._ahead, self._period.stop - self._ahead, self._sound.stop)
+        if stop <= start:
+            return
+        level, period = (tape.read(start + self._ahead, stop + self._ahead) for tape in (self._level, self._period))
+        forgetting = 1 / (_PHASE_MEMORY * self.rate)
+        pulses = _turn(self._flow.read(start, stop + self._ahead), level, period, forgetting, self._phase)
+        others = self._envelope, self._sound, self._period
+        self.rows.append(np.array([pulses, *(tape.read(start, stop) for tape in others)]))
+        for tape in (self._flow, self._level, *others):
+            tape.forget(stop)
