@@ -76,6 +76,7 @@ from .nodes.sonify import Sonify as Sonify
 from .nodes.source import Source as Source
 from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
 from .nodes.tracker import PitchTracker as PitchTracker
+from .nodes.voice import VoiceMeasures as VoiceMeasures
 from .nodes.wavelets import Wavelets as Wavelets
 
 __version__: str
