@@ -6,6 +6,7 @@ from .errors import GraphWarning as GraphWarning
 from .errors import InputWarning as InputWarning
 from .errors import ParameterError as ParameterError
 from .functions.cleaning import remove_hum as remove_hum
+from .functions.closures import excitation_events as excitation_events
 from .functions.correlogram import correlogram as correlogram
 from .functions.correlogram import correlogram_pitch as correlogram_pitch
 from .functions.correlogram import theoretical_correlogram as theoretical_correlogram
@@ -13,7 +14,6 @@ from .functions.multipitch import multipitch as multipitch
 from .functions.pmhll import pmhll as pmhll
 from .functions.track import track as track
 from .functions.track_f0 import track_f0 as track_f0
-from .functions.wavelet import excitation_events as excitation_events
 from .functions.wavelet import interference_free_spectrum as interference_free_spectrum
 from .functions.wavelet import wavelet_candidates as wavelet_candidates
 from .functions.wavelet import wavelet_pitch as wavelet_pitch
