@@ -31,6 +31,7 @@ from .graph import Stream as Stream
 from .graph import StreamSpec as StreamSpec
 from .graph import node as node
 from .graph.block import load_result as load_result
+from .io.closures import save_closures as save_closures
 from .io.microphone import Microphone as Microphone
 from .io.tracks import load_track as load_track
 from .io.tracks import save_track as save_track
