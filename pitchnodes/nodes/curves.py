@@ -6,8 +6,8 @@ import numpy as np
 
 from ..dsp.curves import Context, Neighbourhood, sliding_mean, sliding_median
 from ..errors import ParameterError
-from ..graph import Node, Parameter, StreamSpec
-from .units import _AnyStream, averaging_scale, require_curve, require_hertz, voiced_only
+from ..graph import Parameter, StreamSpec
+from .units import _AnyStream, _Strict, averaging_scale, require_curve, require_hertz, voiced_only
 
 _LONGEST_REACH = 2**16
 
@@ -105,7 +105,7 @@ class Smooth(_Sliding):
         return self._scale.back(sliding_mean(around, self._weights))
 
 
-class HzToMidi(Node):
+class HzToMidi(_Strict):
     """Frequencies as MIDI note numbers with fractions: A4 is 69. Unvoiced frames stay NaN.
 
     Examples
@@ -128,7 +128,7 @@ class HzToMidi(Node):
         return 69 + 12 * np.log2(voiced_only(f0) / self.tuning)
 
 
-class HzToCents(Node):
+class HzToCents(_Strict):
     """Frequencies as cents above a reference: an octave is 1200. Unvoiced frames stay NaN.
 
     Examples

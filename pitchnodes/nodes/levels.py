@@ -5,15 +5,15 @@ import numpy as np
 from ..dsp.curves import Fade
 from ..dsp.framing import Framer
 from ..errors import ParameterError
-from ..graph import Node, Parameter, StreamSpec
-from .units import _AnyStream, described, is_sound, require_sound, require_spreadable, spread
+from ..graph import Parameter, StreamSpec
+from .units import _AnyStream, _Strict, described, is_sound, require_sound, require_spreadable, spread
 
 SILENCE_DB = -120.0
 FADE_SECONDS = 0.005
 _NEVER = -(2**62)
 
 
-class Level(Node):
+class Level(_Strict):
     """The mean power of each frame in dB, where 0 dB is a constant 1. A full-scale sine has -3 dB, silence -120.
 
     This is ``librosa.feature.rms`` in decibels. By default its frames fall on those of `PitchTracker`.

@@ -5,13 +5,13 @@ import functools
 import numpy as np
 
 from ..errors import ParameterError
-from ..graph import Node, Parameter, StreamSpec
-from .units import _AnyStream, described, is_sound, require_sound, require_spreadable, spread
+from ..graph import Parameter, StreamSpec
+from .units import _AnyStream, _Strict, described, is_sound, require_sound, require_spreadable, spread
 
 _GLIDE_SECONDS = 0.01
 
 
-class Mix(Node):
+class Mix(_Strict):
     """Adds any number of sounds: ``voice >> mix, noise >> Gain(db=-20) >> mix``.
 
     The first connection sets the rate and the length. The others are resampled to it, and are cut or followed by

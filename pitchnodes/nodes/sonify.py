@@ -4,14 +4,14 @@ import numpy as np
 
 from ..dsp.curves import Fade
 from ..errors import ParameterError
-from ..graph import Node, Parameter, StreamSpec
+from ..graph import Parameter, StreamSpec
 from .levels import FADE_SECONDS, SILENCE_DB
-from .units import described, require_hertz, voiced_only
+from .units import _Strict, described, require_hertz, voiced_only
 
 _TURN = 2**32  # the phase is an integer, so that it never drifts and any split gives the same bits
 
 
-class Sonify(Node):
+class Sonify(_Strict):
     """Plays a pitch curve as a tone, which is silent where the curve is unvoiced.
 
     The tone glides from one value to the next, and fades in and out over 5 ms. Harmonics at or above half of ``sr``

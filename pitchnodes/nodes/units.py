@@ -18,7 +18,13 @@ _KIND_WORDS = {
 }
 
 
-class _AnyStream(Node):
+class _Strict(Node):
+    """A node that refuses the wrong kind of stream itself, which makes the engine's warning needless."""
+
+    _takes_any_kind = True
+
+
+class _AnyStream(_Strict):
     """A node that hands on the quantity it gets, which therefore keeps its name."""
 
     inputs: ClassVar[tuple[str, ...]] = ("signal",)
