@@ -1,0 +1,132 @@
+"""Writing sound to a file as it comes."""
+
+import io
+import itertools
+import os
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from ..errors import FileError, ParameterError
+
+_FORMATS_BY_SUFFIX = {"AIF": "AIFF", "OGA": "OGG", "OPUS": "OGG"}
+_FINEST_SUBTYPES = ("FLOAT", "PCM_24")
+_UNBOUNDED_SUBTYPES = ("FLOAT", "DOUBLE")
+# These formats count their bytes in 32 bits, and libsndfile goes past that without a word.
+_LARGEST_FILES = {"WAV": 2**32 - 2**24, "WAVEX": 2**32 - 2**24, "AIFF": 2**32 - 2**24}
+_SAMPLES_AT_ONCE = 4096  # libsndfile's Vorbis encoder overflows the stack on long blocks
+
+
+def encoding(path: str, subtype: str | None) -> tuple[str, str]:
+    """The format that the suffix names, and ``subtype`` or else the one that loses least."""
+    suffix = os.path.splitext(path)[1][1:].upper()
+    container = _FORMATS_BY_SUFFIX.get(suffix, suffix)
+    if container == "RAW" or container not in soundfile.available_formats():
+        raise FileError(f"{path}: end the name with .wav, .flac, .ogg, .mp3 or another format that soundfile writes")
+    possible = list(soundfile.available_subtypes(container))
+    if subtype is None:
+        finest = ["OPUS"] if suffix == "OPUS" else [name for name in _FINEST_SUBTYPES if name in possible]
+        return container, finest[0] if finest else soundfile.default_subtype(container)
+    if subtype.upper() not in possible:
+        raise ParameterError(f"{container} has no subtype {subtype!r}; it has {', '.join(possible)}")
+    return container, subtype.upper()
+
+
+def try_encoding(path: str, subtype: str | None, sr: int, channels: int) -> None:
+    """Raise if the format cannot hold such sound. Nothing is written."""
+    container, subtype = encoding(path, subtype)
+    try:
+        with soundfile.SoundFile(io.BytesIO(), "w", sr, channels, subtype, format=container) as trial:
+            trial.write(np.zeros((1, channels), np.float32))
+    except soundfile.LibsndfileError as error:
+        raise FileError(
+            f"{path}: {container} ({subtype}) cannot hold {channels} channel{'s' * (channels > 1)} at {sr} Hz "
+            f"({error.error_string}); .wav can"
+        ) from None
+
+
+def _unused_name(target: Path) -> Path:
+    names = (target.with_stem(f"{target.stem}.unfinished{number or ''}") for number in itertools.count())
+    return next(name for name in names if not os.path.lexists(name))
+
+
+class Recording:
+    """A sound file that grows. ``place`` is where it is: at ``path``, or beside a file that is there already."""
+
+    def __init__(self, path: str, subtype: str | None, sr: int, channels: int) -> None:
+        self._path, self._target = path, Path(os.path.realpath(path))
+        self._format, self.subtype = encoding(path, subtype)
+        self._sr, self._channels = sr, channels
+        self.clips = self.subtype not in _UNBOUNDED_SUBTYPES
+        self.length = 0
+        if self._target.exists() and not (self._target.is_file() and os.access(self._target, os.W_OK)):
+            raise FileError(f"{path}: cannot write it: it is read-only, or not a file")
+        self.place = _unused_name(self._target) if self._target.exists() else self._target
+        try:
+            self._target.parent.mkdir(parents=True, exist_ok=True)
+            self.place.touch(exist_ok=False)  # its error names the cause, which libsndfile's does not
+            self._file: soundfile.SoundFile | None = self._create(self.place)
+        except (OSError, soundfile.SoundFileError) as error:
+            raise self._failure(error) from None
+
+    @property
+    def is_beside(self) -> bool:
+        return self.place != self._target
+
+    def _create(self, place: Path) -> soundfile.SoundFile:
+        return soundfile.SoundFile(place, "w", self._sr, self._channels, self.subtype, format=self._format)
+
+    def _failure(self, error: Exception) -> FileError:
+        cause = getattr(error, "strerror", None) or f"{str(error) or 'a write fell short'}; is the disk full?"
+        return FileError(f"{self._path}: cannot write it: {cause}")
+
+    def write(self, samples: np.ndarray) -> None:
+        """Append samples shaped (time, channels)."""
+        try:
+            file = self._file = self._file or self._reopened()
+            for start in range(0, len(samples), _SAMPLES_AT_ONCE):
+                if self._format in _LARGEST_FILES and self.place.stat().st_size > _LARGEST_FILES[self._format]:
+                    raise FileError(f"{self._path}: {self._format} ends at 4 GB; write .flac or .rf64 for more")
+                part = samples[start : start + _SAMPLES_AT_ONCE]
+                file.write(part)
+                self.length += len(part)
+        except (OSError, soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
+            raise self._failure(error) from None
+
+    def _reopened(self) -> soundfile.SoundFile:
+        if self._format not in ("FLAC", "OGG", "MP3"):
+            file = soundfile.SoundFile(self.place, "r+")
+            file.seek(0, soundfile.SEEK_END)
+            return file
+        # A compressed file cannot be appended to, so it is copied.
+        earlier = self.place.rename(_unused_name(self._target))
+        file = self._create(self.place)
+        for part in soundfile.blocks(earlier, _SAMPLES_AT_ONCE) if self.length else ():
+            file.write(part)
+        earlier.unlink()
+        return file
+
+    def pause(self) -> None:
+        """Leave a complete file. A later `write` goes on at its end."""
+        file, self._file = self._file, None
+        try:
+            if file is not None:
+                file.close()
+        except soundfile.SoundFileError as error:
+            raise self._failure(error) from None
+
+    def close(self, complete: bool) -> None:
+        """Only a complete recording replaces an earlier file. An unfinished one is kept, unless it is empty."""
+        self.pause()
+        try:
+            if complete and self.is_beside:
+                if self._target.exists():
+                    self.place.chmod(self._target.stat().st_mode)
+                self.place = self.place.replace(self._target)
+            elif not complete and not self.length:
+                self.place.unlink(missing_ok=True)
+        except OSError as error:
+            raise FileError(
+                f"{self._path}: cannot replace it: {error.strerror}; the sound is in {self.place}"
+            ) from None

@@ -1,0 +1,198 @@
+"""Where sound leaves a graph: a file or a loudspeaker."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputWarning, ParameterError
+from ..graph import Block, Parameter, SinkNode, StreamSpec, Writer
+from ..io.playback import Playback
+from .units import _Strict, require_sound
+
+
+class _SoundOut(SinkNode, _Strict):
+    inputs = ("audio",)
+    clipped = 0
+
+    def check(self, specs: dict[str, StreamSpec]) -> None:
+        audio = specs["audio"]
+        require_sound(audio)
+        if len(audio.axes) > 1:
+            raise ParameterError(
+                f"sound has one axis of channels at most, not {list(audio.axes)}; put Sum() or Select() before it"
+            )
+
+
+class _SoundWriter(Writer):
+    """Hands on samples that a file or device can take, and says so when it had to change any."""
+
+    def __init__(self, node: _SoundOut, audio: StreamSpec) -> None:
+        self._node, self._spec = node, audio
+        self._said: set[str] = set()
+        node.clipped = 0
+
+    def _say_once(self, topic: str, seconds: float, message: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            warnings.warn(f"{self._node.name}: at {seconds:.3f} s {message}", InputWarning, stacklevel=2)
+
+    def _samples(self, block: Block, clip: bool) -> np.ndarray:
+        """The block's sound, shaped (time, channels)."""
+        samples = block["audio"].reshape(self._spec.channels, -1).T.astype(np.float32, order="C")
+        if (damaged := ~np.isfinite(samples)).any():
+            seconds = block.times[damaged.any(axis=1).argmax()]
+            self._say_once("damage", seconds, "a sample is NaN or infinite; such samples are replaced by zeros")
+            samples[damaged] = 0
+        if clip and (beyond := np.abs(samples) > 1).any():
+            self._node.clipped += int(beyond.sum())
+            excess = np.ceil(20 * np.log10(np.abs(samples).max()))
+            self._say_once(
+                "clipping",
+                block.times[beyond.any(axis=1).argmax()],
+                f"the sound is too loud and is clipped; put Gain(db=-{excess:g}) or less before it. "
+                ".clipped counts the samples",
+            )
+            np.clip(samples, -1, 1, out=samples)
+        return samples
+
+
+class AudioWriter(_SoundOut):
+    """Writes sound to a file as it comes, in the format that the suffix names: .wav, .flac, .ogg, .mp3 and others.
+
+    A .wav file holds floats unless told otherwise, and so cannot clip. In other encodings, samples beyond ±1 are
+    clipped with an `InputWarning`, and counted in ``writer.clipped``.
+
+    A file that is there already is replaced only when the input has ended, as by ``graph.stop(flush=True)``. Until
+    then the new sound is in "NAME.unfinished.SUFFIX" beside it, and after an error both files are kept.
+
+    Examples
+    --------
+    >>> import os, tempfile, soundfile, pitchnodes as pn
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = os.path.join(folder, "telephone.flac")
+    ...     pn.Graph(pn.Source("example") >> pn.Filter(fmin=300, fmax=3400) >> pn.AudioWriter(path)).run()
+    ...     soundfile.info(path).subtype
+    'PCM_24'
+    """
+
+    positional = ("path",)
+    path: Parameter[str] = Parameter(type=str, help="The file; its suffix names the format.")
+    subtype: Parameter[str | None] = Parameter(
+        None, type=str, help='soundfile\'s name for the encoding, such as "PCM_16". None is the one that loses least.'
+    )
+
+    def validate(self) -> None:
+        from ..io.recording import encoding
+
+        encoding(self.path, self.subtype)
+
+    def check(self, specs: dict[str, StreamSpec]) -> None:
+        from ..io.recording import try_encoding
+
+        super().check(specs)
+        audio = specs["audio"]
+        if audio.rate.denominator != 1:
+            rate = float(audio.rate)
+            raise ParameterError(f"a file's rate is a whole number, not {rate:g}; add Resample({max(1, round(rate))})")
+        try_encoding(self.path, self.subtype, int(audio.rate), audio.channels)
+
+    def open(self, specs: dict[str, StreamSpec]) -> Writer:
+        return _FileWriter(self, specs["audio"])
+
+
+class _FileWriter(_SoundWriter):
+    def __init__(self, node: AudioWriter, audio: StreamSpec) -> None:
+        from ..io.recording import Recording
+
+        super().__init__(node, audio)
+        self._path, self._recording = node.path, Recording(node.path, node.subtype, int(audio.rate), audio.channels)
+
+    def write(self, block: Block) -> None:
+        self._recording.write(self._samples(block, self._recording.clips))
+
+    def pause(self) -> None:
+        self._recording.pause()
+        self._say_where("; graph.stop(flush=True) ends the sound and puts it in that one's place")
+
+    def close(self, complete: bool) -> None:
+        self._recording.close(complete)
+        self._say_where("")
+
+    def _say_where(self, remedy: str) -> None:
+        recording = self._recording
+        if recording.is_beside and recording.length:
+            message = f"the run is unfinished, so its sound is in {recording.place} and {self._path} is unchanged"
+            self._say_once("place", recording.length / float(self._spec.rate), message + remedy)
+
+
+class Speaker(_SoundOut):
+    """Plays sound through sounddevice (the ``live`` extra), and so holds the graph to the speed of the sound.
+
+    ``Source(Microphone()) >> node >> Speaker()`` works live; wear headphones. The device is open only while the graph
+    runs. When sound comes too late and the device runs out, there is an `InputWarning`, and ``speaker.underruns``
+    counts it. Samples beyond ±1 are clipped with a warning, and counted in ``speaker.clipped``.
+    """
+
+    live = True
+    underruns = 0
+    positional = ("device",)
+    device: Parameter[str | None] = Parameter(
+        None,
+        type=str,
+        live=True,
+        help="A number or part of a name from sounddevice.query_devices(). None is the default output.",
+    )
+    latency = Parameter(
+        0.1,
+        min=0.001,
+        max=2,
+        unit="s",
+        log=True,
+        live=True,
+        help="Sound held in reserve. More is safer, and is heard later.",
+    )
+
+    def _changed(self, changes: dict[str, Any]) -> Any:
+        return super()._changed({k: str(v) if k == "device" and type(v) is int else v for k, v in changes.items()})
+
+    def open(self, specs: dict[str, StreamSpec]) -> Writer:
+        return _DeviceWriter(self, specs["audio"])
+
+
+class _DeviceWriter(_SoundWriter):
+    _node: Speaker
+
+    def __init__(self, node: Speaker, audio: StreamSpec) -> None:
+        super().__init__(node, audio)
+        node.underruns = 0
+        self._connect()
+
+    def _connect(self) -> None:
+        self._settings = self._node.settings
+        device, latency = self._settings["device"], self._settings["latency"]
+        device = int(device) if device and device.isdecimal() else device
+        self._playback = Playback(device, float(self._spec.rate), self._spec.channels, latency)
+
+    def change(self, specs: dict[str, StreamSpec]) -> None:
+        self._playback.release()
+        self._spec = specs["audio"]
+        self._connect()
+
+    def write(self, block: Block) -> None:
+        if self._node.settings != self._settings:
+            self.change({"audio": self._spec})
+        if self._playback.write(self._samples(block, clip=True)):
+            self._node.underruns += 1
+            self._say_once(
+                "underrun",
+                block.times[0],
+                f"the sound came too late and there was a gap; try latency={min(2, 2 * self._node.latency):g}, "
+                "or a lighter graph. .underruns counts the gaps",
+            )
+
+    def pause(self) -> None:
+        self._playback.release()
+
+    def close(self, complete: bool) -> None:
+        self._playback.release()

@@ -1,0 +1,172 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import soundfile
+from everyday import alsa_on_files, sine
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pitchnodes as pn
+from pitchnodes.io import recording
+
+STEREO = np.stack([sine(200), sine(300)])
+
+
+def read(path):
+    return soundfile.read(path, dtype="float32")[0].T
+
+
+def failing_after(y):
+    yield y
+    raise OSError("the cable came out")
+
+
+@pytest.mark.parametrize(("suffix", "error"), [("wav", 0), ("flac", 2**-23), ("ogg", 0.05), ("aif", 0)])
+def test_what_is_written_reads_back(tmp_path, suffix, error):
+    path = tmp_path / "new" / f"out.{suffix}"
+    pn.Graph(pn.Source(STEREO, 16000) >> pn.AudioWriter(path)).run(block_size=999)
+    assert soundfile.info(path).samplerate == 16000
+    assert_allclose(read(path), STEREO, atol=error)
+
+
+def test_clipping_is_reported_and_floats_do_not_clip(tmp_path):
+    loud, writer = sine(200, amplitude=1.9), pn.AudioWriter(tmp_path / "out.flac")
+    with pytest.warns(pn.InputWarning, match=r"clipped; put Gain\(db=-6\)"):
+        pn.Graph(pn.Source(loud, 16000) >> writer).run()
+    assert writer.clipped == np.count_nonzero(np.abs(loud) > 1)
+    assert_allclose(read(tmp_path / "out.flac"), loud.clip(-1, 1), atol=1e-6)
+    pn.Graph(pn.Source(loud, 16000) >> pn.AudioWriter(tmp_path / "out.wav")).run()
+    assert_array_equal(read(tmp_path / "out.wav"), loud)
+
+
+def test_an_error_loses_neither_the_new_sound_nor_the_old_file(tmp_path):
+    path = tmp_path / "out.flac"
+    with pytest.raises(OSError, match="cable"):
+        pn.Graph(pn.Source(failing_after(sine(200)), 16000) >> pn.AudioWriter(path)).run()
+    with pytest.raises(OSError, match="cable"), pytest.warns(pn.InputWarning, match="out.unfinished.flac"):
+        pn.Graph(pn.Source(failing_after(sine(300)), 16000) >> pn.AudioWriter(path)).run()
+    assert_allclose(read(path), sine(200), atol=1e-6)
+    assert_allclose(read(tmp_path / "out.unfinished.flac"), sine(300), atol=1e-6)
+
+
+def test_a_file_can_be_rewritten_in_place(tmp_path):
+    path = tmp_path / "take.wav"
+    soundfile.write(path, sine(200, 3), 16000, "FLOAT")
+    graph = pn.Graph(pn.Source(path) >> pn.Gain(db=-20) >> pn.AudioWriter(path))
+    assert_array_equal(read(path), sine(200, 3))
+    graph.run()
+    assert_allclose(read(path), sine(200, 3) / 10, atol=1e-7)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac"])
+def test_a_stopped_graph_leaves_a_whole_file_and_goes_on(tmp_path, suffix):
+    path = tmp_path / f"out.{suffix}"
+    graph = pn.Graph(pn.Source(STEREO, 16000) >> pn.AudioWriter(path))
+    graph.run(block_size=5000, progress=lambda *_: graph.stop())
+    first = read(path)
+    assert_allclose(first, STEREO[:, :5000], atol=2**-23)
+    graph.run()
+    assert_array_equal(read(path)[:, :5000], first)
+    assert_allclose(read(path), STEREO, atol=2**-23)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_wav_file_outlives_its_process(tmp_path):
+    script = (
+        "import os, numpy as np, pitchnodes as pn\n"
+        "graph = pn.Graph(pn.Source(np.full(9000, 0.25), 8000) >> pn.AudioWriter('out.wav'))\n"
+        "graph.run(block_size=4000, progress=lambda seconds, _: seconds < 1 or os._exit(0))"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert_array_equal(read(tmp_path / "out.wav"), np.full(8000, 0.25))
+
+
+def test_a_wav_file_stops_at_its_largest_size(tmp_path, monkeypatch):
+    monkeypatch.setitem(recording._LARGEST_FILES, "WAV", 20000)
+    with pytest.raises(pn.ParameterError, match="rf64"):
+        pn.Graph(pn.Source(sine(200), 16000) >> pn.AudioWriter(tmp_path / "out.wav")).run()
+    assert_array_equal(read(tmp_path / "out.wav"), sine(200)[:8192])
+
+
+@pytest.mark.parametrize(
+    ("before", "name", "words"),
+    [
+        (pn.PitchTracker(), "out.wav", "Sonify"),
+        (pn.Gain(), "out.csv", "end the name"),
+        (pn.Resample(7999.5), "out.wav", "whole number"),
+        (pn.Filterbank(pn.Gammatone()), "out.flac", "cannot hold"),
+        (pn.Resample(44100), "out.opus", "cannot hold"),
+    ],
+)
+def test_mistakes_raise_before_anything_is_written(tmp_path, before, name, words):
+    with pytest.raises(pn.ParameterError, match=words):
+        pn.Graph(pn.Source(sine(200), 16000) >> before >> pn.AudioWriter(tmp_path / name))
+    assert list(tmp_path.iterdir()) == []
+
+
+PLAYING = """
+import json, shutil, time, warnings, numpy as np, pitchnodes as pn
+
+def play(label, source, speaker, *between, seconds=9):
+    chain = source
+    for node in (*between, speaker):
+        chain = chain >> node
+    graph = pn.Graph(chain)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        graph.run(progress=lambda done, _: done < seconds or graph.stop())
+    shutil.copy("played.raw", label + ".raw")
+    report[label] = {"underruns": speaker.underruns, "warnings": [str(w.message) for w in caught]}
+
+def stalling():
+    for _ in range(3):
+        yield np.full(80, 0.5)
+        time.sleep(0.2)
+
+report = {}
+play("steady", pn.Source(np.load("stereo.npy"), 16000), pn.Speaker(latency=2))
+play("stalling", pn.Source(stalling(), 16000), pn.Speaker(latency=0.02))
+play("through", pn.Source(pn.Microphone(), 16000), pn.Speaker(latency=2), pn.Gain(db=-20), seconds=1)
+try:
+    play("absent", pn.Source("example"), pn.Speaker("no such card"))
+except pn.ParameterError as error:
+    report["absent"] = str(error)
+print(json.dumps(report))
+"""
+
+
+@pytest.fixture(scope="module")
+def played(tmp_path_factory):
+    """PortAudio reads its devices once, so the plays share one process of their own."""
+    folder = tmp_path_factory.mktemp("card")
+    environment = alsa_on_files(folder)
+    np.save(folder / "stereo.npy", STEREO + 0.01)
+    (sine(440, 3) + 0.01).tofile(folder / "heard.raw")
+    done = subprocess.run([sys.executable, "-c", PLAYING], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout), lambda label: np.trim_zeros(np.fromfile(folder / f"{label}.raw", np.float32))
+
+
+def test_the_device_gets_every_sample(played):
+    report, sound = played
+    assert report["steady"] == {"underruns": 0, "warnings": []}
+    assert_array_equal(sound("steady").reshape(-1, 2).T, STEREO + 0.01)
+
+
+def test_underruns_are_counted_and_reported_once(played):
+    report, sound = played
+    assert report["stalling"]["underruns"] == 2
+    [warning] = report["stalling"]["warnings"]
+    assert "came too late" in warning and "latency=0.04" in warning
+    assert np.count_nonzero(sound("stalling")) == 240
+
+
+def test_microphone_to_speaker(played):
+    assert_allclose(played[1]("through")[:16000], (sine(440) + 0.01) / 10, atol=1e-7)
+
+
+def test_an_absent_device_is_named(played):
+    assert "no such card" in played[0]["absent"] and "query_devices" in played[0]["absent"]
