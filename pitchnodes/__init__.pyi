@@ -58,6 +58,7 @@ from .nodes.curves import HzToMidi as HzToMidi
 from .nodes.curves import Median as Median
 from .nodes.curves import Smooth as Smooth
 from .nodes.events import ExcitationEvents as ExcitationEvents
+from .nodes.feature import Feature as Feature
 from .nodes.filter import Filter as Filter
 from .nodes.filterbank import Filterbank as Filterbank
 from .nodes.filterbank import FilterbankDesign as FilterbankDesign
