@@ -77,6 +77,8 @@ from .nodes.osc import OSCSender as OSCSender
 from .nodes.pmhll import PMHLLBank as PMHLLBank
 from .nodes.resample import Resample as Resample
 from .nodes.sonify import Sonify as Sonify
+from .nodes.sound_out import AudioWriter as AudioWriter
+from .nodes.sound_out import Speaker as Speaker
 from .nodes.source import Source as Source
 from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
 from .nodes.tracker import PitchTracker as PitchTracker
