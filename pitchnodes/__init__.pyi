@@ -84,5 +84,6 @@ from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
 from .nodes.tracker import PitchTracker as PitchTracker
 from .nodes.voice import VoiceMeasures as VoiceMeasures
 from .nodes.wavelets import Wavelets as Wavelets
+from .sweeps.table import sweep as sweep
 
 __version__: str
