@@ -203,10 +203,10 @@ def _cluster_client(address: str, timeout: float) -> Iterator[Any]:
     except ImportError as error:
         raise ImportError("a scheduler needs dask.distributed, the 'cluster' extra") from error
     # Dask logs pages of tracebacks about a lost scheduler, which is reported here in one line.
-    log = logging.getLogger("distributed")
     with contextlib.ExitStack() as cleanup:
-        cleanup.callback(log.setLevel, log.level)
-        log.setLevel(logging.CRITICAL + 1)
+        for log in map(logging.getLogger, ("distributed", "distributed.client")):
+            cleanup.callback(log.setLevel, log.level)
+            log.setLevel(logging.CRITICAL + 1)
         try:
             client = distributed.Client(address, timeout=min(timeout, 15), set_as_default=False)
         except (OSError, ValueError) as error:

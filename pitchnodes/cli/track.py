@@ -16,6 +16,12 @@ def add_arguments(add: Add) -> None:
     add_pitch_range(add)
     add("--hop", type=number(float, 1e-6, 60), default=0.01, metavar="SECONDS", help="between frames (default: 0.01)")
     add("--lookahead", type=number(float, 0), metavar="SECONDS", help="as a live tracker (default: the whole file)")
+    add(
+        "--follow",
+        choices=("foreground", "voice"),
+        help="voice keeps to a singer or speaker, and leaves instruments unvoiced (default: foreground)",
+    )
+    add("--remove-hum", action="store_true", help="first take out mains hum of 50 or 60 Hz")
     add_channel(add)
     add_batch(add)
     add_overwrite(add)

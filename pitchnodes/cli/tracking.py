@@ -1,74 +1,68 @@
 """What ``pitchnodes track`` does with its arguments."""
 
 import argparse
-import contextlib
 import dataclasses
 import functools
 import os
-import sys
 from pathlib import Path
 
 from ..errors import FileError, ParameterError
-from ..files import atomic_writer
 from ..graph import Block
-from ..graph.progress import ProgressBar
+from ..graph.graph import Progress
+from ..io.pipes import STANDARD_INPUT, is_pipe
 from ..io.tracks import TRACK_FORMATS, format_of
 from .batch import fill_folder
+from .destination import choose_destination, require_different, write_one
 from .job import TrackOptions, encoded, track_file, track_to_bytes
 
 
 def track(arguments: argparse.Namespace) -> int:
-    output, inputs = arguments.output, arguments.inputs
-    if arguments.lookahead is not None and arguments.method != "track":
-        raise ParameterError("--lookahead works only with --method track")
-    one_file = len(inputs) == 1 and not os.path.isdir(inputs[0])
-    to_folder = output is not None and (
-        os.path.isdir(output) or output.endswith(("/", os.sep)) or not (Path(output).suffix or os.path.exists(output))
-    )
-    if not one_file and (output is None or (format_of(output) and not to_folder)):
-        raise ParameterError("several inputs need a folder for their outputs, such as -o tracks/")
-    if arguments.plot and not one_file:
-        raise ParameterError("--plot draws one file; give only one input")
-    to_folder = to_folder or not one_file
-    named_format = None if output is None or to_folder else format_of(output)
-    if output and not (to_folder or named_format or arguments.format):
-        raise FileError(f"{output}: end the name with one of .{', .'.join(TRACK_FORMATS)}, or give --format")
-    options = {name: getattr(arguments, name) for name in ("method", "fmin", "fmax", "hop", "lookahead", "channel")}
-    settings = TrackOptions(**options, format=arguments.format or named_format or "csv")
-    if to_folder and not arguments.plot:
-        return _track_many(arguments, settings)
-    if to_folder:
-        raise ParameterError("with --plot, -o names a file, such as -o track.csv")
-    return _track_one(arguments, settings)
-
-
-def _track_one(arguments: argparse.Namespace, settings: TrackOptions) -> int:
-    (name,) = arguments.inputs
-    if arguments.scheduler:
-        raise ParameterError("--scheduler runs a batch; give -o a folder, such as -o tracks/")
-    paths = [os.path.realpath(path) for path in (name, arguments.output, arguments.plot) if path]
-    if len(set(paths)) < len(paths):
-        raise FileError(f"{name}: the input, the output and the plot must be three different files")
-    with contextlib.closing(ProgressBar()) as bar:
-        frames = track_file(name, settings, None if arguments.quiet else bar)
-    if arguments.output is None:
-        sys.stdout.buffer.write(encoded(frames, settings.format))
-        sys.stdout.buffer.flush()
-    else:
-        with atomic_writer(arguments.output) as file:
-            file.write(encoded(frames, settings.format))
+    for flag in ("lookahead", "follow"):
+        if getattr(arguments, flag) is not None and arguments.method != "track":
+            raise ParameterError(f"--{flag} works only with --method track")
+    destination = choose_destination(arguments, TRACK_FORMATS, format_of)
+    flags = vars(arguments) | {"format": destination.format}
+    options = TrackOptions(**{field.name: flags[field.name] for field in dataclasses.fields(TrackOptions)})
+    if arguments.plot and destination.is_folder:
+        raise ParameterError("--plot draws one file; give one input, and let -o name a file, such as -o track.csv")
     if arguments.plot:
-        _plot(frames, name, settings, arguments.plot)
+        return _track_and_plot(arguments, options)
+    if not destination.is_folder:
+        return write_one(arguments, lambda name, progress: track_to_bytes(name, options, progress))
+    options.chain(384000)  # a mistake in the options is reported once, not for every file
+    return fill_folder(
+        arguments,
+        functools.partial(track_to_bytes, options=options),
+        suffix=f".{options.format}",
+        settings=options.for_journal(),
+        verb="tracked",
+        warm_up=options.warm_up,
+    )
+
+
+def _track_and_plot(arguments: argparse.Namespace, options: TrackOptions) -> int:
+    (name,) = arguments.inputs
+    require_different(name, arguments.output, arguments.plot)
+    if is_pipe(name) and name not in STANDARD_INPUT:
+        raise FileError(f"{name}: --plot reads the sound twice; give a file, or pipe it to standard input as -")
+    tracked: list[Block] = []
+
+    def track_and_keep(name: str, progress: Progress | None) -> bytes:
+        tracked.append(track_file(name, options, progress))
+        return encoded(tracked[0], options.format)
+
+    write_one(arguments, track_and_keep)
+    _plot(tracked[0], name, options, arguments.plot)
     return 0
 
 
-def _plot(frames: Block, name: str, settings: TrackOptions, path: Path) -> None:
+def _plot(frames: Block, name: str, options: TrackOptions, path: Path) -> None:
     try:
         import pitchnodes_widgets as pw
 
         specs = {port: frames.specs[port] for port in ("f0", "voiced_prob")}
         shown = Block({port: frames[port] for port in specs}, specs, frames.starts)
-        layout = pw.plot(shown, sound=settings.source(name))
+        layout = pw.plot(shown, sound=options.source(name))
     except ImportError as error:
         raise ImportError(f"--plot needs the 'widgets' extra ({error})") from error
     try:
@@ -76,15 +70,3 @@ def _plot(frames: Block, name: str, settings: TrackOptions, path: Path) -> None:
         pw.save_html(layout, path, title=os.path.basename(name))
     except OSError as error:
         raise FileError(f"{path}: cannot write it: {error.strerror}") from None
-
-
-def _track_many(arguments: argparse.Namespace, settings: TrackOptions) -> int:
-    settings.chain(384000)  # a mistake in the settings is reported once, not for every file
-    return fill_folder(
-        arguments,
-        functools.partial(track_to_bytes, settings=settings),
-        suffix=f".{settings.format}",
-        settings=dataclasses.asdict(settings),
-        verb="tracked",
-        warm_up=settings.warm_up,
-    )

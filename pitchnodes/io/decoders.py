@@ -47,7 +47,7 @@ def _ffmpeg_reads(section: Section) -> bool:
 
 def _read_sound_file(file: soundfile.SoundFile) -> Pieces:
     seconds = file.frames / file.samplerate if file.frames < 2**62 else None
-    if file.format == "RAW":  # libsndfile goes by the suffix
+    if file.format == "RAW" and file.subtype != "GSM610":  # libsndfile goes by the suffix; only GSM has one rate
         yield assumed_layout(file.channels, file.samplerate)
     count = 0
     try:

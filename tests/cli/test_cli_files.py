@@ -162,3 +162,17 @@ def test_a_saved_graph_runs_on_another_file_and_a_track_is_scored(capfd):
     pn.save_track("reference.csv", np.arange(10, 140) / 100, np.full(130, 220))
     assert main(["score", "reference.csv", "out-_up.npz"]) == 0
     assert "Raw Pitch Accuracy: 1.0000" in capfd.readouterr().out
+
+
+def test_hum_is_removed_as_the_function_removes_it(capfd):
+    sr = 8000
+    voice = 0.05 * pn.signals.harmonic_complex(233, sr=sr, duration=1)
+    y = np.pad(voice, 2 * sr) + 0.1 * pn.signals.harmonic_complex(50, sr=sr, duration=5)
+    soundfile.write("a.wav", y, sr, subtype="FLOAT")
+    f0 = tracked("a.wav", "--remove-hum", "--fmin", "G1", "--fmax", "A5")[1]
+    expected = pn.track(pn.remove_hum(y, sr=sr), fmin="G1", fmax=880, sr=sr, hop_length=80, fill_na=0)[0]
+    np.testing.assert_allclose(f0, expected, atol=0.01)
+    np.testing.assert_allclose(f0[210:290], 233, atol=1)
+    for options in ([], ["--remove-hum"]):
+        assert main(["track", "a.wav", "-o", "out", *options]) == 0
+        assert "1 tracked" in capfd.readouterr().err

@@ -1,3 +1,5 @@
+import functools
+
 import acoular
 import numpy as np
 import pytest
@@ -47,9 +49,9 @@ def scaled(gain):
     return Scale()
 
 
-def test_acoular_s_cache_follows_every_change(tmp_path, monkeypatch):
-    monkeypatch.setattr(acoular.config, "cache_dir", str(tmp_path))
-    monkeypatch.setattr(acoular.config, "global_caching", "all")
+def test_acoular_s_cache_follows_every_change(tmp_path, request):
+    request.addfinalizer(functools.partial(acoular.config.trait_set, cache_dir=acoular.config.cache_dir))
+    acoular.config.cache_dir = str(tmp_path)
     # Acoular's own digest is the same for these, as they have one length and begin alike.
     first, second, third = (np.r_[0, pn.signals.harmonic_complex(f0, sr=SR)][:, None] for f0 in (150, 220, 330))
     tracker = pn.PitchTracker(hop_length=80)
