@@ -74,7 +74,7 @@ def test_inverse_filter_solves_the_normal_equations():
     frame = np.convolve(window * x[292:548], [1, -0.9])
     correlation = np.correlate(frame, frame, "full")[256:267] * np.r_[1.03, np.ones(10)]
     a = np.r_[1, -linalg.solve_toeplitz(correlation[:-1], correlation[1:])] * 0.95 ** np.arange(11)
-    expected = np.convolve(x[389:440], a, "valid")
+    expected = np.convolve(x[390:441], a, "valid")  # a falling spectrum is advanced by one sample
     np.testing.assert_allclose(flow[400:440], expected[1:], atol=1e-9)
     np.testing.assert_allclose(residual[400:440], expected[1:] - 0.9 * expected[:-1], atol=1e-9)
 

@@ -17,12 +17,15 @@ CANDIDATE = np.dtype(
         ("distance", float),  # to that sound, as a share of the furthest that counts
         ("salience", float),  # dB by which the envelope exceeds its mean over the cycles beside it
         ("prominence", float),  # the same over the longest period; -inf unless the envelope peaks here
+        ("loudest", float),  # the largest size in the voiced sound just past, fading with time
+        ("last_voiced", float),  # the position of the latest voiced candidate
         ("anchor", float),  # whichever of the two positions the path goes by
         ("score", float),  # of the best path that ends here
         ("previous", np.int64),  # the index of the candidate before this one on that path
         ("record", float),  # the best score up to here
         ("leader", np.int64),  # the index of the candidate that has it
         ("voiced", np.bool_),
+        ("early", np.bool_),  # the nearest voiced sound is yet to come
         ("hisses", np.bool_),  # noise sets in with it, as with a plosive's release
     ],
     align=True,
@@ -30,7 +33,6 @@ CANDIDATE = np.dtype(
 
 _CYCLE = 0.6  # a peak is compared with those within this many periods either side
 _LEAST_HEIGHT = 0.3
-_LEAST_PROMINENCE = 0.0  # dB, where there is no pitch
 _HISS = 0.01  # of a burst's power
 _ECHO = 0.05  # a burst with less than this share of a neighbour's power is that one's aftermath
 
@@ -41,6 +43,7 @@ class Spans(NamedTuple):
     shortest: float  # period
     longest: int  # period
     widest: int  # gap between the pulses of creak
+    memory: int  # for which the voice just past is remembered
     slack: int  # how far from voiced sound its period still counts
     beside: int  # how far the envelope's peak may lie from the flow's
 
@@ -107,7 +110,7 @@ def find_candidates(rows: np.ndarray, origin: int, start: int, stop: int, spans:
             prominence = _excess_db(envelope, top, spans.longest)
             if prominence > 0 and envelope[top] < _ECHO * envelope[_largest(envelope, top, spans.longest)]:
                 prominence = -np.inf
-        if period == 0 and prominence < _LEAST_PROMINENCE:
+        if period == 0 and prominence <= 0:
             continue
         candidate = out[count]
         candidate.position = n + origin + _vertex(pulses, n)
@@ -117,6 +120,7 @@ def find_candidates(rows: np.ndarray, origin: int, start: int, stop: int, spans:
         candidate.period = min(period, spans.widest)
         candidate.voiced = periods[n] > 0
         candidate.distance = distance / spans.slack
+        candidate.early = distance > 0 and periods[n + distance] > 0
         candidate.salience = _excess_db(envelope, top, cycle)
         candidate.prominence = prominence
         candidate.hisses = prominence > 0 and _hisses(envelope, top, spans)

@@ -83,12 +83,15 @@ def _inverse_filter(
         if _lagged_product(frame, 0) <= _LEAST_VARIANCE * weight * mean**2 + 1e-200:
             continue
         emphasis = _fit(frame, prediction, a)
+        # The part of a falling spectrum that is above the band or under the noise delays the sound, and
+        # cannot be undone. One sample at 8 kHz is about the least that this costs a voice.
+        lead = 1 if emphasis > 0.2 else 0
         before = 0.0
         earliest = max(start, begin + order + 1)
-        for n in range(earliest - 1, min(start + hop, end)):
+        for n in range(earliest - 1, min(start + hop, end - lead)):
             flow = 0.0
             for j in range(order + 1):
-                flow += a[j] * (x[n - j] - mean)
+                flow += a[j] * (x[n + lead - j] - mean)
             if n >= earliest:
                 out[0, row, n - start] = flow
                 out[1, row, n - start] = flow - emphasis * before

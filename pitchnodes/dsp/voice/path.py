@@ -18,24 +18,29 @@ class Weights(NamedTuple):
     """What a path gains and loses. They were chosen on synthetic speech and on Festival's diphone voices."""
 
     threshold: float  # dB of prominence at which a pulse counts by itself
-    run: float = 2.1  # the cost of beginning a run
-    height: float = 0.8  # for a peak lower than the largest of its cycle
-    salience: float = 0.03  # for each dB, in voiced sound
-    cycle: float = 1.4  # for a join at the tracked period
-    unvoiced: float = 0.6  # off that, outside voiced sound
-    distance: float = 1.0  # and off that, at the furthest from it
-    mistuning: float = 24.0  # times the square of the join's log ratio to the period
+    # Costs of a closure:
+    run: float = 2.1  # if it begins a run
+    lone: float = 1.6  # instead, if it counts by itself but follows voiced sound, as a plosive does
+    height: float = 1.8  # times what it lacks to the largest peak of its cycle
+    faintness: float = 0.05  # for each dB within `_FAINT`
+    salience: float = -0.03  # for each dB, near voiced sound
+    # The gain of a join at the tracked period, and its costs:
+    cycle: float = 1.4
+    mistuning: float = 29.0  # times the square of its log ratio to the period
     unlikeness: float = 1.4  # times one less the correlation of the two cycles
-    unevenness: float = 0.15  # times the log ratio of their sizes
-    free: float = -2.2  # for a free join
-    free_likeness: float = 2.0
+    early: float = 0.6  # before the voiced sound
+    late: float = 0.2  # after it
+    distance: float = 1.0  # more at the furthest from it
+    # The gains of a free join:
+    free: float = -2.6
+    free_likeness: float = 2.0  # times the correlation
     free_clearance: float = 0.25  # for each dB by which both pulses exceed all between them
-    free_in_voice: float = 1.0  # off a free join where there is a pitch
+    free_in_voice: float = -0.5
 
 
 _WIDEST_MISTUNING = 1.6
-_LEAST_PROMINENCE = 0.0  # dB
 _MOST_CLEARANCE = 9.0  # dB; more does not make a join more certain
+_FAINT = 20.0, 40.0  # dB below the voice just past: the vocal folds still swing there, but hardly close
 _APART = 0.6  # periods between any two closures, at least
 _ALONE = 0.1  # what a pulse above the threshold gains by itself
 
@@ -77,47 +82,55 @@ def _join(before: Any, after: Any, rows: np.ndarray, origin: int, spans: Spans, 
     if gap < _APART * spans.shortest:
         return -np.inf
     clearance = -np.inf
-    if min(before.prominence, after.prominence) > _LEAST_PROMINENCE:
+    if min(before.prominence, after.prominence) > 0:
         clearance = _clearance(rows[ENVELOPE], round(before.burst) - origin, round(after.burst) - origin, spans.beside)
     if not (steered or clearance > 0):
         return -np.inf
     likeness = _likeness(
         rows[SOUND], round(before.position) - origin, round(after.position) - origin, spans.longest // 2
     )
-    gain = weights.free + weights.free_likeness * likeness + weights.free_clearance * min(clearance, _MOST_CLEARANCE)
-    gain -= weights.free_in_voice * after.voiced
-    if steered:
-        tracked = weights.cycle - weights.mistuning * mistuning**2 - weights.unlikeness * (1 - likeness)
-        if not (before.voiced and after.voiced):
-            tracked -= weights.unvoiced + weights.distance * max(before.distance, after.distance)
-        gain = max(gain, tracked)
-    return gain - weights.unevenness * abs(np.log(after.size / before.size))
+    free = weights.free + weights.free_in_voice * after.voiced
+    free += weights.free_likeness * likeness + weights.free_clearance * min(clearance, _MOST_CLEARANCE)
+    if not steered:
+        return free
+    tracked = weights.cycle - weights.mistuning * mistuning**2 - weights.unlikeness * (1 - likeness)
+    if not (before.voiced and after.voiced):
+        tracked -= weights.early if before.early else weights.late
+        tracked -= weights.distance * max(before.distance, after.distance)
+    return max(free, tracked)
 
 
 @kernel
 def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, spans: Spans, weights: Weights) -> None:
     """Find the best path to each candidate from `first` on. Candidate 0 lies beyond the reach of any join."""
     for i in range(first, len(candidates)):
-        this = candidates[i]
+        last, this = candidates[i - 1], candidates[i]
+        fading = np.exp((last.position - this.position) / spans.memory)
+        this.loudest = max(last.loudest * fading, this.size * this.voiced)
+        this.last_voiced = this.position if this.voiced else last.last_voiced
+        faintness = min(max(20 * np.log10(this.loudest / this.size + 1e-9), _FAINT[0]), _FAINT[1]) - _FAINT[0]
+        cost = weights.faintness * faintness
         alone = this.prominence > weights.threshold and not (this.voiced or this.hisses)
+        if alone:
+            beginning = weights.lone * (this.position - this.last_voiced < spans.memory) - _ALONE
+        else:
+            beginning = weights.run
+            cost += weights.height * (1 - this.height) + weights.salience * this.salience * (this.period > 0)
+
         j = i - 1
         while this.position - candidates[j].position < _APART * max(this.period, spans.shortest):
             j -= 1
-        best = candidates[j].record + (_ALONE if alone else -weights.run)
-        this.previous, joined = candidates[j].leader, False
+        best, this.previous = candidates[j].record - beginning, candidates[j].leader
+        # A lone pulse, such as a click, need not have the phase of the voice.
+        this.anchor = this.burst if alone else this.position
         j = i - 1
         while this.position - candidates[j].position <= spans.widest:
             score = candidates[j].score + _join(candidates[j], this, rows, origin, spans, weights)
             if score > best:
-                best, this.previous, joined = score, j, True
+                best, this.previous, this.anchor = score, j, this.position
             j -= 1
-        if not alone:
-            best += weights.height * (this.height - 1) + weights.salience * this.salience * this.voiced
-        # A lone pulse, such as a click, need not have the phase of the voice.
-        this.anchor = this.burst if alone and not joined else this.position
-        this.score = best
-        this.record = max(best, candidates[i - 1].record)
-        this.leader = i if best > candidates[i - 1].record else candidates[i - 1].leader
+        this.score = best - cost
+        this.record, this.leader = (this.score, i) if this.score > last.record else (last.record, last.leader)
 
 
 @kernel
@@ -146,7 +159,7 @@ class PathFinder:
     def __init__(self, spans: Spans, delay: int, weights: Weights) -> None:
         self._spans, self._delay, self._weights = spans, delay, weights
         self._candidates = np.zeros(1, CANDIDATE)
-        self._candidates["position"] = -np.inf
+        self._candidates["position"] = self._candidates["last_voiced"] = -np.inf
         self._decided, self._last = 1, -np.inf
 
     def process(self, new: np.ndarray, rows: np.ndarray, origin: int, searched: int) -> np.ndarray:
