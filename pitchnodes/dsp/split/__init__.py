@@ -1,0 +1,1 @@
+"""Taking the periodic part out of a sound, given its pitch."""

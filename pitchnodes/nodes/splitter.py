@@ -1,0 +1,106 @@
+"""Parting a sound into what is periodic and the rest."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..dsp.split.averaging import PeriodAverager
+from ..dsp.split.spectral import SpectralSplitter
+from ..errors import ParameterError
+from ..graph import Axis, Node, Parameter, StreamSpec
+from .checks import require_real
+
+# Seconds. A shorter frame cannot resolve a low voice's harmonics, and in a longer one they do not hold still.
+SHORTEST_FRAME = 0.04
+LONGEST_FRAME = 0.11
+_FEWEST_FRAME_SAMPLES = 32
+_LOWEST_PITCH = 1.0
+
+
+class PeriodicSplitter(Node):
+    """Split a sound into the part that has the pitch of an f0 stream, and the rest. The two add up to the input.
+
+    With a ``lookahead`` below 40 ms it averages the past periods, and adds no delay of its own. From there on it
+    filters short-time spectra, which is better; frames grow up to 110 ms, which is what None takes.
+
+    The input "f0" is in Hz, and NaN where there is no pitch. One stream may steer all channels. If it has an axis
+    that the sound lacks, such as the "voice" of a `MultiPitchTracker`, each row is a voice.
+
+    Ports
+    -----
+    periodic
+        The periodic part. With several voices, one row for each.
+    rest
+        The input less all periodic parts.
+
+    Examples
+    --------
+    >>> import pitchnodes as pn
+    >>> sound, splitter = pn.Input(), PeriodicSplitter(lookahead=0)
+    >>> graph = pn.Graph(sound >> splitter >> pn.Sink(), sound >> pn.PitchTracker()["f0"] >> splitter["f0"])
+    >>> parts = graph.stream(sr=16000).push(pn.signals.harmonic_complex(220, sr=16000))
+    >>> bool(parts["rest"][4000:8000].std() < 0.03 * parts["periodic"].std())
+    True
+    """
+
+    inputs = ("audio", "f0")
+    outputs = ("periodic", "rest")
+
+    lookahead: Parameter[float | None] = Parameter(
+        None, type=float, min=0.0, unit="s", help="How long a sample waits for later input. None is all that helps."
+    )
+
+    def prepare(self, audio: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
+        require_real(audio)
+        if f0.dtype.kind in "bc" or f0.unit not in ("Hz", ""):
+            raise ParameterError('its input "f0" must be a pitch in Hz, such as the port "f0" of a PitchTracker')
+        sr, voice_axes = float(audio.rate), _voice_axes(audio, f0)
+        voices = math.prod(map(len, voice_axes))
+        seconds = LONGEST_FRAME if self.lookahead is None else min(self.lookahead, LONGEST_FRAME)
+        is_spectral = seconds >= SHORTEST_FRAME and seconds * sr >= _FEWEST_FRAME_SAMPLES
+        self._splitters = [
+            SpectralSplitter(sr, voices, int(seconds * sr)) if is_spectral else PeriodAverager(sr, voices)
+            for _ in range(audio.channels)
+        ]
+        steered = f0.shape[: len(f0.axes) - len(voice_axes)]
+        self._f0_rows = np.arange(math.prod(steered)).repeat(audio.channels // math.prod(steered))
+        self._nyquist, self._voices = sr / 2, voices
+        self._waiting = np.empty((audio.channels, 0), np.float32)
+        rest = audio.replace(dtype=np.float32)
+        self._specs = {"periodic": rest.replace(axes=audio.axes + voice_axes), "rest": rest}
+        return self._specs
+
+    def process(self, audio: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
+        audio = audio.reshape(len(self._splitters), -1)
+        self._waiting = np.concatenate([self._waiting, audio], axis=1, dtype=np.float32)
+        f0 = np.where((f0 >= _LOWEST_PITCH) & (f0 < self._nyquist), f0, 0).astype(np.float64)
+        f0 = f0.reshape(-1, self._voices, f0.shape[-1])
+        inputs = zip(self._splitters, audio, self._f0_rows, strict=True)
+        return self._ports([splitter.process(channel, f0[row]) for splitter, channel, row in inputs])
+
+    def flush(self) -> dict[str, np.ndarray]:
+        return self._ports([splitter.flush() for splitter in self._splitters])
+
+    def _ports(self, channels: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        periodic = np.array(channels, np.float32)
+        count = periodic.shape[-1]
+        rest, self._waiting = self._waiting[:, :count] - periodic.sum(axis=1), self._waiting[:, count:].copy()
+        return {
+            "periodic": periodic.reshape(*self._specs["periodic"].shape, count),
+            "rest": rest.reshape(*self._specs["rest"].shape, count),
+        }
+
+
+def _voice_axes(audio: StreamSpec, f0: StreamSpec) -> tuple[Axis, ...]:
+    """The axes of ``f0`` that follow those it shares with the sound."""
+    shared = 0
+    while shared < min(len(audio.axes), len(f0.axes)) and audio.axes[shared] == f0.axes[shared]:
+        shared += 1
+    extra = f0.axes[shared:]
+    if any(axis.name in ("channel", *(own.name for own in audio.axes)) for axis in extra):
+        raise ParameterError(
+            f"the sound has the leading axes {audio.shape} and its f0 has {f0.shape}; "
+            "track the same channels, or one mix of them"
+        )
+    return extra
