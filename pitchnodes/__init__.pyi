@@ -81,6 +81,7 @@ from .nodes.sound_out import AudioWriter as AudioWriter
 from .nodes.sound_out import Speaker as Speaker
 from .nodes.source import Source as Source
 from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
+from .nodes.splitter import PeriodicSplitter as PeriodicSplitter
 from .nodes.tracker import PitchTracker as PitchTracker
 from .nodes.voice import VoiceMeasures as VoiceMeasures
 from .nodes.wavelets import Wavelets as Wavelets
