@@ -74,8 +74,8 @@ class _Bench:
 
     def __init__(self, node: Node, data: Inputs) -> None:
         self.node, self.data = node, data
-        self.entries = [item and Entry(item[0]) for item in data]
-        links = [entry and Link(entry, entry.port) for entry in self.entries]
+        self.entries = [Entry(item[0]) if item else None for item in data]
+        links = [Link(entry, entry.port) if entry else None for entry in self.entries]
         self.worker = Worker(node, values_of(node), links, output_ports(node))
         self.collector = Collector({port: Link(self.worker, port) for port in output_ports(node)})
         self.rate = _first_spec(data).rate

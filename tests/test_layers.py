@@ -59,7 +59,7 @@ def test_the_engine_takes_only_framing_and_resampling_from_dsp():
 
 
 def circle_in(imports):
-    """Modules that import each other in a circle, or None. A name that is no module stands for the module that has it."""
+    """Modules that import each other in a circle, or None. An imported name stands for its module."""
     edges = {
         module: {name if name in imports else name.rpartition(".")[0] for name in names} & set(imports) - {module}
         for module, names in imports.items()

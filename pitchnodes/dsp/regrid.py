@@ -12,9 +12,9 @@ _LARGEST_GLIDE_OCTAVES = 0.25
 
 
 class Places(NamedTuple):
-    """Where the new values lie among the old: each at ``index + remainder / up``, and ``down / up`` apart."""
+    """Where the new values lie among the old: each at ``whole + remainder / up``, and ``down / up`` apart."""
 
-    index: np.ndarray
+    whole: np.ndarray
     remainder: np.ndarray
     up: int
     down: int
@@ -28,11 +28,11 @@ Rule = Callable[[np.ndarray, Places], np.ndarray]
 
 
 def _neighbours(values: np.ndarray, places: Places) -> tuple[np.ndarray, np.ndarray]:
-    return values.take(places.index, axis=-1, mode="clip"), values.take(places.index + 1, axis=-1, mode="clip")
+    return values.take(places.whole, axis=-1, mode="clip"), values.take(places.whole + 1, axis=-1, mode="clip")
 
 
 def nearest(values: np.ndarray, places: Places) -> np.ndarray:
-    return values.take(places.index + (2 * places.remainder > places.up), axis=-1, mode="clip")
+    return values.take(places.whole + (2 * places.remainder > places.up), axis=-1, mode="clip")
 
 
 def straight(values: np.ndarray, places: Places) -> np.ndarray:
@@ -65,7 +65,7 @@ def _wrapped(radians: np.ndarray) -> np.ndarray:
 
 def strongest(values: np.ndarray, places: Places) -> np.ndarray:
     """Of the values to which a new instant is the nearest, the one furthest from zero."""
-    twice = 2 * (places.index * places.up + places.remainder)
+    twice = 2 * (places.whole * places.up + places.remainder)
     firsts, stops = (
         np.clip(-(-(twice + side * places.down) // (2 * places.up)), 0, values.shape[-1]) for side in (-1, 1)
     )
@@ -103,8 +103,8 @@ class Regridder:
         count = max(0, -((self._next - stop * self._up) // self._down))
         if count == 0:
             return self._kept[..., :0]
-        index, remainder = np.divmod(self._next + np.arange(count) * self._down, self._up)
-        result = self._rule(self._kept, Places(index, remainder, self._up, self._down)).astype(self._kept.dtype)
+        whole, remainder = np.divmod(self._next + np.arange(count) * self._down, self._up)
+        result = self._rule(self._kept, Places(whole, remainder, self._up, self._down)).astype(self._kept.dtype)
         self._next += count * self._down
         used = min(max(0, self._next // self._up - self._reach), self._kept.shape[-1])
         self._kept = self._kept[..., used:].copy()

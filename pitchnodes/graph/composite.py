@@ -36,7 +36,7 @@ class Composite(Node, Assembly):
     ('f0',)
     """
 
-    outputs = ()
+    outputs: tuple[str, ...] = ()
 
     def _wire_missing(self, audio: Input) -> Any:
         raise ParameterError("a Composite needs a wire method, as in def wire(self, audio): return audio >> ...")

@@ -10,6 +10,7 @@ from ..errors import ParameterError
 from .base import Node
 from .frames import samples_parameter
 from .parameters import Parameter
+from .processor import is_framed
 from .spec import Axis, StreamSpec
 
 _FRAMING = {"frame_length": "Samples in a frame.", "hop_length": "Samples from one frame to the next."}
@@ -112,7 +113,7 @@ class _FunctionNode(Node):
     def prepare(self, first: StreamSpec, *others: StreamSpec) -> StreamSpec:
         specs = (first, *others)
         self._rate = {"sr": float(first.rate)} if self._takes_rate else {}
-        self._frame = (self._values["frame_length"],) if getattr(self, "framed", None) is True else ()
+        self._frame = (self._values["frame_length"],) if is_framed(self) else ()
         unit, kind = self._output
         if first.fields:  # it picks or alters events
             return first
@@ -130,7 +131,8 @@ class _FunctionNode(Node):
             for shape, spec in zip(shapes, specs, strict=True)
         ]
         with np.errstate(all="ignore"):
-            return self.process(*arrays)
+            answer = self.process(*arrays)
+        return arrays[0] if answer is None else answer
 
     def _sample(self, shape: tuple[int, ...]) -> np.ndarray:
         if not self._frame:
@@ -155,12 +157,14 @@ class _FunctionNode(Node):
             axes[new[0]] = Axis("row", axes[new[0]].values)
         return tuple(axes)
 
-    def process(self, *arrays: np.ndarray) -> np.ndarray:
-        answer = np.asarray(
-            self._function(*arrays, **{name: self._values[name] for name in self._passed}, **self._rate)
-        )
-        count = arrays[0].shape[-1]
-        if answer.shape[-1:] != (count,) and not arrays[0].dtype.names:
+    def process(self, *arrays: np.ndarray) -> np.ndarray | None:
+        answer = self._function(*arrays, **{name: self._values[name] for name in self._passed}, **self._rate)
+        if isinstance(answer, dict):
+            answer = answer.get(self.outputs[0])
+        if answer is None:  # it only looks at its input
+            return None
+        answer = np.asarray(answer)
+        if answer.shape[-1:] != arrays[0].shape[-1:] and not arrays[0].dtype.names:
             raise ParameterError(self._miscount(answer, arrays[0]))
         return answer
 

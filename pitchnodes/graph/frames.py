@@ -29,7 +29,9 @@ class FrameCutter:
             raise ParameterError(f'padding must be "constant" or "edge", not {self._padding!r}')
         if any(spec and spec.fields for spec in specs):
             raise ParameterError("it works on frames, and events cannot be framed")
-        self._framers = [spec and Framer(self.hop, 0, self.length - 1, spec.shape, spec.dtype) for spec in specs]
+        self._framers = [
+            Framer(self.hop, 0, self.length - 1, spec.shape, spec.dtype) if spec else None for spec in specs
+        ]
         widest = max(spec.channels for spec in specs if spec)
         self._frames_a_call = max(1, _MOST_VALUES_A_CALL // (self.length * widest))
         self._newest: list[np.ndarray | None] = []

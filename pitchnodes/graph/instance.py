@@ -158,14 +158,17 @@ class NodeInstance(Instance):
     def process(self, arrays: list[Any]) -> Arrays:
         if self._cutter:
             return joined([self._process(frames) for frames in self._cutter.cut(arrays)], self.specs)
-        for index, array in enumerate(arrays):
-            if array is not None and not array.flags.c_contiguous:
-                arrays[index] = np.ascontiguousarray(array)
-        return self._process(arrays)
+        given = []
+        for array in arrays:
+            if array is not None:
+                array = np.ascontiguousarray(array)
+                if self._protects_input and array.flags.writeable:
+                    array = array.view()
+                    array.setflags(False)
+            given.append(array)
+        return self._process(given)
 
     def _process(self, arrays: list[Any]) -> Arrays:
-        if self._protects_input:
-            arrays = list(map(_read_only, arrays))
         if not self._channels:
             return self._checked(self._copies[0].process(*arrays))
         return self._stacked([each.process(*self._channel_of(arrays, k)) for k, each in enumerate(self._copies)])
@@ -229,14 +232,6 @@ class NodeInstance(Instance):
                 self._waiting[port] = [row[..., count:] for row in rows]
             arrays[port] = np.stack([row[..., :count] for row in rows]).reshape(*spec.shape, count)
         return arrays
-
-
-def _read_only(array: np.ndarray | None) -> np.ndarray | None:
-    if array is None:
-        return None
-    view = array.view()
-    view.setflags(write=False)
-    return view
 
 
 def _of_one_channel(spec: StreamSpec) -> StreamSpec:

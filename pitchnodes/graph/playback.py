@@ -38,18 +38,18 @@ class Supplier(Processor):
     realtime: Any
 
     def open_reader(self) -> Reader:
-        return self._open()  # type: ignore[attr-defined]
+        raise NotImplementedError
 
     def describe_sound(self) -> StreamSpec | None:
         """What the reader will give, if that can be told without consuming anything."""
-        return self._describe()  # type: ignore[attr-defined]
+        raise NotImplementedError
 
     def saved_sound(self, folder: str) -> dict[str, Any]:
         """What a graph saved in ``folder`` says about the sound. Arrays and iterables stay out of it."""
-        return self._saved(folder)  # type: ignore[attr-defined]
+        raise NotImplementedError
 
     def restore_sound(self, saved: dict[str, Any], folder: str) -> None:
-        self._restore(saved, folder)  # type: ignore[attr-defined]
+        raise NotImplementedError
 
 
 class Playback:

@@ -185,18 +185,18 @@ class Player:
     def _work(self, block_size: int | None, progress: Progress | None) -> None:
         run = self._run
         assert run is not None
+        has_several_sources = len(self._playbacks) > 1
         has_live_sink = any(sink.live for sink in run.collectors)
         try:
             while not self._halt.is_set() and not self.finished:
-                # The source furthest behind goes next, so that branches wait for each other in bounded memory.
-                playback = min((each for each in self._playbacks if not each.ended), key=lambda each: each.time)
+                playback = self._furthest_behind() if has_several_sources else self._playbacks[0]
                 if (early := playback.seconds_early()) > 0 and self._halt.wait(early):
                     break
                 audio = playback.read(playback.block_size(block_size, has_live_sink))
                 run.refresh()
                 run.entries[playback.source].put(audio)
                 run.step()
-                if self._is_outlasted():
+                if has_several_sources and self._is_outlasted():
                     self._close(complete=True)
                 if progress is not None:
                     progress(self.time, self._duration())
@@ -212,6 +212,10 @@ class Player:
         finally:
             run.busy = False
             self._working.release()
+
+    def _furthest_behind(self) -> Playback:
+        """The source to read next, so that branches wait for each other in bounded memory."""
+        return min((each for each in self._playbacks if not each.ended), key=lambda each: each.time)
 
     def _is_outlasted(self) -> bool:
         """Whether a source goes on, such as a looped noise, though nothing needs it any more."""

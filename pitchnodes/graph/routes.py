@@ -157,7 +157,7 @@ class Wiring:
             connected = {connection.input for connection in self.feeding(node)}
             if isinstance(node, Terminal) and not connected:
                 raise ParameterError(f"{node.name}: nothing is connected to it; write node >> sink")
-            for port in node.inputs[1:] if node is entry else node.inputs:
+            for port in node.inputs[int(node is entry) :]:
                 if port not in connected:
                     raise ParameterError(
                         f"{node.name}: nothing feeds its input {port!r}; in a Graph, add source >> node[{port!r}]"

@@ -196,7 +196,7 @@ class Run:
     def exhausted(self) -> bool:
         """Whether nothing more can come out, though some input may go on."""
         ends = [worker for node, worker in self.workers.items() if not self._is_read(node)]
-        stages = [*ends, *self.collectors.values(), *filter(None, [self.tail])]
+        stages: list[Worker | Collector] = [*ends, *self.collectors.values(), *filter(None, [self.tail])]
         return all(stage.ended for stage in stages)
 
     def _is_read(self, node: Processor) -> bool:

@@ -216,7 +216,7 @@ def _port_names(sinks: Sequence[Terminal], collectors: dict[Terminal, Collector]
     """A port keeps its name, unless several sinks have it. Then it is "sink.port", and equal sinks are numbered."""
     ports = Counter(port for sink in sinks for port in collectors[sink].specs)
     labels = Counter(sink.name for sink in sinks)
-    names = {}
+    names: dict[str, tuple[Terminal, str]] = {}
     for number, sink in enumerate(sinks, start=1):
         label = sink.name if labels[sink.name] == 1 else f"{sink.name}{number}"
         names |= {port if ports[port] == 1 else f"{label}.{port}": (sink, port) for port in collectors[sink].specs}

@@ -72,6 +72,7 @@ class Worker:
             if port in self._watched and not spec.fields
         }
         self._next_review = 0.0
+        self._needs_no_adapting = all(link and not link.spec.fields for link in self.links)
 
     def step(self) -> None:
         """Process what the senders have handed out."""
@@ -85,12 +86,22 @@ class Worker:
             if arrays is not None and self.instance.may_restart:
                 self._history.add(arrays, gatherer.positions)
             if arrays is None or gatherer.ended or self._to_replay or self._to_skip:
-                self._hand_out(self._advance(arrays))
+                self.output = self._advance(arrays)
+            elif self._needs_no_adapting:
+                self.output = self.instance.process(arrays)
             else:
-                self._hand_out(self._process(arrays))
-            if gatherer.positions[0] >= self._next_review and not self.ended:
+                self.output = self._process(arrays)
+            for port, array in self.output.items():
+                if port in self._sparse:
+                    self.output[port] = self._new_events(port, array)
+                else:
+                    self.positions[port] += array.shape[-1]
+            if self.ended:
+                self._check_end()
+            elif self.instance.finished:
+                self.ended = True
+            elif gatherer.positions[0] >= self._next_review:
                 self._review()
-            self.ended = self.ended or self.instance.finished
         except Exception as error:
             span = f"{before / self._input_rate:.3f} and {gatherer.positions[0] / self._input_rate:.3f} s"
             error.add_note(f"in node {self.node.name}, between {span} of the stream")
@@ -125,17 +136,10 @@ class Worker:
         remaining = iter(arrays)
         return self.instance.process([next(remaining) if link else None for link in self.links])
 
-    def _hand_out(self, output: Arrays) -> None:
-        self.output = output
-        for port, array in output.items():
-            if port in self._sparse:
-                output[port] = self._new_events(port, array)
-            else:
-                self.positions[port] += array.shape[-1]
-        if self.ended:
-            for port, clock in self._clocks.items():
-                is_sound = self.specs[port].kind == "audio"
-                clock.check_end(self.positions[port], self._gatherer.positions[0], is_sound=is_sound)
+    def _check_end(self) -> None:
+        for port, clock in self._clocks.items():
+            is_sound = self.specs[port].kind == "audio"
+            clock.check_end(self.positions[port], self._gatherer.positions[0], is_sound=is_sound)
 
     def _new_events(self, port: str, found: np.ndarray) -> np.ndarray:
         """Events on the run's time axis, without those that the copy before a restart has handed out."""

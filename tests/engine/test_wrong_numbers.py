@@ -104,6 +104,8 @@ def test_a_node_whose_output_nobody_reads_may_give_nothing():
     seen = []
     pn.Graph(pn.Source(SOUND, SR) >> node_of(lambda self, audio: seen.append(len(audio)))).run()
     assert sum(seen) == len(SOUND)
+    pn.Graph(pn.Source(SOUND, SR) >> pn.node(lambda audio: seen.append(len(audio)))()).run()
+    assert sum(seen) >= 2 * len(SOUND)
 
 
 @pn.node(output="f0", kind="pitch")
