@@ -7,6 +7,7 @@ import numpy as np
 from ..dsp.hum.stream import HEADROOM, Cleaned, HumCanceller
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
+from .checks import require_real
 
 MAINS = (50.0, 60.0)
 
@@ -52,8 +53,7 @@ class HumRemover(Node):
     shared = Parameter(True, help="All channels have the same mains. Turn it off for separate recordings.")
 
     def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
-        if audio.dtype.kind == "c":
-            raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
+        require_real(audio)
         sr, nominals = float(audio.rate), MAINS if self.frequency is None else (self.frequency,)
         if nominals[0] * HEADROOM > sr / 2:
             raise ParameterError(

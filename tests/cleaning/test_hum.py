@@ -1,0 +1,182 @@
+"""HumRemover and remove_hum, on hum whose waveform is known."""
+
+import numpy as np
+import pytest
+
+import pitchnodes as pn
+from pitchnodes.dsp.hum.lines import goertzel, harmonic_sum
+from pitchnodes.dsp.hum.smooth import whittaker
+
+SR = 4000
+
+
+def times(seconds, sr=SR):
+    return np.arange(round(seconds * sr)) / sr
+
+
+def buzz(hertz, seconds, numbers=range(1, 21), drift=0.0, sr=SR, seed=0):
+    """Hum with an RMS of 0.02."""
+    rng = np.random.default_rng(seed)
+    phase = 2 * np.pi * np.cumsum(hertz * (1 + drift * np.sin(times(seconds, sr) / 3))) / sr
+    hum = sum(rng.uniform(0.3, 1) / k * np.cos(k * phase + rng.uniform(0, 7)) for k in numbers)
+    return 0.02 * hum / hum.std()
+
+
+def hiss(seconds):
+    return 3e-4 * np.random.default_rng(1).standard_normal(round(seconds * SR))
+
+
+def song(seconds):
+    phrase = pn.signals.example(sr=16000)[0]
+    phrase = np.resize(pn.Resample(SR).stream(sr=16000).push(phrase)["audio"], round(seconds * SR))
+    return 0.06 * phrase / phrase.std() + hiss(seconds)
+
+
+def note(hertz, start, stop, seconds):
+    t = times(seconds)
+    fades = np.clip(50 * np.minimum(t - start, stop - t), 0, 1)
+    return fades * sum(0.1 / k * np.sin(2 * np.pi * k * hertz * t + k) for k in range(1, 5))
+
+
+def left(error):
+    """In dB against the hum."""
+    return 20 * np.log10(np.sqrt(np.mean(error**2)) / 0.02 + 1e-12)
+
+
+def run(node, y, sr=SR, cuts=()):
+    stream = node.stream(sr=sr)
+    return pn.Block.concatenate([*map(stream.push, np.split(y, cuts, axis=-1)), stream.flush()])
+
+
+def test_goertzel_is_the_fourier_sum():
+    rng = np.random.default_rng(0)
+    frames, speeds = rng.standard_normal((2, 3, 50)), rng.uniform(0.01, 3, (3, 7))
+    expected = np.einsum("cmn,mkn->cmk", frames, np.exp(-1j * speeds[..., None] * (np.arange(50) - 25)))
+    np.testing.assert_allclose(goertzel(frames, speeds), expected, atol=1e-9)
+
+
+def test_harmonic_sum_is_the_fourier_series():
+    rng = np.random.default_rng(0)
+    amplitudes, phase = rng.standard_normal((2, 90)) + 1j * rng.standard_normal((2, 90)), rng.uniform(0, 99, 41)
+    expected = (amplitudes @ np.exp(1j * np.outer(np.arange(1, 91), phase))).real
+    np.testing.assert_allclose(harmonic_sum(amplitudes, phase), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_whittaker_solves_its_normal_equations(order):
+    rng = np.random.default_rng(order)
+    values, precision, differences = rng.standard_normal(20), rng.uniform(0, 3, 20), np.diff(np.eye(20), order, axis=0)
+    matrix = np.diag(precision) + 7 * differences.T @ differences
+    curve, variance, cost = whittaker(values, precision, differences[0, : order + 1].copy(), 7.0)
+    np.testing.assert_allclose(curve, np.linalg.solve(matrix, precision * values))
+    np.testing.assert_allclose(variance, np.diag(np.linalg.inv(matrix)))
+    misfit = precision @ (values * (values - curve))
+    assert cost == pytest.approx(misfit + np.linalg.slogdet(matrix)[1] - (20 - order) * np.log(7))
+
+
+@pytest.mark.parametrize(("hertz", "drift"), [(50, 0.0), (59.7, 0.0005), (50.1, 0.004), (60, 0.004)])
+def test_hum_is_found_followed_and_removed(hertz, drift):
+    sound = song(6)
+    y = sound + buzz(hertz, 6, drift=drift)
+    assert left(pn.remove_hum(y, sr=SR) - sound) < -28
+    live = run(pn.HumRemover(), y)
+    assert left((live["audio"] - sound)[2 * SR :]) < -18
+    true = hertz * (1 + drift * np.sin(np.arange(121) / 20 / 3))
+    np.testing.assert_allclose(live["frequency"][40:], true[40:], atol=0.05)
+    np.testing.assert_allclose(live["level"][40:], 20 * np.log10(0.02), atol=0.5)
+
+
+@pytest.mark.parametrize("lookahead", [0, None])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: song(7),
+        lambda: hiss(7),
+        lambda: np.zeros(SR),
+        lambda: np.ones(3),
+        lambda: note(100, 1, 4, 7) + note(120, 4, 7, 7),
+        lambda: note(150, 0, 7, 7) + hiss(7),
+        lambda: note(49, 0, 7, 7) + hiss(7),
+        lambda: np.tile(hiss(0.5) * np.exp(-10 * times(0.5)), 14),
+    ],
+    ids=["song", "noise", "silence", "three samples", "notes on harmonics", "drone", "G1", "drum loop"],
+)
+def test_sound_without_hum_is_untouched(make, lookahead):
+    y = make().astype(np.float32)
+    result = run(pn.HumRemover(lookahead=lookahead), y)
+    np.testing.assert_array_equal(result["audio"], y)
+    assert np.isnan(result["frequency"]).all() and np.isnan(result["level"]).all()
+
+
+@pytest.mark.parametrize("lookahead", [0, None])
+@pytest.mark.parametrize("hertz", [50, 98, 100, 150.4, 200])
+def test_a_note_on_or_near_a_harmonic_survives(hertz, lookahead):
+    sound = note(hertz, 2, 5, 6) + hiss(6)
+    assert left((pn.remove_hum(sound + buzz(50, 6), sr=SR, lookahead=lookahead) - sound)[SR:]) < -30
+
+
+def test_hindsight_saves_a_note_that_is_there_from_the_start():
+    sound = note(200, 0, 3, 6) + hiss(6)
+    assert left(pn.remove_hum(sound + buzz(50, 6), sr=SR) - sound) < -30
+
+
+def test_hum_may_start_change_and_stop():
+    t, sound = times(12), song(12)
+    hum = buzz(50, 12) * ((t > 2) & (t < 6)) + buzz(60, 12, seed=3) * ((t > 6) & (t < 10))
+    result = run(pn.HumRemover(lookahead=None), sound + hum)
+    np.testing.assert_allclose(result["frequency"][[10, 80, 160, 230]], [np.nan, 50, 60, np.nan], atol=0.02)
+    assert left((result["audio"] - sound)[abs((t + 4) % 4 - 2) > 0.5]) < -25
+
+
+@pytest.mark.parametrize(("hertz", "numbers", "told"), [(16.7, range(1, 30), 16.7), (401, (1, 2, 3), 400)])
+def test_any_frequency_can_be_given(hertz, numbers, told):
+    sound = song(6)
+    assert left(pn.remove_hum(sound + buzz(hertz, 6, numbers), sr=SR, frequency=told) - sound) < -25
+
+
+def test_hum_without_its_fundamental_is_found():
+    sound = song(7)
+    for numbers in (range(2, 20, 2), range(5, 30)):
+        assert left(pn.remove_hum(sound + buzz(60, 7, numbers), sr=SR) - sound) < -25
+
+
+@pytest.mark.parametrize(("sr", "hertz"), [(250, 50), (250, 60), (256, 60), (360, 60), (2000, 50)])
+def test_electrodes_share_one_frequency(sr, hertz):
+    rng, t = np.random.default_rng(sr), times(12, sr)
+    beats = 0.5 * np.exp(-(((t % 0.83 - 0.4) / 0.012) ** 2))
+    waves = 0.002 * rng.standard_normal((4, len(t))).cumsum(axis=1) / np.sqrt(sr / 250) + 0.02 * np.sin(63 * t)
+    signal = waves + beats + rng.uniform(-30, 30, (4, 1))
+    numbers = [k for k in (1, 2, 3) if 1.02 * k * hertz < sr / 2]
+    hum = np.stack([size * buzz(hertz, 12, numbers, 0.001, sr, seed) for seed, size in enumerate((1, 3, 0.3, 0))])
+    result = run(pn.HumRemover(lookahead=None), signal + hum, sr)
+    assert max(map(left, result["audio"] - signal)) < -22
+    assert np.ptp(result["frequency"], axis=0).max() == 0
+    np.testing.assert_allclose(result["frequency"], hertz, rtol=0.002)
+
+
+def test_separate_recordings_have_their_own_hum():
+    sound = song(4)
+    y = sound + np.stack([buzz(50, 4), buzz(60, 4)])
+    assert max(map(left, pn.remove_hum(y, sr=SR, shared=False) - sound)) < -25
+
+
+@pytest.mark.parametrize("lookahead", [0, 0.37])
+def test_with_hum_the_split_and_later_input_change_nothing(lookahead):
+    y, node = song(4) + buzz(50, 4, drift=0.002), pn.HumRemover(lookahead=lookahead)
+    whole = run(node, y)
+    cuts = np.sort(np.random.default_rng(0).integers(0, len(y), 60))
+    for port, values in run(node, y, cuts=cuts).items():
+        np.testing.assert_array_equal(values, whole[port])
+    early = node.stream(sr=SR).push(y[:9001])["audio"]
+    np.testing.assert_array_equal(early, whole["audio"][: 9001 - round(lookahead * SR)])
+
+
+def test_the_level_of_the_recording_does_not_matter():
+    y = song(3) + buzz(60, 3)
+    for scale in (2.0**-24, 2.0**30):
+        np.testing.assert_allclose(pn.remove_hum(scale * y, sr=SR) / scale, pn.remove_hum(y, sr=SR), atol=1e-4)
+
+
+def test_a_rate_too_low_for_the_hum_is_refused():
+    with pytest.raises(pn.ParameterError, match="at least 102"):
+        pn.remove_hum(np.zeros(500), sr=100)
