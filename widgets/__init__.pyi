@@ -1,4 +1,4 @@
-from .live.settings import Oscillator as Oscillator
+from .live.options import Oscillator as Oscillator
 from .live.view import View as View
 from .plots.static import plot as plot
 from .plots.static import plot_curves as plot_curves

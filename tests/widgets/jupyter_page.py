@@ -1,16 +1,19 @@
-"""A real JupyterLab in headless Chromium, for the tests and the benchmark. Nothing leaves this machine."""
+"""A real JupyterLab and a real Voila in headless Chromium, for the tests and the benchmark. Nothing leaves this machine."""
 
+import base64
 import contextlib
 import json
 import os
 import secrets
 import shutil
+import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import psutil
 import soundfile
 
@@ -42,7 +45,14 @@ if (navigator.mediaDevices) {
   };
 }
 const start = AudioBufferSourceNode.prototype.start;
-AudioBufferSourceNode.prototype.start = function () { played.push(this.buffer.duration); start.call(this); };
+AudioBufferSourceNode.prototype.start = function (when = 0, offset = 0) {
+  played.push({ node: this, when, offset });
+  start.call(this, when, offset);
+};
+window.bytesOf = (array) => new Promise((resolve) => {
+  const reader = Object.assign(new FileReader(), { onload: () => resolve(reader.result.split(",")[1]) });
+  reader.readAsDataURL(new Blob([array]));
+});
 """
 
 
@@ -52,6 +62,35 @@ def eventually(condition, what="the condition", seconds=PATIENCE):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
         time.sleep(0.02)
     return value
+
+
+@contextlib.contextmanager
+def _server(folder, module, *arguments):
+    homes = {
+        "JUPYTER_RUNTIME_DIR": ".runtime",
+        "JUPYTER_CONFIG_DIR": ".config",
+        "JUPYTERLAB_SETTINGS_DIR": ".settings",
+        "JUPYTERLAB_WORKSPACES_DIR": ".workspaces",
+        "IPYTHONDIR": ".ipython",
+        "XDG_CACHE_HOME": ".cache",
+    }
+    environment = os.environ | {name: str(folder / home) for name, home in homes.items()}
+    command = [sys.executable, "-m", module, "--no-browser", *arguments]
+    with open(folder / f"{module}.log", "w") as log:
+        server = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=subprocess.STDOUT)
+
+    def wait_for(condition):
+        eventually(lambda: server.poll() is not None or condition(), "the server")
+        assert server.poll() is None, (folder / f"{module}.log").read_text()
+
+    try:
+        yield wait_for
+    finally:
+        family = [server, *server.children(recursive=True)] if server.poll() is None else []
+        for process in family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        server.wait()
 
 
 @contextlib.contextmanager
@@ -65,56 +104,99 @@ def jupyter_lab(folder):
         path = folder / ".settings" / f"{plugin}.jupyterlab-settings"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(values))
-    homes = {
-        "JUPYTER_RUNTIME_DIR": ".runtime",
-        "JUPYTER_CONFIG_DIR": ".config",
-        "JUPYTERLAB_SETTINGS_DIR": ".settings",
-        "JUPYTERLAB_WORKSPACES_DIR": ".workspaces",
-        "IPYTHONDIR": ".ipython",
-    }
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"]
-    command += [f"--IdentityProvider.token={token}", "--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    environment = os.environ | {name: str(folder / home) for name, home in homes.items()}
-    with open(folder / "server.log", "w") as log:
-        server = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=subprocess.STDOUT)
-    try:
-        eventually(lambda: server.poll() is not None or list(folder.glob(".runtime/jpserver-*.html")), "the server")
-        assert server.poll() is None, (folder / "server.log").read_text()
+    options = ["--allow-root", "--ip=127.0.0.1", "--port=0", f"--IdentityProvider.token={token}"]
+    options += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
+    with _server(folder, "jupyterlab", *options) as wait_for, sync_playwright() as playwright:
+        wait_for(lambda: list(folder.glob(".runtime/jpserver-*.html")))
         address = json.loads(next(folder.glob(".runtime/jpserver-*.json")).read_text())["url"]
-        with sync_playwright() as playwright:
-            flags = [*FLAGS, f"--use-file-for-fake-audio-capture={folder / '220.wav'}"]
-            with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=flags)) as browser:
-                yield Notebook(browser.new_page(viewport={"width": 1200, "height": 1000}), address, token, folder)
-    finally:
-        family = [server, *server.children(recursive=True)] if server.poll() is None else []
-        for process in family:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
-        server.wait()
+        flags = [*FLAGS, f"--use-file-for-fake-audio-capture={folder / '220.wav'}"]
+        with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=flags)) as browser:
+            yield Notebook(browser.new_page(viewport={"width": 1200, "height": 1000}), address, token, folder)
 
 
-class Notebook:
-    """One open notebook of two cells. ``problems`` gathers console errors, dialogs and requests to other hosts."""
+@contextlib.contextmanager
+def voila(notebook, code):
+    """A `Page` on which Voila shows a notebook of this one cell. It shares the browser and folder of ``notebook``."""
+    _write_notebook(notebook.folder / "published.ipynb", [code])
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"http://127.0.0.1:{port}/"
+    options = [
+        "published.ipynb",
+        "--Voila.ip=127.0.0.1",
+        f"--port={port}",
+        "--Voila.port_retries=0",
+        "--show_tracebacks=True",
+    ]
+    with _server(notebook.folder, "voila", *options) as wait_for:
+        wait_for(lambda: address.rstrip("/")[-6:] in (notebook.folder / "voila.log").read_text())
+        browser = notebook.page.context.browser
+        with contextlib.closing(browser.new_page(viewport={"width": 1200, "height": 1000})) as page:
+            published = Page(page, address, notebook.folder)
+            page.goto(address)
+            published.watch()
+            yield published
 
-    def __init__(self, page, address, token, folder):
+
+def _write_notebook(path, sources):
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)), metadata=kernel), path)
+
+
+class Page:
+    """``problems`` gathers console errors, dialogs and requests to other hosts."""
+
+    def __init__(self, page, address, folder):
         self.page, self.folder, self.problems = page, folder, []
-        kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
-        cells = [nbformat.v4.new_code_cell() for _ in range(2)]
-        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "test.ipynb")
         page.set_default_timeout(1000 * PATIENCE)
         page.add_init_script(SPY)
         page.on("requestfailed", lambda request: request.url.startswith(address) or self.problems.append(request.url))
-        page.goto(f"{address}doc/tree/test.ipynb?token={token}")
-        self._settle()
-        page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
-        page.on("pageerror", lambda error: self.problems.append(str(error)))
-        page.on("dialog", self._on_dialog)
-        self.ask("exec('import os, threading, numpy as np, pitchnodes as pn, pitchnodes_widgets as pw')")
+
+    def watch(self):
+        self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("dialog", self._on_dialog)
+
+    def view(self, number=0):
+        """The view with this number on the page, once it has painted."""
+        view = ViewOnPage(self.page.locator(".pn-view").nth(number))
+        view.wait_for_frames(1)
+        return view
+
+    def forget_sound(self):
+        self.page.evaluate("played.length = 0")
+
+    def heard(self, seconds):
+        """The first ``seconds`` that went to the browser's audio since `forget_sound`: one channel, and its rate."""
+        handed = "played.reduce((sum, { node, offset }) => sum + node.buffer.duration - offset, 0)"
+        eventually(lambda: self.page.evaluate(handed) >= seconds - 1e-3, "sound")
+        pieces = self.page.evaluate(
+            """Promise.all(played.map(async ({ node: { buffer }, offset }) =>
+                 [buffer.sampleRate, offset, await bytesOf(buffer.getChannelData(0))]))"""
+        )
+        parts = [np.frombuffer(base64.b64decode(data), np.float32)[round(offset * sr) :] for sr, offset, data in pieces]
+        return np.concatenate(parts)[: round(seconds * pieces[0][0])], pieces[0][0]
+
+    def open_microphones(self):
+        return self.page.evaluate("tracks.filter((track) => track.readyState === 'live').length")
 
     def _on_dialog(self, dialog):
         if dialog.type != "beforeunload":
             self.problems.append(f"dialog: {dialog.message}")
         dialog.accept()
+
+
+class Notebook(Page):
+    """One notebook of two cells, open in JupyterLab."""
+
+    def __init__(self, page, address, token, folder):
+        super().__init__(page, address, folder)
+        _write_notebook(folder / "test.ipynb", ["", ""])
+        page.goto(f"{address}doc/tree/test.ipynb?token={token}")
+        self._settle()
+        self.watch()
+        self.ask("exec('import os, threading, numpy as np, pitchnodes as pn, pitchnodes_widgets as pw')")
 
     def _settle(self):
         kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
@@ -166,13 +248,10 @@ class Notebook:
     def threads(self):
         return self.ask("[t.name for t in threading.enumerate() if t.name.startswith('pitchnodes')]")
 
-    def open_microphones(self):
-        return self.page.evaluate("tracks.filter((track) => track.readyState === 'live').length")
-
 
 class ViewOnPage:
     def __init__(self, root):
-        self.root, self.canvas = root, root.locator(".pn-canvas")
+        self.root, self.canvas = root, root.locator(".pn-canvas").first
 
     def shown(self, expression):
         """JavaScript on ``shown``, the canvas's record of what it has painted."""
@@ -227,5 +306,55 @@ class ViewOnPage:
     def source(self, option):
         self.root.get_by_label("Source", exact=True).select_option(label=option)
 
+    def hear(self, option):
+        self.root.get_by_label("Hear", exact=True).select_option(label=option)
+
     def press(self, name):
-        self.root.locator("button", has_text=name).first.click()
+        """Click the button with this text or, if it has none, this tooltip."""
+        by_tip = self.root.locator(f'button[title^="{name}"]:visible')
+        by_text = self.root.locator("button:visible", has_text=name)
+        (
+            by_text if eventually(lambda: by_text.count() or by_tip.count(), name) and by_text.count() else by_tip
+        ).first.click()
+
+    def download(self, name):
+        """Press a button, and return the name and the local path of the file that the browser saves."""
+        with self.root.page.expect_download() as coming:
+            self.press(name)
+        return coming.value.suggested_filename, Path(coming.value.path())
+
+    def data(self, source):
+        """The columns of a named data source, but for images."""
+        columns = f"Object.entries(shown.document?.get_model_by_name('{source}')?.data ?? {{}})"
+        listed = self.shown(
+            f"{columns}.filter(([name]) => name !== 'image').map(([name, values]) => [name, [...values]])"
+        )
+        return {name: np.array(values, float) for name, values in listed}
+
+    def window(self):
+        """The seconds in view."""
+        return self.shown("['start', 'end'].map((end) => shown.document?.get_model_by_name('time')[end])")
+
+    def place(self, seconds, height=0.5, pane=0):
+        """The pixel at this time and this share of a plot's height, counted from its foot."""
+        element = self.canvas.locator(".pn-pane").nth(pane)
+        element.scroll_into_view_if_needed()
+        box, (start, stop) = element.bounding_box(), self.window()
+        return box["x"] + box["width"] * (seconds - start) / (stop - start), box["y"] + box["height"] * (1 - height)
+
+    def point(self, *place):
+        self.root.page.mouse.move(*self.place(*place))
+
+    def click(self, *place):
+        self.root.page.mouse.click(*self.place(*place))
+
+    def drag(self, start, stop, low=0.5, high=0.5, pane=0):
+        mouse = self.root.page.mouse
+        mouse.move(*self.place(start, low, pane))
+        mouse.down()
+        mouse.move(*self.place(stop, high, pane), steps=2)
+        mouse.up()
+
+    def readout(self):
+        """The crosshair's line, and then what it says in each plot."""
+        return self.canvas.locator(".pn-words, .pn-tag").all_text_contents()

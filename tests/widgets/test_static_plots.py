@@ -5,8 +5,8 @@ import numpy as np
 import pitchnodes_widgets as pw
 import pytest
 from bokeh import models
-from pitchnodes_widgets.live.tape import Tape
 from pitchnodes_widgets.plots import colours, figures, thinning
+from pitchnodes_widgets.plots.recording import Recording
 
 import pitchnodes as pn
 
@@ -37,8 +37,8 @@ def test_thinning_keeps_each_peak_at_its_time_however_the_stream_is_split(seed):
         assert abs(trace.times[trace.low.argmin()] - peak / 100) <= trace.step / 2
 
 
-def test_a_tape_gives_back_its_sound_and_its_outline():
-    sound, tape = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 300_000)).astype(np.float32), Tape()
+def test_a_recording_gives_back_its_sound_and_its_outline():
+    sound, tape = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 300_000)).astype(np.float32), Recording()
     sound[1, 123_456] = 0.9
     for first in range(0, 300_000, 7001):
         tape(pn.Block({"audio": sound[:, first : first + 7001]}, {"audio": pn.StreamSpec.audio(1000, (2,))}, {}))
@@ -61,7 +61,7 @@ def test_the_spectrogram_lies_under_the_pitch():
     layout = pw.plot({"f0": f0[::80]}, sound=np.sin(2 * np.pi * np.cumsum(f0) / 8000), sr=8000, hop_length=80)
     (picture,) = drawn(layout, models.Image)
     image, low, high = picture["image"][0], picture["y"][0], picture["y"][0] + picture["dh"][0]
-    for column, expected in ((570, 150), (630, 320)):
+    for column, expected in ((850, 150), (950, 320)):
         rows = np.flatnonzero(image[:, column] == image[:, column].max())
         assert low * (high / low) ** ((rows.mean() + 0.5) / len(image)) == pytest.approx(expected, rel=0.02)
 

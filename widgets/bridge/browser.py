@@ -1,4 +1,4 @@
-"""What only the browser can do for a view: hear its microphone, play sound, and read a file from the user's disk."""
+"""What only the browser can do for a view: hear its microphone, and read a file from the user's disk."""
 
 import queue
 import tempfile
@@ -13,7 +13,7 @@ import traitlets
 
 import pitchnodes as pn
 
-from ..plots.static import script
+from .assets import script
 
 _POLL_SECONDS = 0.05
 _BACKLOG_SECONDS = 60
@@ -80,27 +80,15 @@ class BrowserMicrophone(anywidget.AnyWidget):
             self._blocks.put(self._resampler.push(block)["audio"] if self._resampler else block)
 
 
-class Speaker(anywidget.AnyWidget):
-    _esm = script("speaker.js")
-    longest = 120  # seconds in one message
-
-    def play(self, sound: np.ndarray, sr: float) -> None:
-        """Replace what is playing. Sound beyond full scale is turned down."""
-        sound = np.asarray(sound[: round(self.longest * sr)], np.float32)
-        if sound.size:
-            self.send({"sr": float(sr)}, [(sound / max(1.0, np.abs(sound).max())).astype(np.float32).tobytes()])
-
-    def stop(self) -> None:
-        self.send({})
-
-
 class Upload(anywidget.AnyWidget):
     """Copies a file to a temporary folder, piece by piece: Jupyter drops the connection at a message over 10 MB."""
 
     _esm = script("upload.js")
+    label = traitlets.Unicode().tag(sync=True)
+    tip = traitlets.Unicode().tag(sync=True)
 
-    def __init__(self, on_file: Callable[[Path], None], on_error: Callable[[str], None]) -> None:
-        super().__init__()
+    def __init__(self, label: str, tip: str, on_file: Callable[[Path], None], on_error: Callable[[str], None]) -> None:
+        super().__init__(label=label, tip=tip)
         self._on_file, self._on_error = on_file, on_error
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._path: Path | None = None
@@ -121,6 +109,10 @@ class Upload(anywidget.AnyWidget):
         self.send({})
         if message["last"]:
             self._on_file(self._path)
+
+    def holds(self, sound: Any) -> bool:
+        """Whether ``sound`` is the path of a file that came this way, and so is deleted with the view."""
+        return isinstance(sound, str) and self._folder is not None and Path(sound).is_relative_to(self._folder.name)
 
     def close(self) -> None:
         if folder := getattr(self, "_folder", None):

@@ -1,4 +1,4 @@
-// The browser's side of canvas.py. library.js is put in front of this file.
+// The browser's side of canvas.py. library.js, timeline.js and player.js are put in front of this file.
 
 const ARRAYS = { uint8: Uint8Array, float32: Float32Array, float64: Float64Array };
 // Each message to the kernel makes JupyterLab redraw its status, which costs more than painting a frame. So one
@@ -29,6 +29,7 @@ function render({ model, el }) {
   let newest = null, unanswered = null, answerTimer = null;
 
   const send = (message) => model.send({ viewer, ...message });
+  const timeline = newTimeline(el, send), player = newPlayer(send, timeline.showCursor);
 
   shown.takeAnswer = () => {
     const number = unanswered;
@@ -43,6 +44,7 @@ function render({ model, el }) {
 
   function discard() {
     const { document: old } = shown;
+    timeline.attach(null);
     for (const view of views?.roots ?? []) view.remove();
     old?.clear();
     const documents = old ? shown.Bokeh.documents : [];
@@ -64,23 +66,34 @@ function render({ model, el }) {
   }
 
   const handlers = {
+    ...timeline.handlers,
+    ...player.handlers,
     library: (_, [packed]) => loadBokeh(version, () => packed),
     roll: () => send({ type: "here" }),
+
+    download({ name }, [bytes]) {
+      const href = URL.createObjectURL(new Blob([bytes]));
+      Object.assign(document.createElement("a"), { href, download: name }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60000);
+    },
 
     async document({ item, watched }) {
       const Bokeh = (shown.Bokeh = await loadedCopies()[version]);
       if (!Bokeh) return; // meant for an earlier page; the answer to this one's hello follows
       el.style.minHeight = `${el.offsetHeight}px`; // the page must not jump meanwhile
       discard();
-      el.replaceChildren();
+      timeline.stage.replaceChildren();
       while (!el.isConnected && !removed) await new Promise((resolve) => setTimeout(resolve, 50));
-      views = await Bokeh.embed.embed_item(item, el);
+      views = await Bokeh.embed.embed_item(item, timeline.stage);
       shown.document = views.roots[0].model.document;
       for (const part of Bokeh.dataCanLieOnTop ? shown.document.all_models : []) {
         if (part.tags.includes("changing")) part.level = "overlay";
       }
       for (const [id, attributes] of Object.entries(watched)) watch(shown.document.get_model_by_id(id), attributes);
+      timeline.attach(views);
       el.style.minHeight = "";
+      // Sound and downloads go to the page that was touched last.
+      el.closest(".pn-view")?.addEventListener("pointerdown", touch, true);
     },
 
     async frame({ number, changes, about }, buffers) {
@@ -105,6 +118,7 @@ function render({ model, el }) {
         // Bokeh paints in this animation frame too; a task queued now runs after that.
         setTimeout(() => {
           Object.assign(shown, { frames: shown.frames + 1, about, paintedAt: performance.now() });
+          timeline.refresh();
           unanswered = number;
           answerTimer ??= setTimeout(answer, visible ? ANSWER_DELAY : OFF_SCREEN_DELAY);
         });
@@ -118,6 +132,7 @@ function render({ model, el }) {
   }
 
   const hello = () => send({ type: "hello", needs_bokeh: !(version in loadedCopies()) });
+  const touch = () => removed || send({ type: "touch" });
   const bye = () => send({ type: "bye" });
   const observer = new IntersectionObserver((entries) => {
     visible = entries.at(-1).isIntersecting;
@@ -131,6 +146,8 @@ function render({ model, el }) {
   return () => {
     removed = true;
     observer.disconnect();
+    timeline.remove();
+    player.remove();
     model.off("msg:custom", receive);
     removeEventListener("pagehide", bye);
     queue.then(discard);

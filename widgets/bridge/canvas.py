@@ -11,12 +11,11 @@ import numpy as np
 import traitlets
 from bokeh import embed
 
-from ..plots.figures import Frame
-from ..plots.static import packed_bokeh, script
+from .assets import packed_bokeh, script
 
 # For a model: the attributes that the user can change in the browser, and who is told their new values.
 Watched = Mapping[Any, tuple[tuple[str, ...], Callable[..., None]]]
-_MOST_UNANSWERED = 7
+_MOST_UNANSWERED = 9
 _LOST_AFTER = 5.0  # seconds without an acknowledgement before the next frame goes anyway
 _ROLL_CALL = 1.0
 
@@ -28,15 +27,21 @@ class Canvas(anywidget.AnyWidget):
     the canvas or the last one has ceased to.
     """
 
-    _esm = script("library.js") + script("canvas.js")
+    _esm = script("library.js", "timeline.js", "player.js", "canvas.js")
     _css = script("view.css")
     bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
 
-    def __init__(self, on_ready: Callable[[], None], on_audience: Callable[[bool], None]) -> None:
+    def __init__(
+        self, on_ready: Callable[[], None] = lambda: None, on_audience: Callable[[bool], None] = lambda _: None
+    ) -> None:
         super().__init__()
         self._on_ready, self._on_audience = on_ready, on_audience
         self._lock = threading.RLock()
+        self._layout: Any = None
         self._item: Any = None
+        self._handlers: dict[str, Callable[..., None]] = {}
+        self._standing: dict[str, dict[str, Any]] = {}  # messages that a page which comes later needs too
+        self._viewer: str | None = None  # the page that was used last
         self._watched: dict[str, tuple[tuple[str, ...], Callable[..., None]]] = {}
         self._state: dict[str, dict[str, Any]] = {}  # all frames so far, merged, for a page that comes later
         self._about: dict[str, Any] = {}
@@ -55,12 +60,12 @@ class Canvas(anywidget.AnyWidget):
         """Replace the whole layout."""
         item = embed.json_item(layout)
         with self._lock:
-            self._item, self._state = item, {}
+            self._layout, self._item, self._state = layout, item, {}
             self._watched = {model.id: entry for model, entry in (watched or {}).items()}
             if self.seen:
                 self._send_document(None)
 
-    def push(self, frame: Frame, **about: Any) -> None:
+    def push(self, frame: Mapping[Any, Mapping[str, Any]], **about: Any) -> None:
         """Send what differs from the frames before. The page keeps ``about`` with the frame that it has painted."""
         with self._lock:
             changes = {}
@@ -71,7 +76,32 @@ class Canvas(anywidget.AnyWidget):
                 if new:
                     changes[model.id] = new
             self._about = about
-            self._send_frame(changes, None)
+            if self.seen:
+                self._send_frame(changes, None)
+
+    def contents(self) -> tuple[Any, dict[str, dict[str, Any]]]:
+        """The layout, or None, and what the frames have made of each model's attributes, by its id."""
+        with self._lock:
+            return self._layout, {name: dict(attributes) for name, attributes in self._state.items()}
+
+    def on(self, kind: str, handler: Callable[..., None]) -> None:
+        """Call ``handler(**fields)`` for each message of this kind from a page."""
+        self._handlers[kind] = handler
+
+    def tell(self, kind: str, buffers: list[bytes] | None = None, *, everyone: bool = False, **fields: Any) -> None:
+        """Send a message to the page that was used last."""
+        if self.seen:
+            self.send({"type": kind, "to": None if everyone else self._viewer, **fields}, buffers or [])
+
+    def announce(self, kind: str, **fields: Any) -> None:
+        """Tell every page, also those that come later."""
+        with self._lock:
+            self._standing[kind] = fields
+            self.tell(kind, everyone=True, **fields)
+
+    def download(self, name: str, data: bytes) -> None:
+        """Have the browser save a file on the user's own machine."""
+        self.tell("download", [data], name=name.encode(errors="replace").decode())
 
     def acknowledge(self, number: int) -> None:
         """A page has painted up to this frame."""
@@ -84,6 +114,8 @@ class Canvas(anywidget.AnyWidget):
             self.send({"type": "document", "to": viewer, "item": self._item, "watched": watched})
             if self._state:
                 self._send_frame(self._state, viewer)
+        for kind, fields in self._standing.items():
+            self.send({"type": kind, "to": viewer, **fields})
 
     def _send_frame(self, changes: dict[str, dict[str, Any]], viewer: str | None) -> None:
         buffers: list[Any] = []
@@ -92,8 +124,12 @@ class Canvas(anywidget.AnyWidget):
         self.send(message | {"changes": _encode(changes, buffers)}, buffers)
 
     def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
-        kind = message.get("type")
-        if kind == "painted":
+        kind = message.get("type", "")
+        if kind in ("hello", "here", "touch", "point"):
+            self._viewer = message.get("viewer")
+        if kind in self._handlers:
+            self._handlers[kind](**{name: value for name, value in message.items() if name not in ("type", "viewer")})
+        elif kind == "painted":
             self.acknowledge(message["number"])
         elif kind == "changed" and message["model"] in self._watched:
             attributes, tell = self._watched[message["model"]]
@@ -124,6 +160,7 @@ class Canvas(anywidget.AnyWidget):
     def close(self) -> None:
         if hasattr(self, "_roll_call"):
             self._end_roll_call()
+            self._handlers, self._watched, self._state, self._layout = {}, {}, {}, None
         super().close()
 
 

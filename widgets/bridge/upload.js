@@ -3,10 +3,13 @@
 const PIECE = 1 << 21;
 
 function render({ model, el }) {
-  const input = Object.assign(document.createElement("input"), { type: "file", ariaLabel: "Audio file to upload" });
+  const input = Object.assign(document.createElement("input"), { type: "file", hidden: true });
+  const button = Object.assign(document.createElement("button"), { className: "jupyter-button", title: model.get("tip") });
+  button.append(Object.assign(document.createElement("i"), { className: "fa fa-upload" }), model.get("label"));
+  button.onclick = () => input.click();
   const bar = Object.assign(document.createElement("progress"), { hidden: true });
   el.classList.add("pn-upload");
-  el.append(input, bar);
+  el.append(button, input, bar);
   let answered = () => {};
   const receive = (answer) => answered(answer);
   model.on("msg:custom", receive);
@@ -14,7 +17,7 @@ function render({ model, el }) {
   input.onchange = async () => {
     const [file] = input.files;
     if (!file) return;
-    input.disabled = !(bar.hidden = false);
+    button.disabled = !(bar.hidden = false);
     try {
       for (let offset = 0, last = false; !last; offset += PIECE) {
         last = offset + PIECE >= file.size;
@@ -25,7 +28,8 @@ function render({ model, el }) {
         if ((await answer).failed) break;
       }
     } finally {
-      input.disabled = !(bar.hidden = true);
+      button.disabled = !(bar.hidden = true);
+      input.value = ""; // so that the same file can be chosen again
     }
   };
   return () => model.off("msg:custom", receive);

@@ -3,15 +3,14 @@
 import contextlib
 from typing import Any
 
-from IPython import get_ipython
+from ..bridge import hosts
 
 _made_by: dict[Any, str] = {}
 
 
 def adopt(view: Any) -> None:
-    shell = get_ipython()
-    request = getattr(shell, "parent_header", None) or {}
-    if cell := request.get("metadata", {}).get("cellId"):
+    shell = hosts.shell()
+    if cell := hosts.request().get("metadata", {}).get("cellId"):
         if _before_cell not in shell.events.callbacks["pre_run_cell"]:
             shell.events.register("pre_run_cell", _before_cell)
         _made_by[view] = cell

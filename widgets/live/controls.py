@@ -13,8 +13,11 @@ import ipywidgets as ipw
 
 import pitchnodes as pn
 
-# Tries to change parameters of a node or of Settings, and tells the user if they are refused.
-Apply = Callable[[Any, dict[str, Any]], None]
+# Tries to change parameters of a node or of Options. If they are refused, it tells the user and returns the reason.
+Apply = Callable[[Any, dict[str, Any]], str | None]
+# Given the node, the parameter, some values and whether they are spaced logarithmically.
+Sweep = Callable[[Any, str, list[Any], bool], None]
+_SWEPT_VALUES = 9
 _WIDEST_LOG_SPAN = 1000
 _ECHO_SECONDS = 1.0
 
@@ -106,7 +109,14 @@ class QuietSetter:
 class Control(ipw.VBox):
     """A tick box, a menu, or a text box that has a slider where the value is one number; and the help below."""
 
-    def __init__(self, name: str, parameter: pn.Parameter[Any], value: Any, send: Callable[[Any], None]) -> None:
+    def __init__(
+        self,
+        name: str,
+        parameter: pn.Parameter[Any],
+        value: Any,
+        send: Callable[[Any], str | None],
+        sweep: Callable[[list[Any], bool], None] | None = None,
+    ) -> None:
         self._parameter, self._pass_on = parameter, send
         self._showing: int | None = None  # the thread that is updating the widgets, whose changes are not the user's
         label = f"{name} ({parameter.unit})" if parameter.unit else name
@@ -123,8 +133,12 @@ class Control(ipw.VBox):
             if parameter.type in (int, float) and (not parameter.many or len(value or ()) == 1):
                 self._slider = self._new_slider(name, value[0] if parameter.many else value)
                 self._setter = QuietSetter(self._slider)
-        help_line = [styled(ipw.Label(parameter.help), "pn-help")] if parameter.help else []
-        super().__init__([self._entry, *([self._slider] if self._slider else []), *help_line])
+        self._help = styled(ipw.Label(parameter.help), "pn-help")
+        parts = [self._entry, self._slider, self._help]
+        if self._slider is not None and sweep is not None:
+            parts.append(styled(ipw.Button(icon="line-chart", tooltip=f"Sweep {name}: try it all along"), "pn-sweep"))
+            parts[-1].on_click(lambda _: sweep(self._spread(), isinstance(self._slider, ipw.FloatLogSlider)))
+        super().__init__([part for part in parts if part is not None])
         styled(self, "pn-control", *["pn-wide"] * (self._slider is None))
         self.show(value)
         for widget in filter(None, (self._entry, self._slider)):
@@ -158,16 +172,29 @@ class Control(ipw.VBox):
         if change.owner is self._slider:
             if not self._setter.by_user(value):
                 return
-            value = self._rounded(value)
-            value = max(value, -math.inf if parameter.min is None else parameter.min)
-            value = min(value, math.inf if parameter.max is None else parameter.max)
+            value = self._allowed(value)
         elif isinstance(change.owner, ipw.Text):
             value = _from_text(value, parameter)
         elif value == "None" and parameter.optional:
             value = None
-        self._pass_on(value)
+        if refusal := self._pass_on(value):  # the view's own message may be out of sight
+            self._help.value = refusal
+            self._help.add_class("pn-refusal")
+
+    def _allowed(self, value: float) -> float:
+        low, high = self._parameter.min, self._parameter.max
+        return min(max(self._rounded(value), -math.inf if low is None else low), math.inf if high is None else high)
+
+    def _spread(self) -> list[float]:
+        """Values from one end of the slider to the other."""
+        low, high = self._slider.min, self._slider.max
+        places = (low + (high - low) * k / (_SWEPT_VALUES - 1) for k in range(_SWEPT_VALUES))
+        log = isinstance(self._slider, ipw.FloatLogSlider)
+        return sorted({self._allowed(10**place if log else place) for place in places})
 
     def show(self, value: Any) -> None:
+        self._help.value = self._parameter.help
+        self._help.remove_class("pn-refusal")
         self._showing = threading.get_ident()
         try:
             if isinstance(self._entry, ipw.Text):
@@ -193,10 +220,11 @@ class Control(ipw.VBox):
 
 
 class Controls(ipw.Box):
-    """The controls of a node or of `Settings`, with those of any design that it holds."""
+    """The controls of a node or of `Options`, with those of any design that it holds."""
 
-    def __init__(self, owner: Any, apply: Apply, only: Iterable[str] | None = None) -> None:
+    def __init__(self, owner: Any, apply: Apply, only: Iterable[str] | None = None, sweep: Sweep | None = None) -> None:
         super().__init__()
+        self._sweep = sweep
         self.owner, self._apply, self.only = owner, apply, None if only is None else tuple(only)
         self._controls: dict[tuple[str, pn.Parameter[Any]], Control] = {}
         styled(self, "pn-controls")
@@ -209,8 +237,8 @@ class Controls(ipw.Box):
             if hasattr(settings[name], "parameters"):
                 yield from self._declared(settings[name], f"{prefix}{name}.")
 
-    def _change(self, path: str, value: Any) -> None:
-        self._apply(self.owner, {path: value})
+    def _change(self, path: str, value: Any) -> str | None:
+        return self._apply(self.owner, {path: value})
 
     def refresh(self) -> None:
         """Show the owner's present values."""
@@ -218,7 +246,10 @@ class Controls(ipw.Box):
         for path, parameter, value in self._declared(self.owner):
             key = path, parameter
             if key not in old:
-                old[key] = Control(path.rpartition(".")[2], parameter, value, functools.partial(self._change, path))
+                sweep = self._sweep and functools.partial(self._sweep, self.owner, path)
+                old[key] = Control(
+                    path.rpartition(".")[2], parameter, value, functools.partial(self._change, path), sweep
+                )
             new[key] = old.pop(key)
             new[key].show(value)
         self._controls, self.children = new, list(new.values())

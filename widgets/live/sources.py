@@ -1,20 +1,27 @@
 """The menu of inputs that every view has."""
 
+import itertools
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
+import numpy as np
 
 import pitchnodes as pn
 
+from ..bridge import hosts
 from ..bridge.browser import BrowserMicrophone, Upload
-from .controls import Apply, Controls, reveal, styled
-from .settings import Oscillator
+from .code import SoundCode, array_code, path_code
+from .controls import Apply, Controls, close_all, reveal, styled
+from .options import Oscillator
 
 GIVEN, EXAMPLE, FILE, UPLOAD = "As given", "Example", "File", "Upload"
 TEST, MICROPHONE, DEVICE = "Test signal", "Browser microphone", "Sound device"
+_SOUND_SUFFIXES = ".wav .flac .ogg .oga .opus .mp3 .m4a .aac .aif .aiff .au .caf .w64 .webm .wma"
+_MOST_FILES = 2000
+Folder = str | os.PathLike[str] | None
 
 
 def _is_recording(sound: Any) -> bool:
@@ -46,6 +53,17 @@ def wants_microphone(sound: Any) -> bool:
     return isinstance(sound, str) and sound == "microphone"
 
 
+def _files_in(folder: str | os.PathLike[str]) -> dict[str, Path]:
+    """The sound files in a folder and below it, by their names there. Links that lead out of it do not count."""
+    root = Path(folder).expanduser().resolve()
+    if not root.is_dir():
+        raise pn.ParameterError(f"folder={os.fspath(folder)!r} is not a folder")
+    files = (path for path in root.rglob("*") if path.suffix.lower() in _SOUND_SUFFIXES.split())
+    inside = (path for path in files if path.is_file() and path.resolve().is_relative_to(root))
+    names = {path.relative_to(root).as_posix(): path for path in itertools.islice(inside, _MOST_FILES)}
+    return {name.encode(errors="replace").decode(): names[name] for name in sorted(names) if "/." not in f"/{name}"}
+
+
 def _input_devices() -> list[tuple[str, int]]:
     try:
         import sounddevice
@@ -62,7 +80,8 @@ def _input_devices() -> list[tuple[str, int]]:
 class SourcePicker(ipw.HBox):
     """Chooses what ``source`` reads. ``switch(load)`` must stop the graph, call ``load()`` and start it again.
 
-    ``panel`` holds the test signal's controls, which are too large for the toolbar.
+    ``panel`` holds the test signal's controls, which are too large for the toolbar. With a ``folder``, File is a
+    menu of what lies there. Visitors of a published view get no other file of the server, and none of its devices.
     """
 
     def __init__(
@@ -75,6 +94,7 @@ class SourcePicker(ipw.HBox):
         fail: Callable[[str], None],
         live_inputs: bool = True,
         given: str = GIVEN,
+        folder: Folder = None,
     ) -> None:
         self.source, self._switch, self._fail = source, switch, fail
         self._given, self._original = given, (source.sound, source.sr)
@@ -87,17 +107,33 @@ class SourcePicker(ipw.HBox):
             self._given_pace, self._pace = self._pace, dict.fromkeys(self._pace, True)
         self.panel = Controls(self.oscillator, apply)
         self.microphone = BrowserMicrophone(acknowledge, fail)
-        self._path = ipw.Text(placeholder="A path where the kernel runs, then Enter", continuous_update=False)
-        self._devices = ipw.Dropdown()
+        self._files = None if folder is None else _files_in(folder)
+        self._path: Any = ipw.Text(
+            placeholder="A path, then Enter", tooltip="Where the kernel runs", continuous_update=False
+        )
+        if self._files is not None:
+            close_all(self._path)
+            self._path = ipw.Dropdown(options=["", *self._files], tooltip="File")
+        self._devices, self._upload = ipw.Dropdown(), Upload("Choose", "A sound file of yours", self._received, fail)
         self._uploaded: Path | None = None
+        self._reverting = False
+        at_home = not hosts.published()
         first = TEST if sound is self.oscillator else given
-        if isinstance(sound, str):
-            first, self._path.value = (EXAMPLE, "") if sound == "example" else (FILE, sound)
-        kinds = [*[given] * (first == given), EXAMPLE, FILE, UPLOAD, *[TEST, MICROPHONE, DEVICE] * live_inputs]
+        if isinstance(sound, str) and sound == "example":
+            first = EXAMPLE
+        elif isinstance(sound, str) and self._files is not None:
+            own = Path(sound).resolve()
+            self._path.value = next((name for name, path in self._files.items() if path.resolve() == own), "")
+            first = FILE if self._path.value else given
+        elif isinstance(sound, str) and at_home:
+            first, self._path.value = FILE, sound
+        self._loaded_path = self._path.value
+        kinds = [*[given] * (first == given), EXAMPLE, *[FILE] * (at_home or self._files is not None), UPLOAD]
+        kinds += [TEST, MICROPHONE, *[DEVICE] * at_home] * live_inputs
         self.menu = ipw.Dropdown(options=kinds, value=first, description="Source", tooltip=source.name)
         self._extras = {
             FILE: self._path,
-            UPLOAD: Upload(self._received, fail),
+            UPLOAD: self._upload,
             TEST: self.panel,
             MICROPHONE: self.microphone,
             DEVICE: self._devices,
@@ -107,6 +143,33 @@ class SourcePicker(ipw.HBox):
         self._reveal()
         for widget in (self.menu, self._path, self._devices):
             widget.observe(lambda _: self._choose(), "value")
+
+    @property
+    def title(self) -> str:
+        """What the source reads now, which is not always what the menu is being set to."""
+        sound = self.source.sound
+        if isinstance(sound, str):
+            return os.path.basename(sound).encode(errors="replace").decode()
+        return "test signal" if sound is self.oscillator else "microphone" if sound is self.microphone else ""
+
+    @property
+    def lasting(self) -> str | None:
+        """The sound as a name that still means it in another folder and after the view has closed, if there is one."""
+        sound = self.source.sound
+        if not isinstance(sound, str) or sound == "example":
+            return sound if isinstance(sound, str) else None
+        return None if hosts.published() or self._upload.holds(sound) else os.path.abspath(sound)
+
+    def code(self) -> SoundCode | None:
+        """The sound as Python; None if it cannot be had again."""
+        sound = self.source.sound
+        if isinstance(sound, Oscillator):
+            return SoundCode(f"pw.{sound!r}", sound.sr)
+        if isinstance(sound, np.ndarray):
+            return array_code(sound, self.source.sr)
+        if isinstance(sound, str) and sound == "example":
+            return SoundCode(repr(sound), self.source.sr)
+        return path_code(sound, temporary=self._upload.holds(sound)) if isinstance(sound, str) else None
 
     def _reveal(self) -> None:
         for kind, extra in self._extras.items():
@@ -118,6 +181,8 @@ class SourcePicker(ipw.HBox):
 
     def _choose(self) -> None:
         self._reveal()
+        if self._reverting:
+            return
         kind, pace = self.menu.value, None
         sound: Any
         try:
@@ -133,15 +198,30 @@ class SourcePicker(ipw.HBox):
             elif kind == self._given:
                 (sound, sr), pace = self._original, self._given_pace
             else:
-                typed = os.path.expanduser(self._path.value.strip())
-                sound, sr = {EXAMPLE: "example", FILE: typed and Path(typed), UPLOAD: self._uploaded}[kind], None
+                sound, sr = {EXAMPLE: "example", FILE: self._file(), UPLOAD: self._uploaded}[kind], None
                 if not sound:
                     return
             pn.Source(sound, sr)  # a bad file is refused while the old sound still plays
         except (pn.ParameterError, OSError, ValueError) as error:
-            self._fail(str(error))
+            self._refuse(error)
             return
+        self._loaded_path = self._path.value if kind == FILE else ""
         self.load(sound, sr, pace)
+
+    def _file(self) -> Path | None:
+        if self._files is not None:
+            return self._files.get(self._path.value)
+        typed = self._path.value.strip()
+        return Path(os.path.expanduser(typed)) if typed and not hosts.published() else None
+
+    def _refuse(self, error: Exception) -> None:
+        """The box goes back, or the old plot would stand under the new name."""
+        self._reverting = True
+        try:
+            self._path.value = self._loaded_path
+        finally:
+            self._reverting = False
+        self._fail(f"{str(error).rstrip('.')}. The view still has {self.title or 'the earlier sound'}.")
 
     def load(self, sound: Any, sr: float | None, pace: dict[str, bool] | None = None) -> None:
         """``pace`` is given for live inputs; a recording is played as the recordings before it."""
@@ -158,12 +238,17 @@ class SourcePicker(ipw.HBox):
         self._switch(load)
 
     def replace_given(self, sound: Any, sr: float) -> None:
-        """Make ``sound`` the menu's first entry, and play it."""
+        """Make ``sound`` the menu's first entry. Another entry that is chosen stays so."""
         self._original = sound, sr
         if self.menu.value == self._given:
             self._choose()
-        else:
-            self.menu.value = self._given
+
+    def without_folders(self, text: str) -> str:
+        """``text`` with the names of files, but not the server's folders that hold them."""
+        paths = [self._original[0], self._uploaded, *(self._files or {}).values()]
+        for folder in sorted({os.path.dirname(p) for p in paths if isinstance(p, (str, Path))}, key=len, reverse=True):
+            text = text.replace(folder + os.sep, "") if folder else text
+        return text
 
     def follow(self, playing: bool) -> None:
         """Hold the browser's microphone only while it is being listened to."""

@@ -1,25 +1,38 @@
 """What all views share: a running graph, a toolbar, controls, and a thread that paints."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
+from PIL import Image
 
 import pitchnodes as pn
 
+from ..bridge import hosts
 from ..bridge.canvas import Canvas
+from ..bridge.outputs import Output, encoded
+from ..plots import raster
 from ..plots.figures import Frame
-from . import cells
-from .code import graph_code
-from .controls import Controls, close_all, reveal, styled
-from .runner import Runner
-from .sources import GIVEN, MICROPHONE, SourcePicker, is_live
+from ..plots.naming import PortNames, node_titles
+from ..plots.recording import KeptSound, RecentSound, Recording
+from . import cells, takeaway
+from .background import Background
+from .code import SoundCode, data_code, graph_code, wav_bytes
+from .controls import Controls, Sweep, close_all, reveal, styled
+from .options import Oscillator
+from .runner import Inbox, Runner
+from .sources import GIVEN, MICROPHONE, Folder, SourcePicker, is_live
+from .twin import analyse, is_step
 
-_FRAME_SECONDS = 1 / 19
+_FRAME_SECONDS = 1 / 27
 _HOLD_SECONDS = 0.12
 _IDLE_SECONDS = 0.2
+_STILL_AFTER = 2.0  # seconds without a new frame, after which the notebook's still picture is renewed
+_UNATTENDED_PATIENCE = 60.0  # seconds; kernels may have to be compiled
 
 
 def clock(seconds: float, *, exact: bool) -> str:
@@ -39,9 +52,10 @@ class View(ipw.VBox):
     """
 
     _PLAY_WORDS = ("Play", "Pause")
+    _shown_seconds = 4.0  # of a live input: what the plots hold, and so what is analysed again during a pause
     _closed = True  # until it is whole: Python also closes a widget whose construction failed
 
-    def __init__(self, graph: pn.Graph, *, live_inputs: bool = True, given: str = GIVEN) -> None:
+    def __init__(self, graph: pn.Graph, *, live_inputs: bool = True, given: str = GIVEN, folder: Folder = None) -> None:
         super().__init__()
         self.graph = graph
         self._lock, self._drawing = threading.RLock(), threading.Lock()
@@ -50,7 +64,14 @@ class View(ipw.VBox):
         self._stale, self._resume = True, False
         self._known: list[tuple[Any, dict[str, Any]]] = []
         self._canvas = Canvas(self._wake.set, self._on_audience)
-        self._runner = Runner(graph, self._reset_between_frames, self._on_state, self._on_block)
+        self._runner = Runner(graph, self._reset_between_frames, self._on_state, self._on_block, self._on_end)
+        self._outputs: list[Output] = []
+        self._drawn_at: float | None = None  # the clock at the newest frame that no still picture shows yet
+        self._pictured = False
+        self._backgrounds: list[Background] = []
+        self._revising, self._picturing = self._background("pause"), self._background("picture")
+        self._recent = {source: RecentSound(self._shown_seconds + 4) for source in graph.sources}
+        self._overheard: list[tuple[pn.Node, Callable[[pn.Block], None]]] = []
         self._pickers = [
             SourcePicker(
                 source,
@@ -60,12 +81,12 @@ class View(ipw.VBox):
                 fail=self._say,
                 live_inputs=live_inputs,
                 given=given,
+                folder=folder,
             )
             for source in graph.sources
         ]
         self._panels = [picker.panel for picker in self._pickers]
-        self._play = self._button("Pause", "pause", self._toggle)
-        self._play.layout.width = "74px"
+        self._play = styled(self._button("Pause", "pause", self._toggle), "pn-play")
         self._status = styled(ipw.Label(), "pn-status")
         self._progress = ipw.FloatProgress(max=1)
         self._message = styled(ipw.Label(), "pn-message")
@@ -74,13 +95,18 @@ class View(ipw.VBox):
             reveal(hidden, False)
         styled(self, "pn-view")
 
-    def _open(self, *body: Any, buttons: Iterable[Any] | None = None, microphone: bool = False) -> None:
-        """A subclass's last step: lay the view out and start it."""
+    def _open(
+        self, *body: Any, buttons: Iterable[Any] | None = None, tools: Iterable[Any] = (), microphone: bool = False
+    ) -> None:
+        """A subclass's last step: lay the view out and start it. ``buttons`` and ``tools`` begin the two toolbars."""
         if buttons is None:
             buttons = [self._play, self._button("Restart", "step-backward", self.restart)]
-        code = self._button("Code", "code", self._toggle_code, "The present settings as Python")
-        bar = styled(ipw.HBox([*buttons, *self._pickers, self._progress, self._status, code]), "pn-bar")
-        self.children = [bar, *(picker.panel for picker in self._pickers), self._code, *body, self._message]
+        away = styled(ipw.HBox(self._takeaway_buttons()), "pn-bar", "pn-away")
+        rows = [[*buttons, *self._pickers, self._progress, self._status], [*tools, away]]
+        bars = [styled(ipw.HBox(row), "pn-bar") for row in (rows if tools else [rows[0] + rows[1]])]
+        self.children = [*bars, self._message, *(picker.panel for picker in self._pickers), self._code, *body]
+        for source, recent in self._recent.items():
+            self._overhear(source, lambda block, recent=recent: recent(block) if self._live else None)  # type: ignore[misc]
         self._known, self._closed = self._settings(), False
         cells.adopt(self)
         if microphone:
@@ -102,9 +128,44 @@ class View(ipw.VBox):
         """Forget what the graph has given: it begins again."""
 
     def _changed(self, owners: list[Any]) -> None:
-        """These nodes or `Settings` have new values."""
-        if any(isinstance(owner, pn.Node) for owner in owners) and (self._runner.failed or not self._live):
+        """These nodes or `Options` have new values."""
+        if not any(isinstance(owner, pn.Node) for owner in owners):
+            return
+        if self._runner.failed or not self._live:
             self._runner.restart()
+        elif not self._runner.playing:
+            self._revising.start(self._revise)
+
+    def _revised(self, blocks: list[pn.Block]) -> None:
+        """During a pause, the last seconds of a live input were analysed again: a block for each sink."""
+        for sink, block in zip(self.graph.sinks, blocks, strict=True):
+            for inbox in (listener for listener in sink.listeners if isinstance(listener, Inbox)):
+                inbox.revise(block)
+
+    def _on_end(self, error: Exception | None) -> None:
+        """Called on the graph's thread when the input has ended, or a node has failed."""
+
+    def _result(self) -> pn.Block | None:
+        """What is shown, once any recording has been analysed."""
+        blocks = []
+        for sink in self.graph.sinks:
+            inbox = next((listener for listener in sink.listeners if isinstance(listener, Inbox)), None)
+            blocks.append(inbox and inbox.between(-math.inf, math.inf))
+        return PortNames(self.graph).join(blocks)
+
+    def _whole_graph(self) -> pn.Graph:
+        """The graph that computes all that is shown."""
+        return self.graph
+
+    def _caption(self) -> list[str]:
+        """Lines under a downloaded picture."""
+        titles = node_titles(self._whole_graph().nodes)
+        steps = [
+            f"{title}: {node!r}" if title != type(node).__name__ else repr(node)
+            for node, title in titles.items()
+            if is_step(node)
+        ]
+        return [" >> ".join(filter(None, [self._pickers[0].title, *steps]))]
 
     def _release(self) -> None:
         """Let go of files and results: the view is closed."""
@@ -137,8 +198,39 @@ class View(ipw.VBox):
         self._command(self._runner.restart)
 
     def code(self) -> str:
-        """Python code that makes the graph with its present settings."""
-        return graph_code(self.graph)
+        """A Python program that makes the graph with its present settings, runs it and draws the result."""
+        return self._program()
+
+    def result(self) -> pn.Block:
+        """Wait for a recording's analysis with the present settings, and return it; of a live input, what is in view.
+
+        It holds the ports of all sinks. Where names would clash, they begin with their node's, as in "Median.f0".
+        """
+        self._check_open()
+        while True:
+            self._notice_changes()
+            asked = self._runner.asked
+            if not self._live:
+                self._runner.finish()
+            while self._live and self._runner.playing and not self._result():
+                time.sleep(0.02)
+            self._revising.wait()
+            if self._live or (asked == self._runner.asked and self._known == self._settings()):
+                break
+        if self._runner.error is not None:
+            raise self._runner.error
+        if not (block := self._result()):
+            raise pn.ParameterError("nothing has been analysed yet; call play() first")
+        return block
+
+    def picture(self) -> Image.Image:
+        """The plots as they are now, with the settings beneath them, as a Pillow image."""
+        self._check_open()
+        self._show_frame()
+        layout, state = self._canvas.contents()
+        if layout is None:
+            raise pn.ParameterError("nothing has been drawn yet; call result() first, which waits for the analysis")
+        return raster.picture(layout, state, caption=self._caption())
 
     def close(self) -> None:
         """Stop for good, release everything and leave the page."""
@@ -147,14 +239,130 @@ class View(ipw.VBox):
         self._closed = True
         cells.forget(self)
         self._suspend()
+        for node, listener in self._overheard:
+            self.graph.listeners[node].remove(listener)
+        if self._drawn_at is not None and any(output.replaceable for output in self._outputs):
+            self._renew_stills(lambda: True)
         self._release()
         close_all(self)
 
     # The machinery.
 
-    def _command(self, action: Callable[[], None]) -> None:
+    def _ipython_display_(self) -> None:
+        if hosts.shell() is None or self._closed:
+            print(f"<{'closed ' * self._closed}{type(self).__name__}, a view for notebooks>")
+            return
+        if hosts.unattended():  # later there will be nobody to store the picture
+            self._settle()
+        output = Output(self, None if hosts.published() or not hosts.unattended() else self._still())
+        if output.replaceable and not hosts.unattended():
+            self._outputs.append(output)
+            self._drawn_at, self._pictured = time.monotonic(), False
+
+    def _settle(self) -> None:
+        """Wait until there is something worth a picture."""
+        deadline = time.monotonic() + _UNATTENDED_PATIENCE
+        worth = min(self._shown_seconds, 3.0)
+        while time.monotonic() < deadline and self._runner.playing and not (self._live and self.graph.time > worth):
+            if any(picker.source.sound is picker.microphone for picker in self._pickers):
+                return
+            time.sleep(0.02)
+        for background in self._backgrounds:
+            background.wait(max(deadline - time.monotonic(), 0))
+        self._show_frame()
+
+    def _still(self) -> Image.Image | None:
+        layout, state = self._canvas.contents()
+        return None if layout is None else raster.still(layout, state)
+
+    def _renew_stills(self, _: Callable[[], bool]) -> None:
+        if (picture := self._still()) is not None:
+            for output in self._outputs:
+                output.replace_picture(picture)
+
+    def _tend_stills(self) -> None:
+        """A picture costs as much as several frames, so a view that scrolls gets only one until it pauses."""
+        if self._outputs and self._drawn_at is not None:
+            full = not self._pictured and self._live and self.graph.time > self._shown_seconds
+            if full or time.monotonic() - self._drawn_at > _STILL_AFTER:
+                self._drawn_at, self._pictured = None, full or self._pictured
+                self._picturing.start(self._renew_stills)
+
+    def _takeaway_buttons(self) -> list[Any]:
+        return [
+            self._button("Picture", "download", self._download_picture, "Download the plots as PNG"),
+            self._button("Data", "download", self._download_data, "Download the result as CSV, or NPZ if it is wide"),
+            self._button("Graph", "download", self._download_graph, "Download the graph, for pn.load_graph"),
+            self._button("Code", "code", self._toggle_code, "The present settings as Python"),
+        ]
+
+    def _download(self, ending: str, data: bytes) -> None:
+        self._canvas.download((Path(self._pickers[0].title).stem or "pitchnodes") + ending, data)
+
+    def _download_picture(self) -> None:
+        self._download(".png", encoded(self.picture()))
+
+    def _download_data(self) -> None:
+        suffix, data = takeaway.data_file(self.result())
+        self._download(f"-result{suffix}", data)  # the bare name is often that of the reference
+
+    def _download_graph(self) -> None:
+        lasting = {picker.source: picker.lasting for picker in self._pickers}
+        self._download("-graph.json", takeaway.graph_file(self._whole_graph(), lasting))
+
+    def _kept_sounds(self) -> dict[Any, KeptSound]:
+        """What each source has given, as far as it is kept."""
+        return dict(self._recent)
+
+    def _program(self, sounds_given: dict[Any, SoundCode] | None = None, **options: Any) -> str:
+        """Of a live input, the program analyses the seconds that are in view."""
+        sounds, until = {}, max(self.graph.time, self._shown_seconds) if self._live else None
+        for picker in self._pickers:
+            source = picker.source
+            sound = (sounds_given or {}).get(source) or picker.code()
+            if sound is None:
+                sound, until = self._heard_code(source), None
+            elif isinstance(source.sound, Oscillator):
+                until = self._shown_seconds
+            elif until and source.loop and self.graph.time > self._shown_seconds:
+                length = Recording.of(source, lambda seconds: seconds <= self.graph.time).duration
+                until = max(until % length, min(self._shown_seconds, length))
+            sounds[source] = sound
+        usual = {"sounds": sounds, "until": until, "keep": self._shown_seconds if self._live else None}
+        return graph_code(self._whole_graph(), **usual | options)
+
+    def _heard_code(self, source: Any) -> SoundCode:
+        sound = self._kept_sounds().get(source)
+        if sound is None or not sound.length:
+            return SoundCode('"example"', comment="nothing has been heard yet")
+        first = max(sound.length - round(self._shown_seconds * sound.sr), sound.first) if self._live else 0
+        data = wav_bytes(sound.read(first, sound.length), sound.sr)
+        key = f"{self.model_id[:10]}-{self.graph.sources.index(source)}"
+        return data_code(data, "heard.wav", "what the view has heard; pn.Microphone() would listen", key=key)
+
+    def _background(self, name: str) -> Background:
+        """A thread for jobs. Their errors are shown, and a frame is drawn after them."""
+        self._backgrounds.append(Background(name, lambda error: self._say(described(error)), self._invalidate))
+        return self._backgrounds[-1]
+
+    def _overhear(self, node: pn.Node, listener: Callable[[pn.Block], None]) -> None:
+        self.graph.listeners[node].append(listener)
+        self._overheard.append((node, listener))
+
+    def _revise(self, wanted: Callable[[], bool]) -> None:
+        now = self.graph.time
+        if all(sound.length for sound in self._recent.values()):
+            blocks = analyse(self.graph, self._recent, (max(now - self._shown_seconds - 0.5, 0), now), wanted)
+            with self._drawing:
+                if blocks is not None and wanted() and not self._runner.playing:
+                    self._revised(blocks)
+
+    def _check_open(self) -> None:
         if self._closed:
             raise pn.ParameterError("this view is closed; make a new one")
+
+    def _command(self, action: Callable[[], None]) -> None:
+        self._check_open()
         self._say("")
         action()
         self._on_audience(True)
@@ -164,6 +372,8 @@ class View(ipw.VBox):
 
     def _reset_between_frames(self) -> None:
         with self._drawing:
+            for recent in self._recent.values():
+                recent.clear()
             self._reset()
 
     def _toggle(self) -> None:
@@ -174,34 +384,36 @@ class View(ipw.VBox):
         self._show_code()
 
     def _show_code(self) -> None:
-        if self._code.layout.display != "none":
-            self._code.value = self.code()
+        if not self._closed and self._code.layout.display != "none":
+            self._code.value = self.code().encode(errors="replace").decode()
             self._code.rows = min(self._code.value.count("\n") + 1, 18)
 
     def _button(self, text: str, icon: str, action: Callable[[], Any], tooltip: str = "") -> ipw.Button:
         def clicked(_: Any) -> None:
             try:
                 action()
-            except (pn.ParameterError, OSError) as error:
-                self._say(str(error))
+            except Exception as error:  # users' nodes can raise anything, and a button has no other way to tell
+                self._say(described(error))
 
         button = ipw.Button(description=text, icon=icon, tooltip=tooltip or text)
         button.on_click(clicked)
         return button
 
-    def _controls(self, owner: Any, only: Iterable[str] | None = None) -> Controls:
-        self._panels.append(Controls(owner, self._apply, only))
+    def _controls(self, owner: Any, only: Iterable[str] | None = None, sweep: Sweep | None = None) -> Controls:
+        self._panels.append(Controls(owner, self._apply, only, sweep))
         return self._panels[-1]
 
     def _say(self, text: str, *, error: bool = True) -> None:
+        for picker in self._pickers if text and hosts.published() else ():
+            text = picker.without_folders(text)
         # A file name from the disk may hold bytes that are not text, which no message to the browser can carry.
         self._message.value = text.encode(errors="replace").decode()
         (self._message.remove_class if error else self._message.add_class)("pn-note")
         reveal(self._message, bool(text))
 
-    def _apply(self, owner: Any, changes: dict[str, Any]) -> None:
+    def _apply(self, owner: Any, changes: dict[str, Any]) -> str | None:
         with self._lock:
-            before = owner.settings
+            before, refusal = owner.settings, None
             try:
                 owner.set(**{name: value() if isinstance(value, type) else value for name, value in changes.items()})
                 if isinstance(owner, pn.Node) and self.graph.finished and not self._runner.playing:
@@ -209,10 +421,10 @@ class View(ipw.VBox):
             except Exception as error:  # users' nodes can raise anything
                 if owner.settings != before:
                     owner.set(**before)
-                self._say(_described(error))
-            else:
-                self._say("")
+                refusal = described(error)
+            self._say(refusal or "")
             self._notice_changes(owner)
+            return refusal and self._message.value
 
     def _settings(self) -> list[tuple[Any, dict[str, Any]]]:
         owners = dict.fromkeys([*self.graph.nodes, *(panel.owner for panel in self._panels)])
@@ -224,8 +436,8 @@ class View(ipw.VBox):
             old, self._known = self._known, self._settings()
             changed = [owner for (owner, now), (_, then) in zip(self._known, old, strict=True) if now != then]
             if changed:
-                self._changed(changed)
                 self._runner.asked += 1
+                self._changed(changed)
                 self._invalidate()
                 self._show_code()
             for panel in self._panels:
@@ -242,7 +454,7 @@ class View(ipw.VBox):
 
     def _on_state(self, error: Exception | None) -> None:
         if error is not None:
-            self._say(_described(error))
+            self._say(described(error))
         for picker in self._pickers:
             picker.follow(self._runner.playing)
         self._show_code()
@@ -276,13 +488,17 @@ class View(ipw.VBox):
         if painter is not None and painter is not threading.current_thread():
             painter.join()
         self.pause()
+        for background in self._backgrounds:
+            if self._closed:
+                background.cancel()
+                background.wait()
 
     def _paint(self, rest: threading.Event) -> None:
         due, shown = 0.0, 0
         while not rest.is_set():
             self._wake.clear()
             now, runner = time.monotonic(), self._runner
-            revision = runner.heard if runner.playing else runner.asked
+            revision = self._revision()
             # The answer to a control does not wait for its turn, and no outdated frame gets in its way.
             turn = due + _HOLD_SECONDS * (revision != runner.asked)
             if now < turn and revision == shown:
@@ -292,36 +508,46 @@ class View(ipw.VBox):
                 self._notice_changes()
                 self._tick()
                 self._show_state()
-                if self._canvas.ready and self._stale:
-                    self._stale = False
-                    with self._drawing:
-                        frame = self._draw()
-                    if frame is not None:
-                        self._canvas.push(frame, revision=revision, time=self._shown_time())
-                        # A frame that was a little late does not delay those after it.
-                        due, shown = min(max(due, now - _FRAME_SECONDS / 2), now) + _FRAME_SECONDS, revision
-                        continue
+                self._tend_stills()
+                if self._canvas.ready and self._stale and self._show_frame(revision):
+                    # A frame that was a little late does not delay those after it.
+                    due, shown = min(max(due, now - _FRAME_SECONDS / 2), now) + _FRAME_SECONDS, revision
+                    continue
             except Exception as error:  # a silent end of this thread would look like a frozen view
-                self._say(f"The plot failed. {_described(error)}")
+                self._say(f"The plot failed. {described(error)}")
                 rest.wait(1)
             self._wake.wait(_IDLE_SECONDS)
+
+    def _show_frame(self, revision: int | None = None) -> bool:
+        with self._drawing:
+            revision, self._stale = self._revision() if revision is None else revision, False
+            if (frame := self._draw()) is None:
+                return False
+            self._canvas.push(frame, revision=revision, time=self._shown_time())
+        self._drawn_at = time.monotonic()
+        return True
+
+    def _revision(self) -> int:
+        """The newest of the changes, as the runner counts them, that the next frame will show."""
+        return self._runner.heard if self._runner.playing or self._revising.busy else self._runner.asked
 
     def _shown_time(self) -> float:
         """The instant of the input that the newest frame shows."""
         return self.graph.time
 
-    def _show_state(self, runner: Runner | None = None) -> None:
+    def _show_state(self, runner: Runner | None = None, playing: bool | None = None) -> None:
         runner = runner or self._runner
-        playing = self.playing
+        playing = self.playing if playing is None else playing
         self._play.description, self._play.icon = self._PLAY_WORDS[playing], ("play", "pause")[playing]
         working = runner.playing and not self._live
         reveal(self._progress, working and bool(runner.total) and runner.done < runner.total)  # type: ignore[operator]
         if working and runner.total:
             self._progress.value = round(runner.done / runner.total, 2)
         lost = sum(picker.microphone.lost / picker.microphone.sr for picker in self._pickers)
-        text = "" if working else clock(max(self._shown_time(), 0), exact=not playing)
-        self._status.value = text + (f", {lost:.1f} s of sound lost" if lost else "")
+        text = "analysing" if working else clock(max(self._shown_time(), 0), exact=not playing)
+        words = [self._pickers[0].title, text, f"{lost:.1f} s of sound lost" if lost else ""]
+        self._status.value = ", ".join(filter(None, words))
 
 
-def _described(error: Exception) -> str:
+def described(error: Exception) -> str:
     return str(error) if isinstance(error, pn.ParameterError) else f"{type(error).__name__}: {error}"

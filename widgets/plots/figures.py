@@ -9,7 +9,7 @@ from bokeh import models
 from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
 from bokeh.plotting import figure
 
-from .colours import INK, quantise
+from .colours import BACKDROP, INK, quantise
 
 # New values for the attributes of Bokeh models. A live view sends it; a static plot applies it.
 Frame = dict[Any, dict[str, Any]]
@@ -27,6 +27,11 @@ _LOG_TICKS = (
 # The notes that are named, by the pixels that a semitone has.
 _NAMED_NOTES = ((14, range(12)), (4.5, (0, 4, 7)), (2.6, (0, 7)), (0, (0,)))
 _NOTE_HERTZ = [round(440 * 2 ** ((note - 69) / 12), 3) for note in range(132)]
+_LEGEND_STYLE = """
+:host { border-radius: 3px; max-width: calc(100cqw - TAKENpx); width: max-content; }
+.bk-grid { display: flex !important; flex-wrap: wrap; gap: 0 10px !important; padding: 1px 5px; }
+"""
+_TOOLBAR_STYLE = ":host(.bk-inner) { background: none !important; opacity: 1; pointer-events: none; } :host > * { pointer-events: auto; }"  # noqa: E501
 
 
 def plain(text: str) -> models.PlainText:
@@ -112,9 +117,11 @@ class LogAxis:
     With ``notes`` it is in Hz, and the right side gets as many note names as fit, and a tick at every semitone.
     """
 
-    def __init__(self, made: Any, low: float, high: float, *, dimension: str = "y", notes: bool = False) -> None:
-        self.range, self._height = getattr(made, f"{dimension}_range"), made.height - 40
-        self._room = 0.6 if dimension == "x" and made.width else 1.0
+    def __init__(
+        self, made: Any, low: float, high: float, *, dimension: str = "y", notes: bool = False, narrow: bool = False
+    ) -> None:
+        self.range, self._figure = getattr(made, f"{dimension}_range"), made
+        self._room = 0.6 if dimension == "x" and narrow else 1.0
         self._ticker, self._notes = models.FixedTicker(ticks=[]), models.FixedTicker(ticks=[])
         axis = getattr(made, f"{dimension}axis")[0]
         axis.update(ticker=self._ticker, formatter=models.NumeralTickFormatter(format="0.[000]"))
@@ -130,7 +137,7 @@ class LogAxis:
         apply(self.show(low, high))
 
     def show(self, low: float, high: float) -> Frame:
-        semitone = self._height / (12 * math.log2(high / low))  # pixels
+        semitone = (self._figure.height - 40) / (12 * math.log2(high / low))  # pixels
         classes = next(classes for pixels, classes in _NAMED_NOTES if semitone >= pixels)
         notes = [(note, f) for note, f in enumerate(_NOTE_HERTZ) if low <= f <= high]
         named = {
@@ -165,12 +172,18 @@ def note_name(note: int) -> str:
     return f"{NOTE_NAMES[note % 12]}{note // 12 - 1}"
 
 
+def nearest_note(f0: float) -> tuple[str, float]:
+    """The note's name, in equal temperament with A4 at 440 Hz, and the cents from it to ``f0``."""
+    note = float(midi(f0))
+    return note_name(round(note)), 100 * (note - round(note))
+
+
 def add_zoom(made: Any, dimensions: Any = "width") -> None:
     """Drag to pan, Ctrl and the wheel to zoom; a toolbar appears under the pointer."""
     wheel = models.WheelZoomTool(dimensions=dimensions, modifiers="ctrl", maintain_focus=False)
     pan = models.PanTool(dimensions=dimensions)
     made.add_tools(pan, models.BoxZoomTool(dimensions=dimensions), wheel, models.ResetTool())
-    made.toolbar.update(logo=None, autohide=True, active_drag=pan, active_scroll=wheel)
+    made.toolbar.update(logo=None, autohide=True, active_drag=pan, active_scroll=wheel, stylesheets=[_TOOLBAR_STYLE])
     made.update(toolbar_location="above", toolbar_inner=True)
 
 
@@ -183,42 +196,67 @@ def add_readout(made: Any, x_unit: str, y_unit: str) -> None:
         made.add_tools(models.HoverTool(renderers=lines, tooltips=style.format(text), visible=False))
 
 
-def add_legend(made: Any, items: dict[str, list[Any]]) -> None:
-    """One row of names above the frame, where it hides no data."""
+def add_legend(made: Any, items: dict[str, list[Any]], *, dark: bool = False) -> None:
+    """Names above the frame, where they hide no data, in as many rows as the width needs.
+
+    ``dark`` is for the pale colours that lie over a spectrogram.
+    """
     entries = []
     for name, renderers in items.items():
         # A legend is rebuilt whenever anything that it refers to changes, so it gets a line without data.
         glyph = renderers[0].glyph
-        style = {"line_color": glyph.line_color, "line_dash": glyph.line_dash, "line_width": 2.5}
+        style = {"line_color": glyph.line_color, "line_dash": glyph.line_dash, "line_width": max(glyph.line_width, 2.5)}
         if glyph.line_color is None:
             style = {"line_color": glyph.fill_color, "line_alpha": 2 * glyph.fill_alpha, "line_width": 9}
-        swatch = made.line([math.nan], [math.nan], **style)
+        elif isinstance(glyph, models.Quad):
+            style["line_width"] = 7
+        swatch = made.line([math.nan], [math.nan], **{"line_alpha": max(glyph.line_alpha, 0.6)} | style)
         hide = "for (const id of ids) cb_obj.document.get_model_by_id(id).visible = cb_obj.visible"
         swatch.js_on_change("visible", models.CustomJS(args={"ids": [item.id for item in renderers]}, code=hide))
         entries.append(LegendItem(label={"value": name}, renderers=[swatch]))
+    title = made.title if made.title and made.title.text else None
+    title_width = 8 * len(getattr(title.text, "text", title.text)) + 12 if title else 0
+    beside = title is not None and title_width + sum(6 * len(name) + 36 for name in items) < 640
+    taken = made.min_border_left + made.min_border_right + title_width * beside
     legend = Legend(
         items=entries,
         orientation="horizontal",
         location="top_right",
-        label_text_color=INK,
+        label_text_color="#dde" if dark else INK,
         label_text_font=FONT,
         label_text_font_size="11px",
-        background_fill_color=None,
+        background_fill_color=BACKDROP[0] if dark else None,
+        background_fill_alpha=1,
         border_line_color=None,
         glyph_height=12,
+        glyph_width=16,
         label_height=12,
-        margin=2,
-        spacing=12,
+        label_width=0,
+        margin=1,
         click_policy="hide",
+        stylesheets=[_LEGEND_STYLE.replace("TAKEN", str(taken))],
     )
     legend.update(padding=0)
-    if made.title and made.title.text and sum(len(name) + 7 for name in items) < 70:
-        title, made.title = made.title, None
+    if beside:
+        made.title = None
         title.update(standoff=-32, vertical_align="top")  # it takes no room, and reaches up into the legend's row
         made.add_layout(title, "above")
     else:
         made.height += 20
     made.add_layout(legend, "above")
+    made.styles = {"container-type": "inline-size"}
+
+
+def put_beneath(made: Any, renderers: list[Any]) -> None:
+    made.renderers = [*renderers, *(renderer for renderer in made.renderers if renderer not in renderers)]
+
+
+def share_width(*columns: tuple[Any, float]) -> Any:
+    """Layouts side by side, each with its share of any width."""
+    for column, share in columns:
+        column.sizing_mode = "stretch_width"
+        column.styles = {"flex": f"{share} 1 0", "min-width": "0"}
+    return models.Row(children=[column for column, _ in columns], sizing_mode="stretch_width")
 
 
 class Marks:

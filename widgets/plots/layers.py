@@ -25,7 +25,7 @@ class Limits:
         self.ends: tuple[float, float] | None = None
 
     def fit(self, *arrays: np.ndarray) -> tuple[float, float] | None:
-        values = np.concatenate([array[np.isfinite(array)] for array in arrays])
+        values = np.concatenate([np.zeros(0), *(array[np.isfinite(array)] for array in arrays)])
         if values.size:
             low, high = float(values.min()), float(values.max())
             width = max(high - low, self._least, 1e-4 * abs(high)) or 1.0
@@ -106,6 +106,17 @@ class Events(Marks):
         return self.show(times, row - 0.4, times, row - 0.2 + 0.6 * strength)
 
 
+class NoteBars(Marks):
+    """Each note as a box around its pitch, a semitone high where that can be seen."""
+
+    def __init__(self, made: Any, colour: str) -> None:
+        super().__init__(made, "quad", "left right bottom top", color=colour, fill_alpha=0.22, line_width=1)
+
+    def draw(self, notes: np.ndarray, band: tuple[float, float]) -> Frame:
+        half = max(2 ** (1 / 24), (band[1] / band[0]) ** 0.012)
+        return self.show(notes["time"], notes["end"], notes["pitch"] / half, notes["pitch"] * half)
+
+
 def axis_label(axis: pn.Axis) -> str:
     return f"{axis.name} ({axis.unit})" if axis.unit else axis.name
 
@@ -136,6 +147,11 @@ class Ruler:
             )
         apply(span(getattr(made, f"{dimension}_range"), *self.edges))
 
+    def row_at(self, place: float) -> int:
+        """The index in the stream's axis of the row that lies at this place."""
+        share = (place - self.edges[0]) / (self.edges[1] - self.edges[0])
+        return int(self._order[min(max(int(share * len(self._order)), 0), len(self._order) - 1)])
+
     def arrange(self, values: np.ndarray, most: int = _MOST_ROWS) -> np.ndarray:
         """``values`` with its first axis in this order, and no longer than can be shown."""
         values = values[self._order]
@@ -154,7 +170,7 @@ class Image:
         palette = colours.MAGMA if self._decibels else colours.VIRIDIS
         unit = "dB" if self._decibels else spec.unit
         self._picture = Picture(made, colours.CYCLIC if spec.kind == "phase" else palette, unit=unit)
-        self._ruler = Ruler(made, rows)
+        self.ruler = Ruler(made, rows)
         made.grid.visible = False
 
     def draw(self, trace: Trace) -> Frame:
@@ -164,7 +180,7 @@ class Image:
         return self.paint(values, trace.edges)
 
     def paint(self, values: np.ndarray, x: tuple[float, float]) -> Frame:
-        values = self._ruler.arrange(values)
+        values = self.ruler.arrange(values)
         if self._decibels:
             values = self._decibels * np.log10(np.abs(values) + 1e-20)
         sample = values.ravel()[:: 1 + 2 * (values.size // 8000)]
@@ -178,4 +194,4 @@ class Image:
             limits = top - _DECIBELS_SHOWN, top
         else:  # a few spikes must not take all the colours
             limits = self._limits.fit(np.percentile(sample, [0.5, 99.5])) or (0.0, 1.0)
-        return self._picture.paint(values, limits, x, self._ruler.edges)
+        return self._picture.paint(values, limits, x, self.ruler.edges)

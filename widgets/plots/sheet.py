@@ -1,101 +1,171 @@
-"""The panels of one or more sinks, stacked on one time axis."""
+"""The panels of a result, stacked on one time axis."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from bokeh import layouts, models
 
 import pitchnodes as pn
 
-from .figures import Frame, add_readout, add_zoom, plain
-from .panels import Panel, Specs, panels_for
-from .thinning import Scroll, Trace, extent, reduce, thin
+from .figures import Frame, add_legend, plain
+from .naming import Label
+from .panels import CurvePanel, MarksPanel, Panel, PitchPanel, Specs, Traces, panels_for
+from .readout import pitch_words, value_at
+from .recording import KeptSound
+from .reference import Reference, ReferenceLayer, Verdict, pitch_port
+from .spectrogram import Backdrop
+from .thinning import EventScroll, Scroll, events_between, is_sparse, reduce, thin
 
-_COMFORTABLE_HEIGHT = 520
+_COMFORTABLE_HEIGHT = 470  # with the toolbars, this fills a notebook in a window 720 pixels high
+_LIVE_BACKDROP = 120, 0.4  # rows, and columns for each pixel; every frame sends the whole image
 
 
-def sink_names(graph: pn.Graph) -> list[str]:
-    """What to call each sink's plots: its own name if it was given one, or else that of what feeds it."""
-    names = []
-    for sink in graph.sinks:
-        senders = dict.fromkeys(c.sender.name for c in graph.connections if c.receiver is sink)
-        names.append(sink.name if sink.name != type(sink).__name__ else " + ".join(senders))
-    return names
+@dataclass(frozen=True)
+class Scene:
+    """A result, with what lies behind and beside it."""
+
+    block: pn.Block
+    sound: KeptSound | None = None
+    pins: Mapping[str, pn.Block | None] = field(default_factory=dict)
+    reference: Reference | None = None
+    verdict: Verdict | None = None
+    instant: float | None = None  # for panels that have no time axis; by default the middle of what is in view
 
 
 class Sheet:
     """Draws finished results over any span of time, or live ones as they scroll.
 
     ``seconds`` is the length of a live sheet, whose axis counts back from now and so never has to move.
+    ``sound``, ``pins`` (a colour for each name) and ``reference`` say what the scenes will hold.
     """
 
     def __init__(
         self,
-        specs: Sequence[Specs],
-        names: Sequence[str],
+        specs: Specs,
+        labels: Mapping[str, Label] | None = None,
         *,
         seconds: float | None = None,
-        panels: Callable[[Specs, Any, str], list[Panel]] = panels_for,
+        sound: bool = False,
+        pins: Mapping[str, str] | None = None,
+        reference: bool = False,
+        panels: Callable[..., list[Panel]] = panels_for,
     ) -> None:
-        self.specs, self.seconds = list(specs), seconds
+        self.specs, self.seconds, self._pins = specs, seconds, dict(pins or {})
         self.time = models.Range1d(start=-seconds, end=0) if seconds else models.Range1d(start=0, end=1, name="time")
-        self.panels: list[tuple[int, Panel]] = [
-            (k, panel)
-            for k, (ports, name) in enumerate(zip(specs, names, strict=True))
-            for panel in panels(ports, self.time, name)
-        ]
-        self.panels.sort(key=lambda item: not item[1].timed)
-        self._scrolls: dict[tuple[int, str], Scroll] = {}
-        timed = [panel.figure for _, panel in self.panels if panel.timed]
-        # A few panels may take the room that many would have needed.
-        growth = min(_COMFORTABLE_HEIGHT / sum(panel.figure.height for _, panel in self.panels), 1.5)
-        for made in timed if growth > 1 else ():
-            made.height = round(made.height * growth)
+        self.panels = sorted(panels(specs, self.time, labels or {}, on_sound=sound), key=lambda panel: not panel.timed)
+        self._scrolls: dict[str, Scroll | EventScroll] = {}
+        self._fit_heights()
+        self._references: dict[Panel, ReferenceLayer] = {}
+        self._backdrops: dict[Panel, Backdrop] = {}
+        for panel in self.panels:
+            self._furnish(panel, reference)
+        self.layout = layouts.column([panel.figure for panel in self.panels], sizing_mode="stretch_width")
+
+    def _fit_heights(self) -> None:
+        timed = [panel.figure for panel in self.panels if panel.timed]
+        growth = min(max(_COMFORTABLE_HEIGHT / sum(panel.figure.height for panel in self.panels), 0.8), 1.5)
+        for made in timed:
+            made.height = round(made.height * growth) if made.height * growth > 95 else made.height
         for made in timed[:-1]:
             made.xaxis.visible = False
             made.height -= 18
         for made in timed[-1:]:
-            made.xaxis.axis_label = plain("seconds before now" if seconds else "time (s)")
+            made.xaxis.axis_label = plain("seconds before now" if self.seconds else "time (s)")
             made.height += 18
-        for made in () if seconds else timed:
-            add_zoom(made)
-            add_readout(made, "s", "Hz" if isinstance(made.y_scale, models.LogScale) else "")
-        self.layout = layouts.column([panel.figure for _, panel in self.panels], sizing_mode="stretch_width")
 
-    def cover(self, blocks: Sequence[pn.Block]) -> tuple[float, float]:
-        """The seconds that hold all of ``blocks``."""
-        starts, stops = zip(*map(extent, blocks), strict=True)
-        return min(starts), max(*stops, min(starts) + 1e-3)
+    def _furnish(self, panel: Panel, reference: bool) -> None:
+        """Each layer is put beneath those before it."""
+        own = dict(panel.named)
+        for name, colour in self._pins.items() if isinstance(panel, CurvePanel) else ():
+            panel.add_pin(name, colour)  # type: ignore[attr-defined]
+        on_image = isinstance(panel, PitchPanel) and panel.on_image
+        if reference and pitch_port(self.specs) in panel.specs:
+            self._references[panel] = ReferenceLayer(panel.figure, on_image=on_image)
+            panel.named |= self._references[panel].named
+        if isinstance(panel, CurvePanel) and panel.named and not own:
+            panel.named = panel.own_names() | panel.named
+        if on_image:
+            self._backdrops[panel] = Backdrop(panel.figure, *_LIVE_BACKDROP[:1] * bool(self.seconds))
+        first = next((other for other in self.panels if isinstance(other, CurvePanel)), None)
+        if named := (panel.named if panel is first or panel in self._references else own):
+            add_legend(panel.figure, named, dark=on_image)
 
-    def draw(self, blocks: Sequence[pn.Block], start: float, stop: float, pixels: int) -> Frame:
-        def trace(k: int, port: str, panel: Panel) -> Trace:
-            if panel.timed:
-                return thin(blocks[k], port, start, stop, math.ceil(pixels * panel.columns))
-            spec, values = blocks[k].specs[port], blocks[k][port]
-            middle = round((start + stop) / 2 * spec.rate) - blocks[k].starts[port]
-            middle = max(min(middle, values.shape[-1] - 1), 0)
-            return reduce(values[..., middle : middle + 1], blocks[k].starts[port] + middle, spec, 1)
+    def draw(self, scene: Scene, start: float, stop: float, pixels: int) -> Frame:
+        instant = (start + stop) / 2 if scene.instant is None else scene.instant
 
-        return self._draw(trace)
+        def traces(block: pn.Block | None, panel: Panel) -> Traces:
+            ports = [port for port in panel.specs if block is not None and port in block]
+            return {port: _trace(block, port, panel, (start, stop), instant, pixels) for port in ports}  # type: ignore[arg-type]
 
-    def scroll(self, news: Sequence[pn.Block], now: float, pixels: int) -> Frame:
-        """Add what has arrived at each sink since the last call."""
-        assert self.seconds
-        readers = {(k, port): panel for k, panel in self.panels for port in panel.specs}
-        for (k, port), panel in readers.items():
-            spec = panel.specs[port]
-            if (k, port) not in self._scrolls:
-                seconds = self.seconds if panel.timed else 1e-9
-                self._scrolls[k, port] = Scroll(spec, seconds, math.ceil(pixels * panel.columns))
-            self._scrolls[k, port].add(news[k][port], news[k].starts[port])
-        return self._draw(lambda k, port, _: self._scrolls[k, port].trace.shifted(-now))
-
-    def _draw(self, trace: Callable[[int, str, Panel], Trace]) -> Frame:
         frame: Frame = {}
-        traces: dict[int, dict[str, Trace]] = {}
-        for k, panel in self.panels:
-            known = traces.setdefault(k, {})
-            known |= {port: trace(k, port, panel) for port in panel.specs if port not in known}
-            frame |= panel.draw(known)
+        for panel in self.panels:
+            layer, beside = self._references.get(panel), []
+            if layer and scene.reference:
+                beside = [layer.trace(scene.reference, start, stop, pixels)]
+            if isinstance(panel, CurvePanel):
+                frame |= panel.draw_pins([traces(scene.pins.get(name), panel) for name in self._pins], beside)
+            frame |= panel.draw(traces(scene.block, panel))
+            if layer and beside and isinstance(panel, PitchPanel):
+                frame |= layer.draw(beside[0], scene.verdict, panel.band)
+            if scene.sound is not None:
+                frame |= self._draw_sound(panel, scene.sound, start, stop, math.ceil(0.6 * pixels))
         return frame
+
+    def scroll(self, news: pn.Block, sound: KeptSound | None, now: float, pixels: int) -> Frame:
+        """Add what has arrived since the last call."""
+        assert self.seconds
+        readers = {port: panel for panel in self.panels for port in panel.specs}
+        for port, panel in readers.items():
+            spec, seconds = self.specs[port], self.seconds if panel.timed else 1e-9
+            if port not in self._scrolls:
+                columns = math.ceil(pixels * panel.columns)
+                self._scrolls[port] = EventScroll(spec, seconds) if is_sparse(spec) else Scroll(spec, seconds, columns)
+            if port in news:
+                self._scrolls[port].add(news[port], news.starts[port])
+        traces = {port: scroll.before(now) for port, scroll in self._scrolls.items()}
+        frame: Frame = {}
+        for panel in self.panels:
+            frame |= panel.draw(traces)
+            if sound is not None and now > 0:
+                columns = math.ceil(_LIVE_BACKDROP[1] * pixels)
+                frame |= self._draw_sound(panel, sound, now - self.seconds, now, columns, now)
+        return frame
+
+    def _draw_sound(
+        self, panel: Panel, sound: KeptSound, start: float, stop: float, columns: int, now: float = 0.0
+    ) -> Frame:
+        if not sound.length:
+            return {}
+        if isinstance(panel, MarksPanel):
+            return panel.draw_sound(sound.trace(start, stop, columns).rows(0).shifted(-now))
+        if isinstance(panel, PitchPanel) and panel in self._backdrops:
+            return self._backdrops[panel].draw(sound, start, stop, panel.band, columns, now)
+        return {}
+
+    def read(self, scene: Scene, time: float, plot: str, y: float) -> dict[str, str]:
+        """For each figure's id, its values at this instant. The pointer is at height ``y`` in the figure ``plot``."""
+        texts = {}
+        for panel in self.panels:
+            here = panel.figure.id == plot
+            lines = panel.read(scene.block, time, y if here else None)
+            for name, pinned in scene.pins.items() if isinstance(panel, CurvePanel) else ():
+                lines += [f"{name}: {line}" for line in panel.read(pinned, time, None)] if pinned is not None else []
+            if scene.reference and panel in self._references:
+                hertz = value_at(scene.reference.curve, "reference", time)
+                lines += [] if hertz is None else [f"reference {pitch_words(hertz)}"]
+            if here and panel in self._backdrops and (level := self._backdrops[panel].level(time, y)) is not None:
+                lines.append(f"spectrogram {level:.0f} dB")
+            texts[panel.figure.id] = "\n".join(lines)
+        return texts
+
+
+def _trace(block: pn.Block, port: str, panel: Panel, window: tuple[float, float], instant: float, pixels: int) -> Any:
+    spec, values = block.specs[port], block[port]
+    if is_sparse(spec):
+        return events_between(values, *window)
+    if panel.timed:
+        return thin(block, port, *window, math.ceil(pixels * panel.columns))
+    index = max(min(round(instant * spec.rate) - block.starts[port], values.shape[-1] - 1), 0)
+    return reduce(values[..., index : index + 1], block.starts[port] + index, spec, 1)

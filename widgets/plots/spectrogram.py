@@ -1,45 +1,107 @@
 """The backdrop of a pitch curve: a spectrogram with no more columns than a plot has, from a sound of any length."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.fft
 
-import pitchnodes as pn
+from .colours import BACKDROP
+from .figures import Frame, Picture, put_beneath
+from .recording import KeptSound
 
-_ROWS = 300
+_DECIBELS_SHOWN = 54
+_QUIETEST_TOP = -60.0  # dB; silence stays dark
+_CHUNK = 1 << 20  # samples in one batch of transforms
 
 
-def spectrogram(
-    sound: Any, sr: float | None, times: np.ndarray, band: tuple[float, float], window: float
-) -> np.ndarray:
-    """Decibels below the peak, shaped (frequencies spaced logarithmically over ``band``, ``times``)."""
-    source = sound if isinstance(sound, pn.Source) else pn.Source(sound, sr, mono=True)
-    sink = pn.Sink(callback=lambda block: take(block["audio"].reshape(-1, block["audio"].shape[-1]).mean(0)))
-    graph = pn.Graph(source >> sink)
-    rate = float(graph.specs(sink)["audio"].rate)
-    length = max(16, round(window * rate))
-    size = 2 ** int(np.ceil(np.log2(3 * length)))
-    taper, bins = np.blackman(length), np.fft.rfftfreq(size, 1 / rate)
-    edges = np.geomspace(*band, _ROWS + 1)
-    centres = np.sqrt(edges[1:] * edges[:-1])
-    power = np.zeros((_ROWS, len(times)))
-    firsts = np.rint(times * rate).astype(np.int64)
-    held, origin, done = np.zeros(length // 2), 0, 0  # the padding centres each window on its time
+class _Grid(NamedTuple):
+    """Column ``k`` is centred on sample ``k * hop``."""
 
-    def take(audio: np.ndarray) -> None:
-        nonlocal held, origin, done
-        held = np.concatenate([held, audio])
-        while done < len(times) and (first := firsts[done] - origin) + length <= len(held):
-            piece = held[first : first + length]
-            spectrum = np.abs(np.fft.rfft((piece - piece.mean()) * taper, size)) ** 2
-            power[:, done] = np.interp(centres, bins, spectrum, right=0)
-            done += 1
-        if done == len(times):
-            graph.stop()
-        spent = max(len(held) - length, 0)
-        held, origin = held[spent:], origin + spent
+    sound: KeptSound
+    band: tuple[float, float]
+    rows: int
+    window: int
+    hop: int
 
-    graph.run(progress=False)
-    take(np.zeros(length))
-    graph.reset()
-    return 10 * np.log10(power / (power.max() or 1) + 1e-12)
+
+def _levels(grid: _Grid, columns: range) -> np.ndarray:
+    """Decibels of full scale, shaped (rows spaced logarithmically over the band, columns)."""
+    size = scipy.fft.next_fast_len(2 * grid.window, real=True)
+    taper = np.hanning(grid.window + 2)[1:-1].astype(np.float32)
+    edges = np.geomspace(*grid.band, grid.rows + 1)
+    places = np.sqrt(edges[1:] * edges[:-1]) * size / grid.sound.sr
+    below = np.minimum(places.astype(int), size // 2 - 1)
+    share = (places - below).astype(np.float32)
+    parts = [np.zeros((0, grid.rows), np.float32)]
+    batch = max(_CHUNK // size, 1)
+    for first in range(0, len(columns), batch):
+        pieces = _pieces(grid, columns[first : first + batch])
+        spectra = scipy.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * taper, size)
+        sizes = np.abs(spectra[:, : below[-1] + 2]) * (4 / grid.window)
+        levels = 20 * np.log10(sizes + np.float32(1e-10))
+        parts.append(np.where(places < size / 2, levels[:, below] * (1 - share) + levels[:, below + 1] * share, -200))
+    return np.concatenate(parts).T
+
+
+def _pieces(grid: _Grid, columns: range) -> np.ndarray:
+    firsts = [column * grid.hop - grid.window // 2 for column in columns]
+    if grid.hop > grid.window:
+        return np.array([grid.sound.read(first, first + grid.window).mean(axis=0) for first in firsts])
+    whole = grid.sound.read(firsts[0], firsts[-1] + grid.window).mean(axis=0)
+    return np.lib.stride_tricks.sliding_window_view(whole, grid.window)[:: grid.hop]
+
+
+class Backdrop:
+    """Lies beneath all else in a figure with a logarithmic axis in Hz. Panning or scrolling costs only what is new."""
+
+    def __init__(self, made: Any, rows: int = 240) -> None:
+        self._picture, self._rows = Picture(made, BACKDROP, unit=None), rows
+        self._picture.source.name = "spectrogram"
+        put_beneath(made, self._picture.renderers)
+        made.grid.visible = False
+        made.background_fill_color = BACKDROP[0]
+        self._grid: _Grid | None = None
+        self._columns, self._values = range(0), np.zeros((rows, 0), np.float32)
+        self._top = _QUIETEST_TOP
+        self._drawn: tuple[Any, Frame] = None, {}
+
+    def draw(
+        self, sound: KeptSound, start: float, stop: float, band: tuple[float, float], columns: int, now: float = 0.0
+    ) -> Frame:
+        """A live plot gives ``now``, from which its axis counts."""
+        # Enough periods of the lowest pitch to part its harmonics; fewer when zoomed in, to follow quick changes.
+        periods = 7.0 if stop - start > 1.5 else 4.5
+        window = max(round(min(periods / band[0], 0.4) * sound.sr), 16)
+        hop = max(round((stop - start) * sound.sr / columns), 1)
+        end = (sound.length - window // 2) if now else sound.length + hop
+        wanted = range(math.floor(start * sound.sr / hop), min(math.ceil(stop * sound.sr / hop), end // hop) + 1)
+        grid = _Grid(sound, band, self._rows, window, hop)
+        if self._drawn[0] != (grid, wanted, now):
+            self._update(grid, wanted)
+            peak = float(self._values.max(initial=_QUIETEST_TOP))
+            self._top = self._top if self._top - 12 < peak <= self._top else peak + 3 * bool(now)
+            edges = [(column - 0.5) * hop / sound.sr - now for column in (wanted.start, wanted.stop)]
+            frame = self._picture.paint(self._values, (self._top - _DECIBELS_SHOWN, self._top), edges, band)
+            self._drawn = (grid, wanted, now), frame
+        return self._drawn[1]
+
+    def _update(self, grid: _Grid, wanted: range) -> None:
+        first, last = max(wanted.start, self._columns.start), min(wanted.stop, self._columns.stop)
+        if grid != self._grid or first >= last:
+            self._values = _levels(grid, wanted)
+        else:
+            kept = self._values[:, first - self._columns.start : last - self._columns.start]
+            before, after = _levels(grid, range(wanted.start, first)), _levels(grid, range(last, wanted.stop))
+            self._values = np.hstack([before, kept, after])
+        self._grid, self._columns = grid, wanted
+
+    def level(self, time: float, hertz: float) -> float | None:
+        """The decibels that are drawn at this place."""
+        if (grid := self._grid) is None:
+            return None
+        column = round(time * grid.sound.sr / grid.hop)
+        row = math.floor(grid.rows * math.log(hertz / grid.band[0]) / math.log(grid.band[1] / grid.band[0]))
+        if column not in self._columns or not 0 <= row < grid.rows:
+            return None
+        return float(self._values[row, column - self._columns.start])

@@ -4,26 +4,32 @@ import base64
 import functools
 import gzip
 import json
+import math
 import os
 import uuid
 from collections.abc import Mapping
-from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import bokeh
 import numpy as np
 from bokeh import embed, layouts, models, resources
-from bokeh.util.paths import static_path
 from numpy.typing import ArrayLike
 
 import pitchnodes as pn
 
-from .colours import INK, LINES, MAGMA
-from .figures import LogAxis, Picture, add_legend, add_readout, add_zoom, apply, new_figure, span
-from .panels import PitchPanel, panels_for
-from .sheet import Sheet, sink_names
-from .spectrogram import spectrogram
+from ..bridge.assets import packed_bokeh, script
+from .colours import INK, LINES
+from .figures import FONT, LogAxis, add_legend, add_readout, add_zoom, apply, new_figure, plain
+from .figures import span as move
+from .naming import Label, PortNames, joined
+from .panels import MarksPanel, PitchPanel
+from .recording import Recording
+from .reference import Reference, track_of
+from .results import USUAL_SR, Framing, as_block, marks_block, notes_block
+from .sheet import Scene, Sheet
+from .sweeps import sweep_figures
+from .thinning import extent, is_sparse
 
 _COLUMNS = 3000  # a wide screen, and some room to zoom
 _PAGE = """{% block postamble %}<style>
@@ -39,23 +45,34 @@ def plot(
     *,
     sound: Any = None,
     sr: float | None = None,
-    hop_length: int = 512,
+    hop_length: int | None = None,
+    reference: Any = None,
+    notes: Any = None,
+    marks: ArrayLike | None = None,
+    span: tuple[float, float] | None = None,
 ) -> models.Column:
     """Draw a result, with a fitting panel for each port, on linked time axes.
 
-    A long result is thinned to 3000 columns that keep its peaks; plot ``result.between(start, stop)`` for detail.
+    A long result is thinned to 3000 columns that keep its peaks; give a ``span`` for detail.
 
     Parameters
     ----------
-    result : Block, Sink, Graph, tuple or dict
-        A graph gives all its sinks. A tuple is what `pitchnodes.track` returns, and a dict holds pitch curves
-        by name; those two need ``sr`` and ``hop_length``.
+    result : Block, Sink, Graph, tuple, dict or DataFrame
+        A graph gives all its sinks. A tuple is what `pitchnodes.track`, `multipitch`, `notes` or `load_track`
+        returns. A dict holds pitch curves by name: arrays, such tuples, or results. A table is that of `sweep`.
     sound : path, "example", array or Source
-        Draw the pitch curves over a spectrogram of this sound.
-    sr : number
-        The sample rate of an array ``sound``, and of the sound behind a tuple or dict (22050 if not given).
-    hop_length : int
-        Samples between the frames of a tuple or dict.
+        Draw pitch curves and notes over a spectrogram of this sound, and marks over its waveform.
+    sr, hop_length : number
+        The sample rate of an array ``sound``, and the framing of curves that are plain arrays. What is left out is
+        found from the sound's length, or else taken as 22050 and 512; the time axis says so.
+    reference : path, result or (times, f0)
+        The true pitch. The score is shown, and the wrong frames are marked.
+    notes : (intervals, hz)
+        Notes to draw with the pitch curve.
+    marks : array
+        Seconds to mark, such as glottal closures.
+    span : (start, stop)
+        The seconds to draw.
 
     Returns
     -------
@@ -69,63 +86,103 @@ def plot(
     >>> len(pw.plot({"true pitch": f0[::512]}, sound=y, sr=22050).children)
     1
     """
-    if isinstance(result, (tuple, dict)):
-        frame_sr = sr or 22050
-        result = _as_block(result, frame_sr, hop_length)
-        sr = frame_sr if hasattr(sound, "__array__") else sr
+    if hasattr(result, "columns") and hasattr(result, "attrs"):
+        return _self_showing(layouts.column(sweep_figures(result), sizing_mode="stretch_width"))
+    if not ((sr is None or sr > 0) and (hop_length is None or hop_length >= 1)):
+        raise pn.ParameterError("sr and hop_length must be positive, such as sr=22050 and hop_length=512")
+    if span is not None and not (np.shape(span) == (2,) and span[0] < span[1]):
+        raise pn.ParameterError(f"span must be (start, stop) in seconds, such as (1, 2.5), not {span!r:.60}")
+    block, labels, kept, assumed = _gathered(result, sound, sr, hop_length)
+    parts = [block, None if notes is None else notes_block(notes), None if marks is None else marks_block(marks)]
+    block = joined({port: (part, port) for part in parts for port in part or ()})
+    start, stop = _covered(block, kept)
+    truth = None if reference is None else Reference(reference)
+    if truth is not None:
+        track_of(block)  # refuses a result that has no pitch curve
+    verdict = truth and truth.judge(block, start, stop + 0.1)
+    start, stop = span or (start, stop)
+    sheet = Sheet(block.specs, labels, sound=kept is not None, reference=truth is not None)
+    if kept is not None and not any(isinstance(panel, (PitchPanel, MarksPanel)) for panel in sheet.panels):
+        raise pn.ParameterError("sound= is the backdrop of a pitch curve, and this result has none; leave it out")
+    apply(sheet.draw(Scene(block, kept, reference=truth, verdict=verdict), start, stop, _COLUMNS))
+    apply(move(sheet.time, start, stop))
+    sheet.time.update(bounds=(start, stop), name=None)  # the name would call for a view's cursor
+    _finish(sheet, block, "; ".join(filter(None, [assumed, verdict and str(verdict)])))
+    return _self_showing(sheet.layout)
+
+
+def _gathered(
+    result: Any, sound: Any, sr: float | None, hop_length: int | None
+) -> tuple[pn.Block, Mapping[str, Label], Recording | None, str]:
+    """The result as one block, its ports' labels, the sound, and what had to be assumed."""
     if isinstance(result, pn.Graph) and result.sinks:
-        blocks, names = [sink.result for sink in result.sinks], sink_names(result)
-    elif isinstance(result, (pn.Sink, pn.Block)):
-        blocks, names = [result.result if isinstance(result, pn.Sink) else result], [""]
-    else:
+        names = PortNames(result)
+        block = names.join([sink.result for sink in result.sinks])
+        return block, names.labels, _kept(sound, sr, extent(block)[1]), ""
+    if isinstance(result, (pn.Sink, pn.Block)):
+        block = result.result if isinstance(result, pn.Sink) else result
+        return block, {}, _kept(sound, sr, extent(block)[1]), ""
+    if not isinstance(result, (tuple, dict)):
         raise pn.ParameterError(
             f"plot takes a Block, a Sink, a Graph with sinks, (f0, voiced_flag, voiced_prob) or {{'name': f0}}, "
             f"not this {type(result).__name__}"
         )
-    panels = functools.partial(panels_for, on_image=sound is not None)
-    sheet = Sheet([block.specs for block in blocks], names, panels=panels)
-    start, stop = sheet.cover(blocks)
-    apply(sheet.draw(blocks, start, stop, _COLUMNS) | span(sheet.time, start, stop))
-    sheet.time.bounds = start, stop
-    pitched = [(blocks[k], panel) for k, panel in sheet.panels if isinstance(panel, PitchPanel)]
-    if sound is not None and not pitched:
-        raise pn.ParameterError("sound= is the backdrop of a pitch curve, and this result has none; leave it out")
-    for block, panel in pitched if sound is not None else ():
-        _add_backdrop(panel, block, sound, sr, start, stop)
-    return _self_showing(sheet.layout)
-
-
-def _as_block(result: Any, sr: float, hop_length: int) -> pn.Block:
-    if not (sr > 0 and hop_length >= 1):
-        raise pn.ParameterError("sr and hop_length must be positive, such as sr=22050 and hop_length=512")
-    if not result or (isinstance(result, tuple) and len(result) != 3):
-        raise pn.ParameterError("give (f0, voiced_flag, voiced_prob), or pitch curves as {'name': f0}")
-    chances = {"voiced_flag", "voiced_prob"} if isinstance(result, tuple) else set()
-    if chances:
-        result = dict(zip(("f0", "voiced_flag", "voiced_prob"), result, strict=True))
-    arrays = {str(name): np.atleast_1d(np.asarray(values, float)) for name, values in result.items()}
-    specs = {
-        name: pn.StreamSpec.audio(Fraction(float(sr)) / int(hop_length), values.shape[:-1]).derive(
-            unit="" if name in chances else "Hz", kind="probability" if name in chances else "pitch"
+    bare = hasattr(sound, "__array__") or isinstance(sound, (list, tuple))
+    if bare:
+        sr, assumed = sr or USUAL_SR, [f"sr={USUAL_SR} assumed"] * (sr is None)
+    else:
+        assumed = []
+    kept = _kept(sound, sr if bare or (isinstance(sound, str) and sound == "example") else None)
+    block, framed = as_block(result, Framing(sr, hop_length, kept and kept.sr, kept and kept.duration))
+    if framed and not (sr and hop_length):
+        hops = " and ".join(dict.fromkeys(f"{1000 / float(block.specs[port].rate):.3g}" for port in framed))
+        assumed.append(
+            f"frames {hops} ms apart, " + ("to fit the sound" if kept else "unless sr and hop_length differ")
         )
-        for name, values in arrays.items()
-    }
-    return pn.Block(arrays, specs, dict.fromkeys(arrays, 0))
+    return block, {}, kept, "; ".join(assumed)
 
 
-def _add_backdrop(panel: PitchPanel, block: pn.Block, sound: Any, sr: Any, start: float, stop: float) -> None:
-    pitches = np.concatenate([block[port][block[port] > 0] for port in panel.specs])
-    pitches = pitches[np.isfinite(pitches)]
-    lowest, usual, highest = np.percentile(pitches, [0.5, 25, 99.5]) if pitches.size else (80, 120, 400)
-    band = float(lowest / 1.5), float(highest * 3.3)  # three harmonics show which one the curve follows
-    edges = np.linspace(start, stop, 1201)
-    picture = spectrogram(sound, sr, (edges[1:] + edges[:-1]) / 2, band, float(np.clip(12 / usual, 0.02, 0.5)))
-    # The scale ends above the peak: the curves need a backdrop darker than themselves.
-    apply(Picture(panel.figure, MAGMA, unit=None).paint(picture, (-55, 25), (start, stop), band))
-    apply(panel.axis.show(*band))
-    panel.figure.grid.visible = False
-    for legend in panel.figure.legend:  # the curves' pale colours need a dark ground here too
-        legend.update(background_fill_color="#17122b", label_text_color="#ddd", padding=2, margin=0)
+def _kept(sound: Any, sr: float | None, until: float = math.inf) -> Recording | None:
+    if sound is None:
+        return None
+    source = sound if isinstance(sound, pn.Source) else pn.Source(sound, sr, mono=True)
+    return Recording.of(source, lambda seconds: not 0 < until < seconds - 1)
+
+
+def _covered(block: pn.Block, sound: Recording | None) -> tuple[float, float]:
+    start, stop = extent(block)
+    dense = [spec for spec in block.specs.values() if not is_sparse(spec)]
+    if sound is not None:
+        if stop > 1.01 * sound.duration + 0.1 + max((2 / float(spec.rate) for spec in dense), default=0):
+            raise pn.ParameterError(
+                f"the result lasts until {stop:.2f} s, but the sound only {sound.duration:.2f} s; give the sound that "
+                "was analysed, with its sr"
+            )
+        if not dense or stop <= start:
+            return 0.0, max(sound.duration, stop, 1e-3)
+    return start, stop if stop > start else start + 1
+
+
+def _finish(sheet: Sheet, block: pn.Block, remark: str) -> None:
+    """Bokeh's own zoom and readout, which need no kernel, and a word where there is nothing to see."""
+    timed = [panel for panel in sheet.panels if panel.timed]
+    if remark and timed:
+        timed[-1].figure.xaxis.axis_label = plain(f"time (s); {remark}")
+    for panel in sheet.panels:
+        pitched = isinstance(panel, PitchPanel)
+        if panel.timed:
+            add_zoom(panel.figure)
+            add_readout(panel.figure, "s", "Hz" if pitched else "")
+        if not any(block[port].size for port in panel.specs):
+            _say(panel.figure, "This result is empty.")
+        elif pitched and not any(is_sparse(s) or (block[port] > 0).any() for port, s in panel.specs.items()):
+            _say(panel.figure, "No frame is voiced.")
+
+
+def _say(made: Any, words: str) -> None:
+    x, y = ((side.start + side.end) / 2 for side in (made.x_range, made.y_range))
+    style = {"text_align": "center", "text_baseline": "middle", "text_font_size": "13px", "text_font": {"value": FONT}}
+    made.text(x=[x], y=[y], text=[words], text_color=INK, **style)
 
 
 def plot_curves(
@@ -191,21 +248,23 @@ def save_html(layout: models.LayoutDOM, path: str | os.PathLike[str], *, title: 
         draft.unlink(missing_ok=True)
 
 
-@functools.cache
-def packed_bokeh() -> bytes:
-    """BokehJS from the installed package, compressed."""
-    return gzip.compress((static_path() / "js" / "bokeh.min.js").read_bytes(), 6, mtime=0)
-
-
-def script(name: str) -> str:
-    """A JavaScript or CSS file of this package."""
-    return (Path(__file__).parents[1] / "bridge" / name).read_text(encoding="utf-8")
-
-
 def _self_showing(layout: Any) -> Any:
-    # A subclass would be a model that BokehJS does not know, so the method goes on the instance.
-    layout._repr_html_ = functools.partial(_notebook_html, layout)
+    # A subclass would be a model that BokehJS does not know, so the methods go on the instance.
+    layout._ipython_display_ = functools.partial(_display, layout)
+    layout._repr_html_ = functools.partial(_notebook_html, layout)  # for hosts without ipywidgets, such as marimo
     return layout
+
+
+def _display(layout: Any) -> None:
+    """As a widget, BokehJS comes from the kernel, and the notebook stores only a picture."""
+    from ..bridge.canvas import Canvas
+    from ..bridge.outputs import Output
+    from .raster import still
+
+    canvas = Canvas()
+    canvas.add_class("pn-plot")
+    canvas.show(layout)
+    Output(canvas, still(layout))
 
 
 def _notebook_html(layout: Any) -> str:

@@ -37,12 +37,36 @@ class Trace:
         return replace(self, low=self.low[index] if self.thinned else high, high=high)
 
 
+def is_sparse(spec: pn.StreamSpec) -> bool:
+    """Whether a port carries events, each with its own time, and not a value for every instant."""
+    return bool(spec.fields)
+
+
 def extent(block: pn.Block) -> tuple[float, float]:
-    """The seconds at which a block begins and ends."""
-    rates = {port: float(block.specs[port].rate) for port in block}
-    start = min(block.starts[port] / rate for port, rate in rates.items())
-    stop = max((block.starts[port] + block[port].shape[-1]) / rate for port, rate in rates.items())
-    return start, stop
+    """The seconds at which a block's values begin and end."""
+    spans = []
+    for port, values in block.items():
+        rate, first = float(block.specs[port].rate), block.starts[port]
+        if not is_sparse(block.specs[port]):
+            spans.append((first / rate, (first + values.shape[-1]) / rate))
+        elif len(values):
+            spans.append((float(values["time"].min()), float(_ends(values).max())))
+    return min((start for start, _ in spans), default=0.0), max((stop for _, stop in spans), default=0.0)
+
+
+def _ends(events: np.ndarray) -> np.ndarray:
+    return events["end" if "end" in (events.dtype.names or ()) else "time"]
+
+
+def events_between(events: np.ndarray, start: float, stop: float) -> np.ndarray:
+    return events[(_ends(events) >= start) & (events["time"] <= stop)]
+
+
+def shifted_events(events: np.ndarray, seconds: float) -> np.ndarray:
+    events = events.copy()
+    for name in {"time", "end"} & set(events.dtype.names or ()):
+        events[name] += seconds
+    return events
 
 
 def reduce(values: np.ndarray, position: int, spec: pn.StreamSpec, size: int) -> Trace:
@@ -104,3 +128,21 @@ class Scroll:
         high = np.concatenate([old.high, new.high], axis=-1)[..., -self._kept :]
         low = np.concatenate([old.low, new.low], axis=-1)[..., -self._kept :] if new.thinned else high
         self.trace = Trace(new.start - new.step * (high.shape[-1] - new.high.shape[-1]), new.step, low, high)
+
+    def before(self, now: float) -> Trace:
+        """What is kept, on an axis that counts from ``now``."""
+        return self.trace.shifted(-now)
+
+
+class EventScroll:
+    """As `Scroll`, for a port of events."""
+
+    def __init__(self, spec: pn.StreamSpec, seconds: float) -> None:
+        self._events, self._seconds = spec.empty(), seconds
+
+    def add(self, events: np.ndarray, position: int) -> None:
+        self._events = np.concatenate([self._events, events])
+
+    def before(self, now: float) -> np.ndarray:
+        self._events = events_between(self._events, now - self._seconds, math.inf)
+        return shifted_events(self._events, -now)

@@ -8,10 +8,11 @@ from bokeh import layouts, models
 
 import pitchnodes as pn
 
-from ..live.tape import Tape
 from ..plots.colours import BLUE, INK, MAGMA, ORANGE
-from ..plots.figures import Frame, LogAxis, Picture, add_readout, add_zoom, new_figure, span
+from ..plots.figures import Frame, LogAxis, Picture, new_figure, share_width, span
 from ..plots.layers import Curve, Dots, PitchCurve
+from ..plots.readout import pitch_words, value_words
+from ..plots.recording import Recording
 from ..plots.thinning import Trace
 
 SNR_RANGE = -10.0, 80.0
@@ -83,35 +84,36 @@ class InspectorFigures:
         shared: dict[str, Any] = {"x": self.time, "right": 40}
         inks = (BLUE, ORANGE)[: len(names)]
         waves = [
-            new_figure(name, height=104 if len(names) == 1 else 54, x_label=None, y_label="amplitude", **shared)
+            new_figure(name, height=74 if len(names) == 1 else 39, x_label=None, y_label="amplitude", **shared)
             for name in names
         ]
         self._waves = [(made.y_range, Curve(made, ink)) for made, ink in zip(waves, inks, strict=True)]
         pitch = new_figure(
-            "Candidates", height=190, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
+            "Candidates", height=160, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
         )
-        snr = new_figure("Their SNR", height=120, y=SNR_RANGE, x_label="time (s)", y_label="SNR (dB)", **shared)
+        snr = new_figure("Their SNR", height=90, y=SNR_RANGE, x_label="time (s)", y_label="SNR (dB)", **shared)
         self._title, self._axis = pitch.title, LogAxis(pitch, 55, 1200, notes=True)
         self._all = Dots(pitch, INK, size=2, alpha=0.75), Dots(snr, INK, size=2, alpha=0.75)
         self._chosen = [(PitchCurve(pitch, ink, width=2), Dots(snr, ink)) for ink in reversed(inks)][::-1]
-        for made in (*waves, pitch, snr):
-            add_zoom(made)
-        add_readout(pitch, "s", "Hz")
-        height = 470 + 32 * (len(names) - 1)
+        pitch.tags, self._timed = ["pitch"], (*waves, pitch, snr)
+        height = 380 + 32 * (len(names) - 1)
         labels: dict[str, Any] = {"x_label": "frequency (Hz)", "y_label": "SNR (dB)", "x_axis_type": "log"}
-        scatter = new_figure("Drag a box around the pitch", width=300, height=height, y=SNR_RANGE, **labels)
-        self._across, self._density = LogAxis(scatter, 55, 1200, dimension="x"), Picture(scatter, MAGMA, unit=None)
+        scatter = new_figure("Box the pitch", height=height, y=SNR_RANGE, **labels)
+        self._across, self._density = (
+            LogAxis(scatter, 55, 1200, dimension="x", narrow=True),
+            Picture(scatter, MAGMA, unit=None),
+        )
         select = models.BoxSelectTool(persistent=True, renderers=[])
         self.box = select.overlay
         self.box.update(fill_color=BLUE, fill_alpha=0.08, line_color=BLUE, line_width=1.5, line_alpha=1, syncable=True)
         scatter.add_tools(select)
         scatter.toolbar.active_drag = select
         panels = layouts.column([*waves, pitch, snr], sizing_mode="stretch_width")
-        self.layout = layouts.row([scatter, panels], sizing_mode="stretch_width")
+        self.layout = share_width((scatter, 1), (panels, 2.3))
 
     def draw(
         self,
-        tape: Tape,
+        tape: Recording,
         tracks: dict[int, Candidates],
         window: tuple[float, float],
         band: tuple[float, float],
@@ -136,6 +138,16 @@ class InspectorFigures:
                 for dots, values in zip(self._all, (track.f0, track.snr), strict=True):
                     frame |= dots.draw(times, values[:, frames], step)
         return frame
+
+    def read(self, tape: Recording, tracks: dict[int, Candidates], time: float) -> dict[str, str]:
+        """For each figure's id, its values at this instant."""
+        *waves, pitch, snr = self._timed
+        samples = tape.read(round(time * tape.sr), round(time * tape.sr) + 1)[:, 0]
+        texts = {made.id: value_words(samples[channel]) for made, channel in zip(waves, tracks, strict=False)}
+        frames = [(track, round((time - track.offset) / track.step)) for track in tracks.values()]
+        frames = [(track, k) for track, k in frames if 0 <= k < len(track.chosen_f0)]
+        texts[pitch.id] = "\n".join(pitch_words(track.chosen_f0[k]) for track, k in frames)
+        return texts | {snr.id: "\n".join(value_words(track.chosen_snr[k], "dB") for track, k in frames)}
 
     def place_box(self, region: Region) -> dict[Any, dict[str, float]]:
         return {self.box: dict(zip(("left", "right", "bottom", "top"), region, strict=True))}

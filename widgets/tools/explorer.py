@@ -1,190 +1,497 @@
 """Controls and plots for any graph."""
 
+import functools
+import math
+import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as ipw
 
 import pitchnodes as pn
 
-from ..live.controls import styled
-from ..live.runner import Inbox, discard
-from ..live.sources import new_source, wants_microphone
+from ..bridge import hosts
+from ..live.code import keeps
+from ..live.controls import reveal, styled
+from ..live.options import set_together
+from ..live.sources import MICROPHONE, Folder, new_source, wants_microphone
+from ..live.transport import Transport
+from ..live.twin import GraphSettings, analyse, is_step
 from ..live.view import View
-from ..plots.figures import Frame, span
+from ..plots.figures import Frame
+from ..plots.naming import node_titles
 from ..plots.panels import Specs
-from ..plots.sheet import Sheet, sink_names
+from ..plots.recording import KeptSound
+from ..plots.reference import Reference, pitch_port
+from ..plots.sheet import Scene, Sheet
+from ..plots.thinning import extent
+from .analysis import Analysis, Outcome, Stretch
+from .comparison import Comparison
+from .sweeper import Sweeper
 
-_COLUMNS = 1400
+_COLUMNS = 1200
+_LONG, _FIRST_WINDOW = 40.0, 10.0  # seconds: a recording longer than the first opens with the second in view
+_SILENCE = "Nothing"
 _SECONDS: pn.Parameter[float] = pn.Parameter(5.0, min=0.01, max=600, unit="s")
 _SECONDS.name = "seconds"
 _explorers: "weakref.WeakSet[Explorer]" = weakref.WeakSet()
 
 
-def explore(graph: Any, sound: Any = None, sr: float | None = None, *, seconds: float = 5.0) -> View:
-    """An ipywidget with the graph's diagram, a control for each parameter and a plot for each sink.
+def explore(
+    graph: Any,
+    sound: Any = None,
+    sr: float | None = None,
+    *,
+    seconds: float = 5.0,
+    reference: Any = None,
+    folder: Folder = None,
+) -> "Explorer":
+    """A workbench for any graph: a control for each parameter, a plot for each port, and the sound behind it.
 
     A live graph, whose source is paced, looped or a device, scrolls and changes as a control moves. A finished
-    recording is analysed again at each change, and can be zoomed. The controls change the graph's own nodes.
+    recording is analysed again at each change, and can be played and zoomed. The controls change the graph's own nodes.
 
     Parameters
     ----------
     graph : Graph, Chain or Node
         Without a source it hears ``sound``; without a sink, its last nodes are plotted.
     sound : path, array, "example", "microphone", Oscillator, or anything else that `pitchnodes.Source` takes
-        For a chain that has no source. "microphone" is the browser's; the default is "example".
+        For a graph that has no source, or begins in `pitchnodes.Input`. "microphone" is the browser's; the default
+        is "example".
     sr : number
         The sample rate of an array or an iterable.
     seconds : float
         How much of a live graph is in view.
+    reference : path, result or (times, f0)
+        The true pitch of a recording, against which every setting is scored.
+    folder : path
+        Offer the sound files in this folder. Visitors of a published view can open no others on the server.
+
+    Returns
+    -------
+    View
+        It also has ``pin()``, ``zoom(start, stop)`` and the attribute ``reference``.
 
     Examples
     --------
     >>> import pitchnodes as pn, pitchnodes_widgets as pw
     >>> view = pw.explore(pn.Resample(8000))
+    >>> view.result()["audio"].shape
+    (48000,)
     >>> view.close()
     """
     seconds = _SECONDS.check(seconds)
-    graph = _completed(graph, sound, sr)
+    graph, added = _with_sinks(_with_source(graph, sound, sr))
+    if reference is not None:
+        Reference(reference)  # refused before there is a view to leave half made
     for other in list(_explorers):
         if other.graph is graph:
             other.close()  # a graph runs only once at a time
-    view = Explorer(graph, seconds)
+    view = Explorer(graph, seconds, added, folder=folder)
     view.open_with_diagram(microphone=wants_microphone(sound))
     _explorers.add(view)
+    try:
+        view.reference = reference
+    except pn.ParameterError:
+        view.close()
+        raise
     return view
 
 
-def _completed(graph: Any, sound: Any, sr: float | None) -> pn.Graph:
+def _with_source(graph: Any, sound: Any, sr: float | None) -> pn.Graph:
     if isinstance(graph, type) or not isinstance(graph, (pn.Graph, pn.Chain, pn.Node)):
         raise pn.ParameterError(
             f"explore takes a Graph, a chain or a node, such as pn.PitchTracker(), not {graph!r:.60}"
         )
     nodes = (graph,) if isinstance(graph, pn.Node) else graph.nodes
-    if not isinstance(graph, pn.Graph) and not isinstance(nodes[0], pn.Source):
-        graph = new_source("example" if sound is None else sound, sr) >> graph
-    elif sound is not None:
-        raise pn.ParameterError("the graph has its own Source; leave out sound, or leave out the Source")
-    graph = graph if isinstance(graph, pn.Graph) else pn.Graph(graph)
+    inputs = [node for node in nodes if isinstance(node, pn.Input)]
+    if not inputs and (isinstance(graph, pn.Graph) or isinstance(nodes[0], pn.Source)):
+        if sound is not None:
+            raise pn.ParameterError("the graph has its own Source; leave out sound, or leave out the Source")
+        return graph if isinstance(graph, pn.Graph) else pn.Graph(graph)
+    source = new_source("example" if sound is None else sound, sr)
+    if not inputs:
+        return pn.Graph(source >> graph)
+    return (graph if isinstance(graph, pn.Graph) else pn.Graph(graph)).replace(dict.fromkeys(inputs, source))
+
+
+def _with_sinks(graph: pn.Graph) -> tuple[pn.Graph, list[pn.Sink]]:
+    """The graph, with a sink at each end if it has none; and those sinks."""
     if graph.sinks:
-        return graph
-    # These sinks keep nothing, so that an endless input cannot fill the memory. The view listens to them.
+        return graph, []
     senders = {connection.sender for connection in graph.connections}
-    chains = [c if c.nodes[-1] in senders else c >> pn.Sink(callback=discard) for c in graph.chains]
-    return pn.Graph(*chains)
+    chains = [c >> pn.Sink() if c.nodes[-1].outputs and c.nodes[-1] not in senders else c for c in graph.chains]
+    leaving = dict.fromkeys((c.sender, c.output) for c in graph.connections if not c.receiver.outputs)
+    graph = pn.Graph(*chains, *(sender[output] >> pn.Sink() for sender, output in leaving))
+    return graph, list(graph.sinks)
 
 
 class Explorer(View):
+    """What `explore` returns. The ``added`` sinks are its own, and keep only what is in view of a live input."""
+
     _LIVE_COLUMNS = 600
 
-    def __init__(self, graph: pn.Graph, seconds: float, **options: Any) -> None:
+    def __init__(self, graph: pn.Graph, seconds: float, added: Sequence[pn.Sink] = (), **options: Any) -> None:
         graph.stop()  # the view takes over a graph that is running
         for source in graph.sources:
             if source.loop and not source.realtime:
                 source.realtime = True  # or it would race through the sound for ever
+        self._shown_seconds, self._added = seconds, added
         super().__init__(graph, **options)
-        self._seconds, self._was_live = seconds, self._live
-        self._inboxes = [Inbox(seconds if self._live else None) for _ in graph.sinks]
-        for sink, inbox in zip(graph.sinks, self._inboxes, strict=True):
+        self._analysis = analysis = Analysis(graph, self._recent, self._background)
+        for sink, inbox in zip(graph.sinks, analysis.inboxes, strict=True):
             sink.listeners.append(inbox)
+        for node in filter(is_step, graph.nodes):
+            self._overhear(node, functools.partial(analysis.overhear, node))
+        self._transport = Transport(self._canvas, self._invalidate, self._read)
+        self._comparison = Comparison(
+            analysis, self._background("pins"), restore=self._restore, say=self._say, on_change=self._invalidate
+        )
+        self._sweeper = Sweeper(analysis, self._background("sweep"), self._apply)
+        self._pin = self._button("Pin", "thumb-tack", self.pin, "Keep this result in view while the settings change")
         self._sheet: Sheet | None = None
-        self._blocks: list[pn.Block | None] = [None] * len(graph.sinks)  # all of a recording, or the last of a stream
-        self._cover = self._window = (0.0, 0.0)
-        self._fresh, self._now = False, 0.0
+        self._sheet_key: Any = None
+        self._scene: Scene | None = None
+        self._covered: Any = None  # the sound and the stretch that the transport was last given
+        self._offered: Any = None
+        self._live_choice, self._fed, self._now = _SILENCE, 0.0, 0.0
 
     def open_with_diagram(self, *, microphone: bool) -> None:
-        order = sorted(self.graph.nodes, key=lambda node: isinstance(node, pn.Source) + 2 * isinstance(node, pn.Sink))
-        sections = [
-            self._section(node.name, self._controls(node), shut=isinstance(node, (pn.Source, pn.Sink)))
-            for node in order
-            if node.parameters and getattr(node, "callback", None) is not discard
+        titles = node_titles(self.graph.nodes)
+        # The settings of a way out name files and devices, which are not a visitor's to choose.
+        nodes = [
+            n
+            for n in self.graph.nodes
+            if n.parameters and n not in self._added and (n.outputs or not hosts.published())
         ]
-        self._open(styled(ipw.HTML(self.graph.diagram()), "pn-diagram"), self._beside(sections), microphone=microphone)
+        sections = [
+            self._section(
+                titles[node], self._controls(node, sweep=self._sweep if is_step(node) else None), shut=not is_step(node)
+            )
+            for node in sorted(nodes, key=lambda node: (not is_step(node), not node.outputs))
+        ]
+        diagram = "" if hosts.published() else self.graph.diagram()  # its tooltips tell the server's paths
+        self._open_beside(sections, styled(ipw.HTML(diagram), "pn-diagram"), microphone=microphone)
 
     def _section(self, title: str, controls: Any, *, shut: bool = False) -> Any:
         return ipw.Accordion([controls], titles=[title], selected_index=None if shut else 0)
 
-    def _beside(self, controls: Sequence[Any]) -> Any:
-        return styled(ipw.HBox([self._canvas, styled(ipw.VBox(controls), "pn-side")]), "pn-split")
+    def _open_beside(self, sections: Sequence[Any], *below: Any, microphone: bool = False) -> None:
+        plots, side = ipw.VBox([self._canvas, *below]), ipw.VBox([self._sweeper, *sections])
+        body = styled(ipw.HBox([styled(plots, "pn-plots"), styled(side, "pn-side")]), "pn-split")
+        self._restart = self._button("", "step-backward", self._to_the_start, "Back to the start")
+        buttons = [self._play, self._transport.play_button, self._restart, *self._transport.widgets[1:]]
+        tools = [self._pin, self._comparison.widgets, self._comparison.chips]
+        self._open(body, buttons=buttons, tools=tools, microphone=microphone)
+
+    # The public part.
+
+    @property
+    def playing(self) -> bool:
+        return super().playing or self._transport.playing
+
+    def play(self) -> None:
+        """Play a recording's sound; let a live input go on."""
+        if self._live or self._runner.failed or not self.graph.finished:
+            self._transport.pause()
+            super().play()
+        if not self._live:
+            self._check_open()
+            self._analysis.wait_for_sound()
+            self._show_frame()
+            self._transport.play()
+
+    def pause(self) -> None:
+        self._transport.pause()
+        super().pause()
+
+    def restart(self) -> None:
+        self._analysis.forget_sound()  # an array may have been changed in place
+        super().restart()
+
+    def pin(self) -> None:
+        """Keep the present result in view, as a faint curve, while the settings change."""
+        self._check_open()
+        self._notice_changes()
+        whole = self._analysis.whole
+        self._comparison.pin(whole if whole and whole.version == self._runner.asked else None, self._place())
+
+    def zoom(self, start: float = 0.0, stop: float = math.inf) -> None:
+        """Show these seconds."""
+        self._analysis.wait_for_sound()
+        with self._drawing:
+            self._cover()
+            self._transport.zoom(start, stop)
+
+    @property
+    def reference(self) -> tuple[Any, Any] | None:
+        """The true pitch as ``(times, f0)``. Set it to a path, a result, such a pair, or None."""
+        return self._comparison.reference and self._comparison.reference.track
+
+    @reference.setter
+    def reference(self, given: Any) -> None:
+        if given is not None and (self._live or self._pickers[0].menu.value == MICROPHONE):
+            raise pn.ParameterError("a reference belongs to a finished recording, and this view's input is live")
+        self._comparison.load(given)
+
+    def code(self) -> str:
+        return self._program(**self._code_options())
+
+    def _code_options(self) -> dict[str, Any]:
+        options, (start, stop), sheet = {}, self._transport.window, self._sheet
+        specs = sheet.specs if sheet else self._analysis.specs()
+        if self._comparison.reference is not None and pitch_port(specs):
+            options["reference"] = self._comparison.reference_code()
+        if not self._live and (start, stop) != self._transport.bounds:
+            options["span"] = f"({start:.4f}, {stop:.4f})"
+        return {
+            "options": options,
+            "backdrop": any(spec.kind in ("pitch", "notes", "marks") for spec in specs.values()),
+        }
+
+    # What a view asks of its subclass.
+
+    def _settings(self) -> list[tuple[Any, dict[str, Any]]]:
+        return [(owner, values) for owner, values in super()._settings() if owner not in self._added]
 
     def _begin(self) -> None:
-        whole = all(sink.last is None and sink.callback is None for sink in self.graph.sinks)
-        if self.graph.finished and whole and not self._live:
-            self._blocks = [sink.result for sink in self.graph.sinks]
+        sinks = self.graph.sinks
+        whole = all(sink.last is None and keeps(sink) for sink in sinks)
+        done = self.graph.finished and whole and not self._live and not self._analysis.has_audio_ports()
+        self._reset()
+        if done:
+            self._analysis.end(sink.result for sink in sinks)
         elif self._live:
             self._runner.play()
         else:
             self._runner.restart()
 
     def _release(self) -> None:
-        for sink, inbox in zip(self.graph.sinks, self._inboxes, strict=True):
+        for sink, inbox in zip(self.graph.sinks, self._analysis.inboxes, strict=True):
             sink.listeners.remove(inbox)
-            inbox.clear()
-        self._blocks = []
+        self._analysis.release()
+        self._sheet = self._scene = None
 
     def _changed(self, owners: list[Any]) -> None:
-        if self._live != self._was_live:
+        self._sweeper.refresh()
+        if self._live != bool(self._analysis.seconds):
             self._runner.restart()
-        else:
-            super()._changed(owners)
+            return
+        if all(isinstance(owner, pn.Node) and is_step(owner) for owner in owners):
+            self._analysis.hurry(self._runner.asked, self._transport.window)
+        super()._changed(owners)
 
     def _reset(self) -> None:
-        self._was_live, self._fresh = self._live, True
-        for inbox in self._inboxes:
-            inbox.clear()
-            inbox.seconds = self._seconds if self._was_live else None
+        seconds = self._shown_seconds if self._live else None
+        for sink in self._added:
+            sink.last = seconds  # or an endless input would fill the memory
+        before = self._analysis.names_of_sounds
+        if self._analysis.begin(self._runner.asked, seconds):
+            self._transport.forget()
+            self._sweeper.shut()
+            self._sheet_key = self._scene = None
+        if before not in (None, self._analysis.names_of_sounds) and self._comparison.reference is not None:
+            self._comparison.load(None)
+            self._say("The reference was that of the earlier sound, and has been removed.", error=False)
 
-    def _new_sheet(self, specs: Sequence[Specs], seconds: float | None) -> Sheet:
-        return Sheet(specs, sink_names(self.graph), seconds=seconds)
+    def _on_block(self) -> None:
+        super()._on_block()
+        while self._analysis.hurrying and not self._runner.disturbed:
+            time.sleep(0.005)
 
-    def _zoomed(self, start: float, stop: float) -> None:
-        self._window = start, stop
-        self._invalidate()
+    def _on_end(self, error: Exception | None) -> None:
+        if not self._analysis.seconds:
+            self._analysis.end()
+
+    def _revise(self, wanted: Callable[[], bool]) -> None:
+        analysis, version = self._analysis, self._runner.asked
+        if analysis.duration:
+            blocks = analyse(self.graph, analysis.sounds, self._stretch(), wanted, overhear=analysis.overhear)
+            if blocks is not None and wanted() and not self._runner.playing:
+                analysis.whole = Outcome(version, analysis.names.join(blocks))
+
+    def _result(self) -> pn.Block | None:
+        whole = None if self._scrolling else self._analysis.whole
+        if whole is None and self._analysis.seconds:
+            return self._analysis.recent(self.graph.time - self._shown_seconds)
+        return whole and whole.block
+
+    def _kept_sounds(self) -> dict[Any, KeptSound]:
+        return self._analysis.sounds
+
+    def _caption(self) -> list[str]:
+        scene, pins = self._scene, self._comparison.pins
+        return [
+            *super()._caption(),
+            *([str(scene.verdict)] if scene and scene.verdict else []),
+            *(pin.label for pin in pins),
+        ]
+
+    def _revision(self) -> int:
+        if self._scrolling:
+            return super()._revision()
+        best = self._analysis.best(self._transport.window)
+        return best.version if best else super()._revision()
 
     def _shown_time(self) -> float:
-        return self._now if self._was_live else super()._shown_time()
+        return self._now if self._analysis.seconds else self._analysis.duration
+
+    def _toggle(self) -> None:
+        self.pause() if self._runner.playing else self.play()
+
+    def _show_state(self, runner: Any = None, playing: bool | None = None) -> None:
+        live, running, transport = bool(self._analysis.seconds), self._runner.playing, self._transport
+        super()._show_state(playing=running)
+        transport.play_word = "Listen" if live else "Play"
+        transport.refresh()
+        reveal(self._play, live)
+        reveal(self._comparison.widgets, not live)
+        for widget in (transport.play_button, transport.loop_button, transport.zoom_buttons):
+            reveal(widget, not self._scrolling)
+
+    def _tick(self) -> None:
+        if self._scrolling:
+            self._feed()
+
+    # Drawing and hearing.
+
+    @property
+    def _scrolling(self) -> bool:
+        return bool(self._analysis.seconds) and self._runner.playing
+
+    def _stretch(self) -> Stretch:
+        """The seconds of sound that can be shown."""
+        if not self._analysis.seconds:
+            return 0.0, max(self._analysis.duration, 1e-3)
+        return max(self.graph.time - self._shown_seconds, 0.0), max(self.graph.time, 1e-3)
+
+    def _place(self) -> tuple[Any, ...]:
+        return self._analysis.sound_number, self._stretch()
+
+    def _cover(self) -> None:
+        if self._covered != (place := self._place()):
+            self._covered, (start, stop) = place, self._stretch()
+            self._transport.cover(start, stop, (start, start + _FIRST_WINDOW if stop - start > _LONG else stop))
+
+    def _new_sheet(self, specs: Specs, **options: Any) -> Sheet:
+        return Sheet(specs, self._analysis.names.labels, sound=True, **options)
+
+    def _sheet_for(self, specs: Specs, **options: Any) -> tuple[Sheet, bool]:
+        """The sheet for such a result, and whether it is new."""
+        if fresh := self._sheet is None or self._sheet_key != (specs, options):
+            self._sheet, self._sheet_key = self._new_sheet(specs, **options), (specs, options)
+            self._canvas.show(
+                self._sheet.layout, None if self._scrolling else self._transport.watched(self._sheet.time)
+            )
+        assert self._sheet is not None
+        return self._sheet, fresh
 
     def _draw(self) -> Frame | None:
-        live = self._was_live
-        if not live and self._runner.playing:
-            return None  # the old picture stays until the new one is whole
-        self._now = self.graph.time
-        news = [inbox.take() for inbox in self._inboxes]
-        fresh, self._fresh = self._fresh, False
-        if fresh and (live or any(news)):
-            self._blocks = [None] * len(news)
-        if live and not any(news):
-            self._fresh = fresh
+        analysis, self._now = self._analysis, self.graph.time
+        if self._scrolling:
+            return self._scroll()
+        if not analysis.duration:
             return None
-        blocks = [self._merged(k, new, live) for k, new in enumerate(news)]
-        if self._runner.failed and not any(news) and self._sheet is None:
+        if analysis.seconds and analysis.whole is None:
+            analysis.whole = Outcome(self._runner.heard, analysis.recent())
+        self._cover()
+        window, comparison = self._transport.window, self._comparison
+        if not self._runner.failed:
+            analysis.hurry(self._runner.asked, window)
+        outcome = analysis.best(window)
+        specs = analysis.specs(outcome and outcome.block)
+        if not specs or (outcome is None and self._sheet_key is not None):
             return None
-        self._blocks = list(blocks)
-        sheet, specs, seconds = self._sheet, [block.specs for block in blocks], self._seconds if live else None
-        if sheet is None or (sheet.specs, sheet.seconds) != (specs, seconds):
-            sheet = self._sheet = self._new_sheet(specs, seconds)
-            self._canvas.show(sheet.layout, {} if live else {sheet.time: (("start", "end"), self._zoomed)})
-            fresh = True
-        if live:
-            return sheet.scroll(blocks, self._now, self._LIVE_COLUMNS)
-        frame: Frame = {}
-        if (cover := sheet.cover(blocks)) != self._cover or fresh:
-            if abs(cover[1] - self._cover[1]) > 0.02 * cover[1]:  # another recording, not just another hop
-                self._window = cover
-            self._cover = cover
-            frame = span(sheet.time, *cover)
-            frame[sheet.time] |= {"bounds": list(cover), "start": self._window[0], "end": self._window[1]}
-        return frame | sheet.draw(blocks, *self._window, _COLUMNS)
+        pinned = comparison.pinned(self._place(), self._stretch())
+        verdict = comparison.show(outcome, pinned)
+        colours = {pin.name: pin.colour for pin in comparison.pins}
+        sheet, _ = self._sheet_for(specs, pins=colours, reference=comparison.reference is not None)
+        block = _completed(outcome and outcome.block, specs)
+        sound = next(iter(analysis.sounds.values()))
+        self._scene = Scene(block, sound, pinned, comparison.reference, verdict, self._transport.cursor)
+        self._offer(specs, id(outcome))
+        return self._transport.frame(sheet.time) | sheet.draw(self._scene, *window, _COLUMNS)
 
-    def _merged(self, k: int, new: pn.Block | None, live: bool) -> pn.Block:
-        """What to draw of sink ``k``: the news of a stream, or all of a recording."""
-        old = self._blocks[k]
-        if new is not None:
-            continues = not live and old is not None and old.specs == new.specs
-            return pn.Block.concatenate([old, new]) if continues else new  # type: ignore[list-item]
-        if old is not None and not live:
-            return old
-        specs = old.specs if old is not None else self.graph.specs(self.graph.sinks[k])
-        starts = {port: old.starts[port] + old[port].shape[-1] if old is not None else 0 for port in specs}
-        return pn.Block({port: spec.empty() for port, spec in specs.items()}, specs, starts)
+    def _scroll(self) -> Frame | None:
+        analysis = self._analysis
+        if analysis.whole is not None:  # it was paused
+            analysis.whole = self._scene = None
+            self._transport.forget()
+        news = analysis.names.join([inbox.news() for inbox in analysis.inboxes])
+        if not self._now or not (specs := analysis.specs(news)):
+            return None
+        sheet, fresh = self._sheet_for(specs, seconds=self._shown_seconds)
+        if fresh:
+            news = analysis.names.join([inbox.news(everything=True) for inbox in analysis.inboxes])
+            self._comparison.show(None, {})
+        self._offer(specs, None)
+        return sheet.scroll(news, next(iter(analysis.sounds.values())), self._now, self._LIVE_COLUMNS)
+
+    def _offer(self, specs: Specs, result: int | None) -> None:
+        """``result`` tells one result from another; it is None while the plots scroll."""
+        before, self._offered = self._offered, (result, specs, self._analysis.ports_stamp)
+        if before == self._offered:
+            return
+        sounds, scrolled = self._analysis.audible(specs, self._curve), before is not None and before[0] is None
+        if scrolled:
+            self._live_choice = self._transport.menu.value
+        if result is None:  # a microphone that is played at once would howl
+            self._transport.offer({_SILENCE: None} | sounds, self._live_choice)
+        else:
+            self._transport.offer(sounds)
+
+    def _curve(self, start: float, stop: float) -> pn.Block | None:
+        if self._scrolling:
+            return self._analysis.recent(start, stop)
+        best = self._analysis.best((start + 1, stop - 1)) or self._analysis.whole
+        return best and best.block
+
+    def _feed(self) -> None:
+        if (sound := self._transport.sound) is None:
+            return
+        until = getattr(sound, "duration", None) or extent(self._analysis.recent(self.graph.time - 3))[1] - 0.1
+        start = self._fed if 0 <= until - self._fed < 1 else max(until - 0.1, 0)
+        if (last := round(until * sound.sr)) > (first := round(start * sound.sr)):
+            self._transport.player.feed(sound.read(first, last), sound.sr)
+            self._fed = until
+
+    def _read(self, seconds: float, plot: str, y: float) -> Mapping[str, str]:
+        with self._drawing:
+            return self._sheet.read(self._scene, seconds, plot, y) if self._sheet and self._scene else {}
+
+    def _to_the_start(self) -> None:
+        if self._live or self._runner.failed:
+            self.restart()
+        else:
+            start, stop = self._transport.window
+            self._transport.seek(0.0)
+            self._transport.zoom(0.0, stop - start)
+
+    # Comparing.
+
+    def _restore(self, settings: GraphSettings) -> None:
+        with self._lock:
+            try:
+                set_together(dict(settings))
+            except pn.ParameterError as error:
+                self._say(str(error))
+            self._notice_changes()
+
+    def _sweep(self, node: Any, name: str, values: list[Any], log: bool) -> None:
+        if self._scrolling or self._scene is None:
+            self._say("A sweep needs sound that stands still; pause the view, or choose a recording.")
+        elif pitch_port(self._scene.block.specs) is None:
+            self._say("A sweep scores a single pitch curve, and this graph has none.")
+        else:
+            self._say("")
+            chosen, (start, stop) = self._transport.selection, self._stretch()
+            stretch = chosen[:2] if chosen else self._transport.window if stop - start > _LONG else (start, stop)
+            self._sweeper.start(node, name, values, log, self._comparison.reference, stretch)
+
+
+def _completed(block: pn.Block | None, specs: Specs) -> pn.Block:
+    """With empty arrays for the ports of which nothing has arrived."""
+    known = block or {}
+    arrays = {port: known[port] if port in known else spec.empty() for port, spec in specs.items()}
+    return pn.Block(arrays, specs, {port: block.starts[port] if block and port in block else 0 for port in specs})

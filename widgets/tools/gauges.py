@@ -11,7 +11,7 @@ import pitchnodes as pn
 
 from ..live.runner import Inbox
 from ..plots.colours import BLUE, GREEN, INK, ORANGE, RED
-from ..plots.figures import FONT, Frame, Marks, hertz, midi, new_figure, note_name, span
+from ..plots.figures import FONT, Frame, Marks, hertz, midi, nearest_note, new_figure, note_name, span
 from ..plots.layers import Curve
 from ..plots.thinning import thin
 
@@ -53,14 +53,13 @@ class Scope:
 
     def draw(self, sound: Inbox, centre: float, milliseconds: float) -> Frame:
         start, stop = centre - milliseconds / 2000, centre + milliseconds / 2000
-        frame = span(self.figure.x_range, -milliseconds / 2, milliseconds / 2)
         block = sound.between(start, stop)
         if block is None or not block["audio"].size:
-            return frame
+            return {}
         self._limit = amplitude_limit(float(np.abs(block["audio"]).max()), self._limit)
         trace = thin(block, "audio", start, stop, 1000 if block["audio"].size <= 1000 else 500)
         trace = type(trace)(1000 * (trace.start - centre), 1000 * trace.step, trace.low, trace.high)
-        return frame | self._curve.draw(trace) | span(self.figure.y_range, -self._limit, self._limit)
+        return self._curve.draw(trace) | span(self.figure.y_range, -self._limit, self._limit)
 
 
 def _caption(made: Any, size: int, **style: Any) -> Marks:
@@ -68,24 +67,18 @@ def _caption(made: Any, size: int, **style: Any) -> Marks:
     return Marks(made, "text", "x y text", text_font={"value": FONT}, text_font_size=f"{size}px", **options)
 
 
-def nearest_note(f0: float) -> tuple[str, float]:
-    """The note's name, in equal temperament with A4 at 440 Hz, and the cents from it to ``f0``."""
-    note = float(midi(f0))
-    return note_name(round(note)), 100 * (note - round(note))
-
-
 class Tuner:
-    def __init__(self, *, width: int, height: int) -> None:
+    def __init__(self, *, height: int) -> None:
         made = self.figure = new_figure(
-            "Tuner", width=width, height=height, x=(-55, 55), x_label="cents from the note", y_label=None
+            "Tuner", height=height, x=(-55, 55), x_label="cents from the note", y_label=None
         )
         made.grid.visible, made.xaxis.ticker = False, [-50, -25, 0, 25, 50]
         made.quad(left=-_IN_TUNE, right=_IN_TUNE, bottom=0, top=0.26, color=GREEN, alpha=0.2, line_color=None)
         ticks = np.arange(-50, 51, 5)
         made.segment(ticks, 0, ticks, np.where(ticks % 25, 0.07, 0.15), color=INK)
         self._needle = Marks(made, "segment", "x0 x1 line_color", y0=0, y1=0.3, line_width=4)
-        self._note = _caption(made, 34, text_color=BLUE, text_font_style="bold")
-        self._detail = _caption(made, 12)
+        self._note = _caption(made, 24, text_color=BLUE, text_font_style="bold")
+        self._detail = _caption(made, 11)
         self._note.source.name, self._detail.source.name = "note", "cents"
 
     def draw(self, f0: float) -> Frame:
@@ -94,7 +87,7 @@ class Tuner:
         name, cents = nearest_note(f0)
         detail = f"{round(cents, 1) + 0.0:+.1f} cents, {f0:.2f} Hz"
         needle = self._needle.show([cents], [cents], [GREEN if abs(cents) < _IN_TUNE else ORANGE])
-        return needle | self._note.show([0], [0.76], [name]) | self._detail.show([0], [0.44], [detail])
+        return needle | self._note.show([0], [0.78], [name]) | self._detail.show([0], [0.44], [detail])
 
 
 # The clefs are drawn, as few computers have a font with them: (across, MIDI note) along each stroke.
@@ -109,8 +102,8 @@ _STAFF_LINES = (43, 47, 50, 53, 57, 64, 67, 71, 74, 77)
 class Staff:
     """The pitch as a note head on a grand staff, whose lines lie at their true pitches among the semitones."""
 
-    def __init__(self, *, width: int, height: int) -> None:
-        made = self.figure = new_figure("Note", width=width, height=height, y=(33, 87), x_label=None)
+    def __init__(self, *, height: int) -> None:
+        made = self.figure = new_figure("Note", height=height, y=(33, 87), x_label=None)
         made.grid.visible = False
         made.yaxis.ticker = octaves = list(range(36, 85, 12))
         made.yaxis.major_label_overrides = {note: note_name(note) for note in octaves}
@@ -121,7 +114,7 @@ class Staff:
             made.line(0.12 + 0.05 * x, y, color=INK, line_width=2.2, line_cap="round")
         made.scatter([0.095, 0.18, 0.18, 0.103], [53.2, 55, 51.5, 60.5], size=[7, 4, 4, 5], color=INK)
         self._head = Marks(made, "scatter", size=12, color=RED)
-        self._name, self._detail = _caption(made, 26, text_color=RED, text_font_style="bold"), _caption(made, 11)
+        self._name, self._detail = _caption(made, 22, text_color=RED, text_font_style="bold"), _caption(made, 11)
         self._name.source.name = "note"
 
     def draw(self, f0: float) -> Frame:

@@ -7,13 +7,14 @@ import ipywidgets as ipw
 
 import pitchnodes as pn
 
-from ..bridge.browser import Speaker
-from ..live.controls import reveal
+from ..live.controls import close_all, reveal
 from ..live.runner import Inbox, Runner, tap
-from ..live.sources import is_live, new_source, wants_microphone
-from ..live.tape import Tape
+from ..live.sounds import Channel
+from ..live.sources import Folder, is_live, new_source, wants_microphone
+from ..live.transport import Transport
 from ..live.view import View
-from ..plots.figures import Frame, span
+from ..plots.figures import Frame
+from ..plots.recording import KeptSound, Recording
 from .candidates import SNR_RANGE, Candidates, InspectorFigures, Region
 
 _HOP_SECONDS = 0.005
@@ -33,6 +34,8 @@ class Inspector(View):
     sound : path, array or "example"
     sr : number
         The sample rate of an array.
+    folder : path
+        Offer the sound files in this folder, as in `explore`.
     **settings
         Parameters of `pitchnodes.WaveletCandidates`. The hop is 5 ms unless ``hop_length`` is given.
 
@@ -47,24 +50,28 @@ class Inspector(View):
     >>> view.close()
     """
 
-    def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
+    def __init__(
+        self, sound: Any = "example", sr: float | None = None, *, folder: Folder = None, **settings: Any
+    ) -> None:
         source = new_source(sound, sr)
         if wants_microphone(sound) or is_live(source):
             raise pn.ParameterError(
                 "the Inspector needs a finished recording; CandidateMonitor can record and save one"
             )
         self._finder, self._own_hop = pn.WaveletCandidates(**settings), "hop_length" in settings
-        self._tape, self._inbox, self._detail_inbox = Tape(), Inbox(), Inbox()
+        self._tape, self._inbox, self._detail_inbox = Recording(), Inbox(), Inbox()
         graph = pn.Graph(source >> tap(self._tape), source >> self._finder["candidates", "snr_db"] >> tap(self._inbox))
-        super().__init__(graph, live_inputs=False)
-        self._speaker, self._figures = Speaker(), None  # type: Speaker, InspectorFigures | None
+        super().__init__(graph, live_inputs=False, folder=folder)
+        self._transport = Transport(self._canvas, self._moved, self._read)
+        self._transport.play_word = "Listen"
+        self._figures: InspectorFigures | None = None
         self._found: pn.Block | None = None
         self._detail: tuple[pn.Block, float] | None = None  # and the time at which it begins
         self._detail_runner: Runner | None = None
         self._detail_start, self._detail_window = 0.0, (0.0, 0.0)
-        self._region, self._window, self._duration = Region(0, math.inf, 15, SNR_RANGE[1]), (0.0, 0.0), 0.0
+        self._region, self._duration = Region(0, math.inf, 15, SNR_RANGE[1]), 0.0
         self._tracks: tuple[Any, dict[int, Candidates]] = None, {}
-        self._place = True
+        self._heard: Any = None
         self._first = ipw.Dropdown(options=[0], description="Channel")
         self._second = ipw.Dropdown(options=["none"], description="and")
         for menu in (self._first, self._second):
@@ -72,29 +79,25 @@ class Inspector(View):
             menu.observe(lambda _: self._invalidate(), "value")
         buttons = [
             self._play,
-            self._button("Listen", "volume-up", self.listen, "Play the stretch of time in view"),
+            self._transport.play_button,
+            self._transport.loop_button,
+            self._transport.zoom_buttons,
             self._button("Recalculate", "search-plus", self.recalculate, "The view at every sample, not downsampled"),
-            self._button("All", "arrows-h", self.zoom, "Show the whole recording"),
             self._first,
             self._second,
         ]
         controls = self._controls(self._finder, ("fmin", "fmax", "stretch", "envelope"))
-        self._open(self._canvas, controls, self._speaker, buttons=buttons)
+        self._open(controls, self._canvas, buttons=buttons)
 
     def zoom(self, start: float = 0.0, stop: float = math.inf) -> None:
         """Show these seconds."""
-        if not max(start, 0) < min(stop, self._duration or math.inf):
-            raise pn.ParameterError(
-                f"start must be before stop and before the end, such as zoom(0, {self._duration:g})"
-            )
-        self._window, self._place = (max(start, 0), stop), True
-        self._invalidate()
+        self._transport.zoom(start, stop)
 
     def listen(self) -> None:
-        """Play what is in view in the browser, up to two minutes of it."""
+        """Play what is in view in the browser."""
         first, last = self._samples_in_view()
-        last = min(last, first + round(self._speaker.longest * self._tape.sr))
-        self._speaker.play(self._tape.read(first, last)[self._channels()[0]], self._tape.sr)
+        self._offer(self._channels()[0])
+        self._transport.play((first / self._tape.sr, last / self._tape.sr))
 
     def recalculate(self) -> None:
         """Analyse what is in view at every sample and without downsampling, in the background."""
@@ -118,18 +121,49 @@ class Inspector(View):
         return super().playing or bool(self._detail_runner and self._detail_runner.playing)
 
     def pause(self) -> None:
+        self._transport.pause()
         super().pause()
         if self._detail_runner is not None and self._detail_runner.playing:
             self._drop_detail()
 
+    def code(self) -> str:
+        zoomed = self._transport.window != self._transport.bounds
+        return self._program(
+            backdrop=True, options={"span": "({:.4f}, {:.4f})".format(*self._window)} if zoomed else {}
+        )
+
+    @property
+    def _window(self) -> tuple[float, float]:
+        return self._transport.window
+
+    def _result(self) -> pn.Block | None:
+        with self._drawing:
+            self._gather()
+        return self._found
+
+    def _whole_graph(self) -> pn.Graph:
+        return pn.Graph(self.graph.sources[0] >> self._finder["candidates", "snr_db"] >> pn.Sink())
+
+    def _kept_sounds(self) -> dict[Any, KeptSound]:
+        return {self.graph.sources[0]: self._tape}
+
+    def _gather(self) -> None:
+        if (new := self._inbox.take()) is not None:
+            self._found = new if self._found is None else pn.Block.concatenate([self._found, new])
+
+    def _read(self, time: float, plot: str, y: float) -> dict[str, str]:
+        with self._drawing:
+            return self._figures.read(self._tape, self._tracks[1], time) if self._figures else {}
+
     def _release(self) -> None:
         self._tape.close()
+        close_all(self._transport.menu)  # it has one entry, and is not on the page
         self._found, self._detail, self._tracks = None, None, (None, {})
 
     def _samples_in_view(self) -> tuple[int, int]:
         if self._runner.playing or not self._tape.length:
             raise pn.ParameterError("The recording is still being read; wait for the progress bar, or pause.")
-        start, stop = self._window if self._window[1] else (0, math.inf)
+        start, stop = self._window
         return round(start * self._tape.sr), round(min(stop, self._tape.duration) * self._tape.sr)
 
     def _drop_detail(self) -> None:
@@ -143,6 +177,7 @@ class Inspector(View):
 
     def _reset(self) -> None:
         self._drop_detail()
+        self._transport.player.stop()
         self._tape.clear()
         self._inbox.clear()
         self._found = None
@@ -152,13 +187,13 @@ class Inspector(View):
                 self._finder.hop_length = max(1, round(_HOP_SECONDS * rate))
                 self._known = self._settings()  # this is not a change that needs another restart
 
-    def _show_state(self, runner: Runner | None = None) -> None:
+    def _show_state(self, runner: Runner | None = None, playing: bool | None = None) -> None:
         detail = self._detail_runner
         super()._show_state(detail if detail and detail.playing else None)
+        self._transport.refresh()
         reveal(self._play, self.playing or not self.graph.finished)
 
-    def _zoomed(self, start: float, stop: float) -> None:
-        self._window = start, stop
+    def _moved(self) -> None:
         self._runner.asked += 1
         self._invalidate()
 
@@ -179,8 +214,7 @@ class Inspector(View):
     def _draw(self) -> Frame | None:
         if self._runner.playing:
             return None
-        if (new := self._inbox.take()) is not None:
-            self._found = new if self._found is None else pn.Block.concatenate([self._found, new])
+        self._gather()
         detail = self._detail_runner
         if detail and not detail.playing and not detail.failed and (new := self._detail_inbox.take()) is not None:
             self._detail = new, self._detail_start
@@ -203,20 +237,22 @@ class Inspector(View):
     def _arrange(self, channels: list[int], band: tuple[float, float]) -> Frame:
         """Make figures for these channels if need be, and fit their ranges to a new recording."""
         names = [f"Channel {channel}" for channel in channels] if self._tape.channels > 1 else ["Waveform"]
+        frame: Frame = {}
         if self._figures is None or self._figures.names != names:
             figures = self._figures = InspectorFigures(names)
             box = ("left", "right", "bottom", "top"), self._selected
-            self._canvas.show(figures.layout, {figures.time: (("start", "end"), self._zoomed), figures.box: box})
-            self._place = True
+            self._canvas.show(figures.layout, {**self._transport.watched(figures.time), figures.box: box})
+            region = self._region._replace(fmin=max(self._region.fmin, band[0]), fmax=min(self._region.fmax, band[1]))
+            frame = figures.place_box(region) if self._region.fmin else {}
         duration = max(self._tape.duration, 1e-3)
         if duration != self._duration:
-            asked = self._window if not self._duration and self._window[1] else (0, duration)
-            self._duration, self._window, self._place = duration, asked, True
-        if not self._place:
-            return {}
-        stop = min(self._window[1], duration)
-        self._window, self._place = (self._window[0] if self._window[0] < stop else 0, stop), False
-        frame = span(self._figures.time, 0, duration)
-        frame[self._figures.time] |= {"bounds": [0, duration], "start": self._window[0], "end": stop}
-        region = self._region._replace(fmin=max(self._region.fmin, band[0]), fmax=min(self._region.fmax, band[1]))
-        return frame | (self._figures.place_box(region) if self._region.fmin else {})
+            self._transport.cover(0, duration, (0, duration) if self._duration else None)
+            self._transport.forget()
+            self._duration = duration
+        self._offer(channels[0])
+        return frame | self._transport.frame(self._figures.time)
+
+    def _offer(self, channel: int) -> None:
+        if self._heard != (channel, self._tape.sr):
+            self._heard = channel, self._tape.sr
+            self._transport.offer({"Source": Channel(self._tape, channel)})

@@ -1,19 +1,22 @@
 """Hohmann's simulations of the PM-HLL, to play with."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import pitchnodes as pn
 
-from ..live.code import graph_code
-from ..live.runner import tap
-from ..live.settings import Settings
+from ..live.code import SoundCode
+from ..live.controls import reveal
+from ..live.options import Options
+from ..live.sources import Folder
 from ..plots.colours import INK, LINES
-from ..plots.figures import Frame, Marks, add_legend
+from ..plots.figures import Frame, Marks
 from ..plots.layers import Limits
+from ..plots.naming import Label
 from ..plots.panels import EventPanel, LinePanel, Panel, PitchPanel, Specs, Traces, panels_for
+from ..plots.readout import value_at, value_words
 from ..plots.sheet import Sheet
 from .explorer import Explorer
 
@@ -80,7 +83,7 @@ class _LoopPanel(PitchPanel):
         self.limits = Limits()
         self._true = Marks(self.figure, "line", color=INK, line_dash="dashed", line_width=1.5)
         if loops == 1:
-            add_legend(self.figure, {"true pitch": self._true.renderers, "catch range": self._ranges[0].renderers})
+            self.named = {"true pitch": self._true.renderers, "catch range": self._ranges[0].renderers}
 
     def draw(self, traces: Traces) -> Frame:
         trace, reach, frame = traces["f0"], 1 / (2 * self._bank.harmonics), super().draw(traces)
@@ -99,9 +102,11 @@ class _LoopPanel(PitchPanel):
             return {}
         pitches = [trace.low.min() * (1 - reach), trace.high.max() * (1 + reach)]
         if (truth := self._truth()) is not None:
-            return self.axis.show(min(*pitches, truth.min()) / 1.01, max(*pitches, truth.max()) * 1.01)
-        low, high = self.limits.fit(np.log2(pitches)) or (6, 10)
-        return self.axis.show(2**low, 2**high)
+            self.band = min(*pitches, truth.min()) / 1.01, max(*pitches, truth.max()) * 1.01
+        else:
+            low, high = self.limits.fit(np.log2(pitches)) or (6, 10)
+            self.band = 2**low, 2**high
+        return self.axis.show(*self.band)
 
 
 class _FirstLoopImages(LinePanel):
@@ -116,6 +121,10 @@ class _FirstLoopImages(LinePanel):
     def draw(self, traces: Traces) -> Frame:
         return super().draw({name: traces[port].rows(0) for name, port in self._ports.items()})
 
+    def read(self, block: pn.Block, time: float, y: float | None) -> list[str]:
+        values = {name: value_at(block, port, time) for name, port in self._ports.items() if port in block}
+        return [f"{name} {value_words(value[0])}" for name, value in values.items() if value is not None]
+
 
 class PMHLLLab(Explorer):
     """The six simulations of the PM-HLL paper, with controls for the signal and for the loop.
@@ -126,6 +135,8 @@ class PMHLLLab(Explorer):
     Parameters
     ----------
     simulation : {"I", "II", "III", "IV", "V", "VI"}
+    folder : path
+        Offer the sound files in this folder, as in `explore`.
     **settings
         Parameters of `pitchnodes.PMHLLBank`.
 
@@ -142,12 +153,12 @@ class PMHLLLab(Explorer):
 
     _LIVE_COLUMNS = 250  # five jagged bands are slow to paint
 
-    def __init__(self, simulation: str = "I", **settings: Any) -> None:
+    def __init__(self, simulation: str = "I", *, folder: Folder = None, **settings: Any) -> None:
         titles = {title.partition(":")[0]: title for title in PRESETS}
         if simulation not in titles:
             raise pn.ParameterError(f"simulation must be one of {', '.join(titles)}, not {simulation!r}")
         self._title = titles[simulation]
-        self._signal = Settings(
+        self._signal = Options(
             simulation=pn.Parameter(self._title, choices=tuple(PRESETS)),
             noise=pn.Parameter(0.5, min=0, max=4, help="Gain of white noise; the paper has 0.1 to 1.5."),
             mistuning=pn.Parameter(0.0, min=-20, max=20, unit="Hz", help="Added to every harmonic."),
@@ -159,18 +170,22 @@ class PMHLLLab(Explorer):
         self._sound, self._truth, self._recipe = simulate(preset, self._signal.settings)
         settings = {"start": preset.start, "fmin": None if "start" in settings else 96} | settings
         self._bank = pn.PMHLLBank(**settings)
-        source, resample, sink = pn.Source(self._sound, _RATE, mono=True), pn.Resample(_RATE), tap()
+        source, resample, sink = pn.Source(self._sound, _RATE, mono=True), pn.Resample(_RATE), pn.Sink()
         ports = "f0", "hnr", "strobes", "constructive_image", "suppressive_image"
-        super().__init__(
-            pn.Graph(source >> resample >> self._bank[ports] >> sink, resample >> sink), 0.5, given=_SIMULATION
-        )
+        graph = pn.Graph(source >> resample >> self._bank[ports] >> sink, resample >> sink)
+        super().__init__(graph, 0.5, [sink], given=_SIMULATION, folder=folder)
         self._signal_controls = self._controls(self._signal, ("simulation", *preset.controls, "seed"))
-        loop = self._controls(self._bank, [name for name in self._bank.parameters if name != "hop_length"])
-        sections = [self._section("Signal", self._signal_controls), self._section("Loop", loop)]
-        self._open(self._beside(sections))
+        loop = self._controls(self._bank, [name for name in self._bank.parameters if name != "hop_length"], self._sweep)
+        self._signal_section = self._section("Signal", self._signal_controls)
+        self._open_beside([self._signal_section, self._section("Loop", loop)])
 
     def code(self) -> str:
-        return graph_code(self.graph, self._recipe if self._simulating else "")
+        made = {"preamble": self._recipe, "sounds_given": {self.graph.sources[0]: SoundCode("y", _RATE)}}
+        return self._program(**self._code_options() | {"backdrop": False} | (made if self._simulating else {}))
+
+    def _tick(self) -> None:
+        super()._tick()
+        reveal(self._signal_section, self._simulating)  # these controls do nothing to another sound
 
     @property
     def _simulating(self) -> bool:
@@ -189,10 +204,10 @@ class PMHLLLab(Explorer):
         self._sound, self._truth, self._recipe = simulate(preset, self._signal.settings)
         self._pickers[0].replace_given(self._sound, _RATE)
 
-    def _new_sheet(self, specs: Sequence[Specs], seconds: float | None) -> Sheet:
-        return Sheet(specs, [""], seconds=seconds, panels=self._new_panels)
+    def _new_sheet(self, specs: Specs, **options: Any) -> Sheet:
+        return Sheet(specs, panels=self._new_panels, **options)
 
-    def _new_panels(self, specs: Specs, time: Any, _: str) -> list[Panel]:
+    def _new_panels(self, specs: Specs, time: Any, _: Mapping[str, Label], on_sound: bool) -> list[Panel]:
         def only(*ports: str) -> Specs:
             return {port: specs[port] for port in ports}
 
@@ -201,7 +216,7 @@ class PMHLLLab(Explorer):
             _LoopPanel(only("f0"), time, self._bank, lambda: self._truth if self._simulating else None),
         ]
         if specs["f0"].channels > len(LINES):  # a scanning bank
-            panels += panels_for(only("hnr", "strobes"), time, "")
+            panels += panels_for(only("hnr", "strobes"), time, {})
         else:
             panels += [LinePanel("HNR", only("hnr"), time, height=80), EventPanel("Strobes", only("strobes"), time)]
         return [*panels, _FirstLoopImages(only("constructive_image", "suppressive_image"), time)]

@@ -7,24 +7,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 from bokeh import layouts, models
 
 import pitchnodes as pn
 
-from ..bridge.browser import Speaker
+from ..bridge import hosts
+from ..bridge.player import Player
+from ..live.code import wav_bytes
 from ..live.runner import Inbox, tap
-from ..live.sources import endless, new_source, wants_microphone
+from ..live.sounds import Samples
+from ..live.sources import Folder, endless, new_source, wants_microphone
+from ..live.transport import Timeline
 from ..live.view import View
 from ..plots.colours import BLUE, GREEN, INK, ORANGE
-from ..plots.figures import Frame, LogAxis, Marks, add_legend, new_figure, span
+from ..plots.figures import Frame, LogAxis, Marks, add_legend, apply, new_figure, share_width, span
 from ..plots.layers import Curve, Dots, PitchCurve
+from ..plots.readout import pitch_words, value_at, value_words
+from ..plots.recording import RecentSound
 from ..plots.thinning import Scroll, Trace
 from .gauges import PERIODIC, Scope, Staff, amplitude_limit, locked_time, steady_pitch
 
 _RATE = 16000
 _SECONDS, _KEPT_SECONDS = 4.0, 30.0
-_SIDE_WIDTH = 330
 _SCOPE_MILLISECONDS = 20.0
 _SPECTRUM_HERTZ = 5000
 
@@ -40,6 +44,8 @@ class CandidateMonitor(View):
         A recording is looped in real time. "microphone" is the browser's.
     sr : number
         The sample rate of an array or an iterable.
+    folder : path
+        Offer the sound files in this folder, as in `explore`.
     **settings
         Parameters of `pitchnodes.WaveletCandidates`, which runs at 16 kHz.
 
@@ -56,10 +62,12 @@ class CandidateMonitor(View):
 
     _PLAY_WORDS = ("Start", "Stop")
 
-    def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
+    def __init__(
+        self, sound: Any = "example", sr: float | None = None, *, folder: Folder = None, **settings: Any
+    ) -> None:
         settings = {"fmin": 65, "hop_length": _RATE // 100} | settings
         self._finder = pn.WaveletCandidates(**settings)
-        self._tape, self._frames, self._spectra = Inbox(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
+        self._tape, self._frames, self._spectra = RecentSound(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
         self._sound, self._new_sound = Inbox(2.0), Inbox(_SECONDS)
         source, resample = new_source(sound, sr, mono=True, **endless(sound)), pn.Resample(_RATE)
         spectrum = pn.InterferenceFreeSpectrum(hop_length=_RATE // 32, n_fft=1024)
@@ -70,33 +78,44 @@ class CandidateMonitor(View):
             resample >> spectrum["power", "plain"] >> tap(self._spectra),
             self._finder["best"] >> spectrum["f0"],
         )
-        super().__init__(graph)
-        self._speaker, self._limit, self._top, self._now = Speaker(), 1.0, 0.0, 0.0
+        self._shown_graph = pn.Graph(source >> resample >> self._finder["best", "candidates", "periodicity"] >> tap())
+        super().__init__(graph, folder=folder)
+        self._player, self._timeline = (
+            Player(self._canvas, lambda _: None),
+            Timeline(self._canvas, self._invalidate, self._read),
+        )
+        self._timeline.cover(-_SECONDS, 0.0)
+        self._limit, self._top, self._now = 1.0, 0.0, 0.0
         self._reset()
-        self._canvas.show(self._layout())
+        self._canvas.show(self._layout(), self._timeline.watched(self._time))
         buttons = [
             self._play,
             self._button("Replay", "volume-up", self.replay, "Stop, and listen to the last 30 s"),
-            self._button("Save", "save", self.save, "Write the last 30 s to a new WAV file"),
+            self._button("Save", "save", self._save_or_download, "The last 30 s as a new WAV file"),
         ]
         controls = self._controls(self._finder, ("fmin", "fmax", "stretch", "integration"))
-        self._open(self._canvas, controls, self._speaker, buttons=buttons, microphone=wants_microphone(sound))
+        self._open(controls, self._canvas, buttons=buttons, microphone=wants_microphone(sound))
 
     def recording(self) -> tuple[np.ndarray, float]:
         """The last 30 s of sound, and its sample rate."""
-        block = self._tape.between(self._tape.end - _KEPT_SECONDS, np.inf)
-        if block is None:
+        if not self._tape.length:
             raise pn.ParameterError("nothing has been heard yet; press Start")
-        return block["audio"], float(block.specs["audio"].rate)
+        return self._tape.read(self._tape.first, self._tape.length)[0], self._tape.sr
 
     def replay(self) -> None:
         """Stop, and play the last 30 s in the browser."""
         self.pause()
-        self._speaker.play(*self.recording())
+        sound, sr = self.recording()
+        start = self._tape.first / sr - self._now  # the cursor runs on an axis that counts back from now
+        self._player.play(Samples(sound, sr, start), start, start + len(sound) / sr, at=start)
 
     def play(self) -> None:
-        self._speaker.stop()
+        self._player.stop()
         super().play()
+
+    def pause(self) -> None:
+        self._player.stop()
+        super().pause()
 
     def save(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the last 30 s as a WAV file and return its path. By default it gets a new name in this folder."""
@@ -105,40 +124,66 @@ class CandidateMonitor(View):
             stem = time.strftime("recording-%Y%m%d-%H%M%S")
             names = (Path(f"{stem}{f'-{n}' if n > 1 else ''}.wav") for n in itertools.count(1))
             path = next(name for name in names if not name.exists())
-        with open(path, "wb") as file:
-            soundfile.write(file, sound, round(sr), subtype="FLOAT", format="WAV")
+        Path(path).write_bytes(wav_bytes(sound, sr))
         self._say(f"Saved {len(sound) / sr:.1f} s as {Path(path).resolve()}", error=False)
         return Path(path)
 
+    def _save_or_download(self) -> None:
+        if hosts.published():  # the server's disk is not the visitor's
+            self._canvas.download(time.strftime("recording-%Y%m%d-%H%M%S.wav"), wav_bytes(*self.recording()))
+        else:
+            self.save()
+
+    def _whole_graph(self) -> pn.Graph:
+        return self._shown_graph
+
+    def _result(self) -> pn.Block | None:
+        return self._frames.between(self._frames.end - _SECONDS, np.inf)
+
+    def code(self) -> str:
+        return self._program(backdrop=True)
+
+    def _read(self, seconds: float, plot: str, y: float) -> dict[str, str]:
+        at = self._now + seconds
+        frames, (wave, pitch, periodicity) = self._frames.between(at - 0.1, at + 0.1), self._timed
+        texts = {wave.id: value_words(self._tape.read(round(at * self._tape.sr), round(at * self._tape.sr) + 1)[0, 0])}
+        if frames is None or (best := value_at(frames, "best", at)) is None:
+            return texts
+        steadiness = value_at(frames, "periodicity", at)
+        return texts | {pitch.id: f"best {pitch_words(best)}", periodicity.id: value_words(steadiness)}
+
     def _layout(self) -> Any:
-        shared: dict[str, Any] = {"x": models.Range1d(start=-_SECONDS, end=0), "right": 40}
-        wave = new_figure("Waveform", height=106, x_label=None, y_label="amplitude", **shared)
+        self._time = models.Range1d(start=-_SECONDS, end=0, name="time")
+        shared: dict[str, Any] = {"x": self._time, "right": 40}
+        wave = new_figure("Waveform", height=76, x_label=None, y_label="amplitude", **shared)
         self._wave, self._amplitudes = Curve(wave, BLUE), wave.y_range
         pitch = new_figure(
-            "Candidates", height=200, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
+            "Candidates", height=170, x_label=None, y_label="frequency (Hz)", y_axis_type="log", **shared
         )
         self._axis = LogAxis(pitch, self._finder.fmin, self._finder.fmax, notes=True)
         self._others, self._best = Dots(pitch, INK, size=2, alpha=0.8), PitchCurve(pitch, BLUE, width=2.5)
         periodicity = new_figure(
             "Periodicity: 0 is noise, 1 is purely periodic",
-            height=110,
+            height=70,
             y=(-0.05, 1.05),
             x_label="seconds before now",
             y_label="periodicity",
             **shared,
         )
         self._periodicity = Marks(periodicity, "line", color=GREEN, line_width=1.5)
-        self._scope = Scope("Stabilised waveform", width=_SIDE_WIDTH, height=70, x_label="time (ms)")
-        self._staff = Staff(width=_SIDE_WIDTH, height=200)
+        self._scope = Scope("Stabilised waveform", height=40, x_label="time (ms)")
+        apply(span(self._scope.figure.x_range, -_SCOPE_MILLISECONDS / 2, _SCOPE_MILLISECONDS / 2))
+        pitch.tags, self._timed = ["pitch"], (wave, pitch, periodicity)
+        self._staff = Staff(height=170)
         labels: dict[str, Any] = {"x_label": "frequency (kHz)", "y_label": "level (dB)"}
-        spectra = new_figure("Spectrum", width=_SIDE_WIDTH, height=110, x=(0, _SPECTRUM_HERTZ / 1000), **labels)
+        spectra = new_figure("Spectrum", height=70, x=(0, _SPECTRUM_HERTZ / 1000), **labels)
         self._levels = spectra.y_range
         self._plain = Marks(spectra, "line", color=INK, alpha=0.8, line_join="bevel")
         self._smooth = Marks(spectra, "line", color=ORANGE, line_width=2, line_join="bevel")
-        add_legend(spectra, {"interference-free": self._smooth.renderers, "plain": self._plain.renderers})
+        add_legend(spectra, {"smooth": self._smooth.renderers, "plain": self._plain.renderers})
         left = layouts.column([wave, pitch, periodicity], sizing_mode="stretch_width")
         right = layouts.column([self._scope.figure, self._staff.figure, spectra])
-        return layouts.row([left, right], sizing_mode="stretch_width")
+        return share_width((left, 1.7), (right, 1))
 
     def _reset(self) -> None:
         for inbox in (self._tape, self._frames, self._spectra, self._sound, self._new_sound):
@@ -163,8 +208,12 @@ class CandidateMonitor(View):
         best = np.where(pitched, frames["best"], np.float32(np.nan))
         others = np.where(frames["candidates"] == best, np.float32(np.nan), frames["candidates"])
         kept = slice(-frames.starts["best"] % 2, None, 2)  # every other frame, and always the same ones
+        self._timeline.activate(not self.playing)
+        start, stop = self._timeline.window
+        wave = scroll.trace if self.playing else self._tape.trace(now + start, now + stop, 600).rows(0)
         return (
-            self._wave.draw(scroll.trace.shifted(-now))
+            self._wave.draw(wave.shifted(-now))
+            | self._timeline.frame(self._time)
             | span(self._amplitudes, -self._limit, self._limit)
             | self._axis.show(self._finder.fmin, self._finder.fmax)
             | self._others.draw(times[kept], others[:, kept], step)

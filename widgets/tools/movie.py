@@ -1,26 +1,25 @@
 """The correlogram as a movie."""
 
-import time
+import math
 from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as ipw
 import numpy as np
-from bokeh import layouts
+from bokeh import layouts, models
 
 import pitchnodes as pn
 
-from ..bridge.browser import Speaker
-from ..live.code import graph_code
-from ..live.controls import QuietSetter, reveal
+from ..live.controls import QuietSetter, close_all, reveal
+from ..live.options import Options
 from ..live.runner import Inbox, tap
-from ..live.settings import Settings
-from ..live.sources import new_source, wants_microphone
-from ..live.tape import Tape
+from ..live.sources import Folder, new_source, wants_microphone
+from ..live.transport import Transport
 from ..live.view import View
 from ..plots.colours import BLUE, ORANGE, RED_TO_BLACK
 from ..plots.figures import Frame, Marks, Picture, new_figure, span
 from ..plots.layers import Curve, Ruler
+from ..plots.recording import Recording
 
 _RATE, _HOP = 16000, 400
 _WARM_FRAMES = {"linear": 3, "nonlinear": 12}  # enough to fill the taper, and for the gain controls to act
@@ -80,6 +79,8 @@ class CorrelogramMovie(View):
     sound : path, array, "example", "microphone", Oscillator, or anything else that `pitchnodes.Source` takes
     sr : number
         The sample rate of an array or an iterable.
+    folder : path
+        Offer the sound files in this folder, as in `explore`.
     **settings
         First values for the controls: ``model`` ("linear" or "nonlinear"), ``max_lag``, ``frame`` and ``rescale``.
 
@@ -94,8 +95,10 @@ class CorrelogramMovie(View):
     >>> view.close()
     """
 
-    def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
-        self._options = Settings(
+    def __init__(
+        self, sound: Any = "example", sr: float | None = None, *, folder: Folder = None, **settings: Any
+    ) -> None:
+        self._options = Options(
             correlogram_chain,
             model=pn.Parameter(
                 "linear", choices=tuple(_WARM_FRAMES), help="Nonlinear adds hair cells and gain control."
@@ -105,43 +108,43 @@ class CorrelogramMovie(View):
             rescale=pn.Parameter(0.75, min=0, max=1, help="Bands are divided by lag zero to this power."),
         )
         self._options.set(**settings)
-        self._tape, self._recent = Tape(), Inbox(2.0)
+        self._tape, self._latest = Recording(), Inbox(2.0)
         self._front = new_source(sound, sr, mono=True) >> pn.Resample(_RATE)
-        super().__init__(pn.Graph(self._front >> tap(self._hear)))
-        self._speaker, self._projector = Speaker(), Projector(self._options.settings)
-        self._streaming, self._outlined = self._live, False
+        super().__init__(pn.Graph(self._front >> tap(self._hear)), folder=folder)
+        self._transport = Transport(self._canvas, self._moved, lambda *_: {})
+        self._projector, self._frames = Projector(self._options.settings), None  # type: Projector, pn.Block | None
+        self._streaming, self._outlined = self._live, None  # type: bool, Any
         self._position = 0.0
-        self._rolling: tuple[float, float] | None = None  # the clock and the position when the sound began
         self._slider = ipw.FloatSlider(description="time (s)", max=1, step=0.01, layout={"width": "auto"})
         self._setter = QuietSetter(self._slider)
         self._slider.observe(self._slid, "value")
-        self._canvas.show(self._layout())
-        body = self._canvas, self._slider, self._controls(self._options), self._speaker
-        self._open(*body, microphone=wants_microphone(sound))
+        self._canvas.show(self._layout(), self._transport.watched(self._strip.x_range))
+        buttons = [self._play, self._button("Restart", "step-backward", self.restart), self._transport.loop_button]
+        self._open(
+            self._controls(self._options),
+            self._canvas,
+            self._slider,
+            buttons=buttons,
+            microphone=wants_microphone(sound),
+        )
 
     def seek(self, seconds: float) -> None:
         """Go to this time of a recording."""
-        self._position = max(float(seconds), 0.0)
-        self._runner.asked += 1
-        if self._rolling:
-            self._roll()
-        self._invalidate()
+        self._transport.seek(float(seconds))
 
     @property
     def playing(self) -> bool:
-        return super().playing or self._rolling is not None
+        return super().playing or self._transport.playing
 
     def play(self) -> None:
         if self._live or not self.graph.finished or self._runner.failed:
             super().play()
             return
-        if self._position >= self._tape.duration - 0.05:
-            self._position = 0.0
-        self._command(self._roll)
+        self._cover()
+        self._command(self._transport.play)
 
     def pause(self) -> None:
-        self._rolling = None
-        self._speaker.stop()
+        self._transport.pause()
         super().pause()
         self._invalidate()
 
@@ -149,29 +152,50 @@ class CorrelogramMovie(View):
         super().restart() if self._live else self.seek(0)
 
     def code(self) -> str:
-        return graph_code(pn.Graph(self._front >> correlogram_chain(**self._options.settings) >> pn.Sink(last=1.0)))
+        if self._live:
+            return self._program(keep=1.0)
+        now = min(self._transport.position, self._tape.duration)
+        return self._program(until=now + 0.6, keep=1.5, options={"span": f"({now - 0.5:.3f}, {now + 0.5:.3f})"})
+
+    def _whole_graph(self) -> pn.Graph:
+        return pn.Graph(self._front >> correlogram_chain(**self._options.settings) >> tap())
+
+    def _result(self) -> pn.Block | None:
+        """The frame that is shown."""
+        self._show_frame()
+        if (frames := self._frames) is None:
+            return None
+        starts = dict.fromkeys(frames, round(self._position * _RATE / _HOP))
+        return pn.Block({port: values[..., -1:] for port, values in frames.items()}, frames.specs, starts)
 
     def _release(self) -> None:
         self._tape.close()
+        for widget in self._transport.widgets:  # most of them are not on the page
+            close_all(widget)
+
+    def _moved(self) -> None:
+        self._runner.asked += 1
+        self._invalidate()
+
+    def _cover(self) -> None:
+        self._transport.cover(0.0, max(self._tape.duration, 1e-3))
+        self._transport.offer({"Source": self._tape})
 
     def _layout(self) -> Any:
-        made = new_figure("Correlogram", height=300, x_label=None, y_label="band (Hz)")
+        made = new_figure("Correlogram", height=230, x_label=None, y_label="band (Hz)")
         made.grid.visible = False
         self._picture = Picture(made, RED_TO_BLACK, unit=None)
         self._ruler = Ruler(made, pn.Axis("band", pn.LyonCochlea().frequencies(_RATE), "Hz"))
         summary = new_figure(
-            "Summary", height=90, x=made.x_range, y=(-1.05, 1.05), x_label="lag (ms)", y_label="share of lag 0"
+            "Summary", height=64, x=made.x_range, y=(-1.05, 1.05), x_label="lag (ms)", y_label="share of lag 0"
         )
         self._lags, self._summary = made.x_range, Marks(summary, "line", color=BLUE, line_width=1.8)
         self._peak = Marks(summary, "scatter", color=ORANGE, size=8)
         style = {"text_color": ORANGE, "text_font_size": "12px", "text_baseline": "middle", "x_offset": 9}
         self._label = Marks(summary, "text", "x y text", text_font={"value": "system-ui, sans-serif"}, **style)
-        self._strip = new_figure(height=36, x_label=None, y_label="")
+        self._strip = new_figure(height=36, x=models.Range1d(name="time"), x_label=None, y_label="")
         self._strip.yaxis.visible = self._strip.grid.visible = False
-        self._wave, self._head = (
-            Curve(self._strip, BLUE, alpha=0.7),
-            Marks(self._strip, "vspan", "x", color=ORANGE, line_width=2),
-        )
+        self._wave = Curve(self._strip, BLUE, alpha=0.7)
         return layouts.column([made, summary, self._strip], sizing_mode="stretch_width")
 
     def _slid(self, change: Any) -> None:
@@ -179,33 +203,26 @@ class CorrelogramMovie(View):
             self.seek(change.new)
 
     def _hear(self, block: pn.Block) -> None:
-        (self._recent if self._streaming else self._tape)(block)
+        (self._latest if self._streaming else self._tape)(block)
 
     def _reset(self) -> None:
         self._tape.clear()
-        self._recent.clear()
-        self._speaker.stop()
-        self._streaming, self._outlined, self._rolling, self._position = self._live, False, None, 0.0
+        self._latest.clear()
+        if self._outlined is not None:  # a seek before the first sound has been read stays
+            self._transport.forget()
+        self._transport.bounds = self._transport.window = 0.0, math.inf
+        self._streaming, self._outlined, self._position = self._live, None, 0.0
         self._projector = Projector(self._options.settings)
 
-    def _roll(self) -> None:
-        first = round(self._position * _RATE)
-        last = min(first + self._speaker.longest * _RATE, self._tape.length)
-        self._speaker.play(self._tape.read(first, last)[0], _RATE)
-        self._rolling = time.monotonic(), self._position
-
     def _tick(self) -> None:
-        if rolling := self._rolling:
-            elapsed = time.monotonic() - rolling[0]
-            self._position, self._stale = min(rolling[1] + elapsed, self._tape.duration), True
-            if self._position >= self._tape.duration:
-                self._rolling = None
-            elif elapsed > self._speaker.longest:
-                self._roll()
-        reveal(self._slider, not self._streaming)
+        rolling = self._transport.playing
+        self._stale |= rolling
+        self._transport.activate(not self._streaming)
+        for widget in (self._slider, self._transport.loop_button):
+            reveal(widget, not self._streaming)
         # Each move of the slider is a message of its own, so during play it moves less often than the picture.
         if not (self._streaming or self._runner.playing):
-            if abs(self._slider.value - self._position) > (0.25 if self._rolling else 0.006):
+            if abs(self._slider.value - self._position) > (0.25 if rolling else 0.006):
                 self._slider.max = max(self._slider.max, round(self._position, 2))
                 self._setter.set(round(self._position, 2))
             self._slider.max = max(round(self._tape.duration, 2), 0.01)
@@ -217,7 +234,7 @@ class CorrelogramMovie(View):
         if not self._streaming:
             return self._tape.read(first, last)[0]
         sound = np.zeros(last - first, np.float32)
-        if (block := self._recent.between(first / _RATE, last / _RATE)) is not None:
+        if (block := self._latest.between(first / _RATE, last / _RATE)) is not None:
             sound[block.starts["audio"] - first :][: block["audio"].size] = block["audio"]
         return sound
 
@@ -231,10 +248,10 @@ class CorrelogramMovie(View):
                 self._projector = Projector(new)
         projector = self._projector
         if self._streaming:
-            self._position = self._recent.end - projector.lookahead / _RATE
+            self._position = self._latest.end - projector.lookahead / _RATE
         else:
-            self._position = min(self._position, self._tape.duration)
-        frames = projector.frame(round(self._position * _RATE), self._read)
+            self._position = min(self._transport.position, self._tape.duration)
+        frames = self._frames = projector.frame(round(self._position * _RATE), self._read)
         if frames is None:
             return None
         lags = 1000 * frames.specs["summary"].axes[-1].values
@@ -264,9 +281,9 @@ class CorrelogramMovie(View):
         frame: Frame = {self._strip: {"visible": not self._streaming}}
         if self._streaming or not self._tape.length:
             return frame
-        if not self._outlined:
-            self._outlined, trace = self.graph.finished, self._tape.trace(0, self._tape.duration, 600).rows(0)
-            peak = float(max(trace.high.max(), -trace.low.min())) or 1.0
+        self._cover()
+        if self._outlined != (shown := (self._transport.window, self._tape.length)):
+            self._outlined, trace = shown, self._tape.trace(*self._transport.window, 600).rows(0)
+            peak = float(max(trace.high.max(initial=0), -trace.low.min(initial=0))) or 1.0
             frame |= self._wave.draw(trace) | span(self._strip.y_range, -peak, peak)
-            frame |= span(self._strip.x_range, 0, self._tape.duration)
-        return frame | self._head.show([self._position])
+        return frame | self._transport.frame(self._strip.x_range)

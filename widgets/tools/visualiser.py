@@ -8,16 +8,17 @@ from bokeh import layouts, models
 
 import pitchnodes as pn
 
+from ..live.options import Options, set_together
 from ..live.runner import Inbox, tap
-from ..live.settings import Settings, set_together
-from ..live.sources import endless, new_source, wants_microphone
+from ..live.sources import Folder, endless, new_source, wants_microphone
+from ..live.transport import Timeline
 from ..live.view import View
 from ..plots import colours
-from ..plots.figures import Frame, LogAxis, Marks, Picture, new_figure, span
+from ..plots.figures import Frame, LogAxis, Marks, Picture, new_figure, share_width, span
+from ..plots.readout import value_words
 from .gauges import Scope, Tuner, locked_time, steady_pitch
 
 _RATE = 8000
-_SIDE_WIDTH = 215
 _TUNER_SECONDS = 0.18  # one cycle of a singer's vibrato
 _MAPS = {
     "phase": ("Phase (degrees)", colours.CYCLIC),
@@ -36,6 +37,8 @@ class WaveletVisualiser(View):
         A recording is looped in real time. "microphone" is the browser's.
     sr : number
         The sample rate of an array or an iterable.
+    folder : path
+        Offer the sound files in this folder, as in `explore`.
     **settings
         First values for the controls: ``map``, ``phase``, ``width``, ``fmin``, ``fmax`` and ``stretch``.
 
@@ -50,10 +53,14 @@ class WaveletVisualiser(View):
     >>> view.close()
     """
 
-    def __init__(self, sound: Any = "example", sr: float | None = None, **settings: Any) -> None:
+    _shown_seconds = 0.4
+
+    def __init__(
+        self, sound: Any = "example", sr: float | None = None, *, folder: Folder = None, **settings: Any
+    ) -> None:
         self._bank = pn.Filterbank(pn.Wavelets(bins_per_octave=24))
         self._finder = pn.WaveletCandidates(hop_length=_RATE // 200, n_candidates=1)
-        self._options = Settings(
+        self._options = Options(
             self._steer,
             map=pn.Parameter("phase", choices=tuple(_MAPS), help="The attribute that is drawn."),
             phase=pn.Parameter(-120.0, min=-180, max=180, unit="degrees", help="Of the fundamental, at time zero."),
@@ -73,10 +80,12 @@ class WaveletVisualiser(View):
             resample >> self._bank,
             *(self._bank >> node >> maps for node in attributes),
         )
-        super().__init__(graph)
+        super().__init__(graph, folder=folder)
+        self._timeline = Timeline(self._canvas, self._invalidate, self._read, unit="ms")
+        self._drawn: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None  # the map, its times and its bands
         self._centre, self._top = -1.0, 0.0
-        self._canvas.show(self._layout())
-        self._open(self._canvas, self._controls(self._options), microphone=wants_microphone(sound))
+        self._canvas.show(self._layout(), self._timeline.watched(self._scope.figure.x_range))
+        self._open(self._controls(self._options), self._canvas, microphone=wants_microphone(sound))
 
     def _steer(self, **values: Any) -> None:
         shared: dict[str, Any] = {name: values[name] for name in ("fmin", "fmax", "stretch")}
@@ -84,17 +93,17 @@ class WaveletVisualiser(View):
             set_together({self._finder: shared, self._bank: {f"design.{k}": v for k, v in shared.items()}})
 
     def _layout(self) -> Any:
-        self._scope = Scope("Waveform, locked to the fundamental", height=128, x_label=None, right=92)
-        self._tuner = Tuner(width=_SIDE_WIDTH, height=92)
+        self._scope = Scope("Waveform, locked to the fundamental", height=96, x_label=None, right=92)
+        self._scope.figure.x_range.name = "time"
+        self._tuner = Tuner(height=60)
         labels: dict[str, Any] = {"x_label": "time (ms)", "y_label": "frequency (Hz)"}
-        made = new_figure("Map", height=290, x=self._scope.figure.x_range, y_axis_type="log", right=92, **labels)
-        made.grid.visible = False
+        made = new_figure("Map", height=220, x=self._scope.figure.x_range, y_axis_type="log", right=92, **labels)
+        made.grid.visible, made.tags, self._map_figure = False, ["pitch"], made
         self._axis = LogAxis(made, 70, 1200, notes=True)
         self._title, self._picture = made.title, Picture(made, colours.CYCLIC)
         power = new_figure(
             "Power of each band",
-            width=_SIDE_WIDTH,
-            height=290,
+            height=220,
             y=made.y_range,
             y_axis_type="log",
             x_label="level (dB)",
@@ -105,7 +114,7 @@ class WaveletVisualiser(View):
         self._power = Marks(power, "line", color=colours.BLUE, line_width=2)
         self._marker = Marks(power, "line", color=colours.ORANGE, line_width=1.5)
         left = layouts.column([self._scope.figure, made], sizing_mode="stretch_width")
-        return layouts.row([left, layouts.column([self._tuner.figure, power])], sizing_mode="stretch_width")
+        return share_width((left, 3), (layouts.column([self._tuner.figure, power]), 1))
 
     def _reset(self) -> None:
         for inbox in (self._sound, self._maps, self._frames):
@@ -134,8 +143,13 @@ class WaveletVisualiser(View):
         edges = carriers[0] * 2 ** (-1 / 48), carriers[-1] * 2 ** (1 / 48)
         title, palette = _MAPS[options["map"]]
         levels = self._top - 80, self._top
+        self._drawn = values, 1000 * (maps.times - centre), carriers
+        self._timeline.activate(not self.playing)
+        if self._timeline.bounds != (-options["width"] / 2, options["width"] / 2):
+            self._timeline.cover(-options["width"] / 2, options["width"] / 2, (-math.inf, math.inf))
         return (
             self._scope.draw(self._sound, centre, options["width"])
+            | self._timeline.frame(self._scope.figure.x_range)
             | self._tuner.draw(f0)
             | self._picture.paint(values[:, :: 1 + values.shape[1] // 700], limits, times, edges, palette)
             | self._axis.show(*edges)
@@ -144,6 +158,18 @@ class WaveletVisualiser(View):
             | self._power.show(power, carriers)
             | self._marker.show(np.array(levels), np.full(2, f0))
         )
+
+    def _read(self, milliseconds: float, plot: str, y: float) -> dict[str, str]:
+        if self._drawn is None:
+            return {}
+        (values, times, carriers), seconds = self._drawn, self._centre + milliseconds / 1000
+        sound, texts = self._sound.between(seconds, seconds + 1e-3), {}
+        if sound is not None and sound["audio"].size:
+            texts[self._scope.figure.id] = value_words(sound["audio"][0])
+        if plot == self._map_figure.id:
+            row, column = np.abs(np.log(carriers / y)).argmin(), np.abs(times - milliseconds).argmin()
+            texts[plot] = f"{value_words(values[row, column])} in the band at {carriers[row]:.0f} Hz"
+        return texts
 
     def _map(self, name: str, maps: pn.Block, carriers: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
         if name == "phase":

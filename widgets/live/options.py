@@ -9,7 +9,7 @@ import numpy as np
 import pitchnodes as pn
 
 
-class Settings:
+class Options:
     """Has a node's ``parameters``, ``settings`` and ``set``, so that the same controls serve both.
 
     ``passed_on(**all_values)`` hands them to whatever they steer, and may refuse them by raising.
@@ -56,7 +56,7 @@ _WAVEFORMS = {  # the complex amplitude of each harmonic
 }
 
 
-class Oscillator(Settings):
+class Oscillator(Options):
     """The views' test signal: an endless iterable of blocks at 22050 Hz, which can be changed as it plays.
 
     Parameters

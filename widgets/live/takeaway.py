@@ -1,0 +1,47 @@
+"""The files that a view's buttons download."""
+
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pitchnodes as pn
+
+from ..bridge import hosts
+from ..plots.thinning import is_sparse
+from .code import keeps
+from .twin import rebuilt
+
+_WIDEST_TABLE = 64  # columns
+
+
+def written(name: str, write: Callable[[Path], Any]) -> bytes:
+    """What ``write(path)`` puts in a file of this name."""
+    with tempfile.TemporaryDirectory(prefix="pitchnodes-") as folder:
+        write(Path(folder, name))
+        return Path(folder, name).read_bytes()
+
+
+def data_file(block: pn.Block) -> tuple[str, bytes]:
+    """A table where that can hold the result as it is, or else a file for `pitchnodes.load_result`; with its suffix."""
+    specs = list(block.specs.values())
+    one_grid = len({spec.rate for spec in specs}) == 1 and not any(map(is_sparse, specs))
+    plain = all(spec.dtype.kind != "c" and spec.kind != "audio" for spec in specs)
+    fits = (one_grid or len(specs) == 1) and plain and sum(spec.channels for spec in specs) <= _WIDEST_TABLE
+    suffix = ".csv" if fits else ".npz"
+    return suffix, written(f"result{suffix}", block.save)
+
+
+def graph_file(graph: pn.Graph, lasting: Mapping[Any, str | None]) -> bytes:
+    """JSON for `pitchnodes.load_graph`. ``lasting`` has each source's sound, if that can be found again."""
+    exchanged: dict[pn.Node, Any] = {}
+    for node in graph.nodes:
+        named = {"name": node.name} if node.name != type(node).__name__ else {}
+        if isinstance(node, pn.Source):
+            sr = node.sr if lasting[node] == "example" else None
+            exchanged[node] = pn.Source(lasting[node], sr, mono=node.mono, channel=node.channel, **named)
+        elif isinstance(node, pn.Sink) and not keeps(node):
+            exchanged[node] = pn.Sink(**named)
+        elif not node.outputs and not isinstance(node, pn.Sink) and hosts.published():
+            exchanged[node] = None
+    return written("graph.json", rebuilt(graph, exchanged).save)
