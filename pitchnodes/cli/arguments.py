@@ -28,17 +28,25 @@ def number(kind: type, least: float, most: float = math.inf) -> Callable[[str], 
     return parse
 
 
-def frequency(text: str) -> float:
-    """An argument type for Hz or a note name."""
-    try:
-        return number(float, 1)(text)
-    except argparse.ArgumentTypeError as not_a_number:
-        import librosa
+def hertz(least: float = 1, most: float = math.inf) -> Callable[[str], float]:
+    """An argument type for a frequency in a range, in Hz or as a note name."""
 
+    def parse(text: str) -> float:
         try:
-            return float(librosa.note_to_hz(text))
-        except librosa.ParameterError:
-            raise argparse.ArgumentTypeError(f"{not_a_number}, nor a note name such as C2 or F#4") from None
+            return number(float, least, most)(text)
+        except argparse.ArgumentTypeError as not_a_number:
+            from ..errors import ParameterError
+            from ..graph import Parameter
+
+            try:
+                return Parameter(text, type=float, min=least, max=most, unit="Hz").default
+            except ParameterError:
+                raise argparse.ArgumentTypeError(f"{not_a_number}, nor such a note, written as C2 or F#4") from None
+
+    return parse
+
+
+frequency = hertz()
 
 
 def add_pitch_range(add: Add, fmin: float = 50.0, fmax: float = DEFAULT_FMAX) -> None:

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
+from ..graph.hertz import as_hertz
 from ..graph.spec import exact_rate
-from .tones import Seed, sample_count
+from .tones import Seed, generator, sample_count
 
 
 def schouten_tone(
@@ -13,7 +14,7 @@ def schouten_tone(
     *,
     sr: float,
     duration: float = 1.0,
-    modulation: float = 200.0,
+    modulation: float | str = 200.0,
     depth: float = 0.9,
     seed: Seed = 0,
 ) -> np.ndarray:
@@ -38,7 +39,8 @@ def schouten_tone(
     >>> fixed.shape, swept.shape
     ((16000,), (32000,))
     """
-    sr, contour = float(exact_rate(sr)), np.asarray(carrier, float)
+    sr, contour = float(exact_rate(sr)), as_hertz("carrier", carrier)
+    modulation = float(as_hertz("modulation", modulation))
     if not (0 <= depth < np.inf and 0 < modulation < sr / 4):
         raise ParameterError(f"depth must be 0 or more, and modulation above 0 and below {sr / 4:g} Hz")
     highest = sr / 2 - modulation
@@ -49,5 +51,5 @@ def schouten_tone(
     if not contour.ndim:
         contour = np.full(sample_count(duration, sr), contour)
     partials = contour + modulation * np.array([[-1], [0], [1]])
-    cycles = (np.cumsum(partials, axis=1) - partials) / sr + np.random.default_rng(seed).random((3, 1))
+    cycles = (np.cumsum(partials, axis=1) - partials) / sr + generator(seed).random((3, 1))
     return (np.array([depth / 2, 1, depth / 2]) @ np.cos(2 * np.pi * cycles)).astype(np.float32)

@@ -6,10 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
+from ..graph.hertz import as_hertz
 from ..graph.spec import exact_rate
 
 Seed = int | np.random.Generator | None
 Harmonics = int | Sequence[float] | Mapping[int, float]
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """numpy itself refuses a seed that is an array without axes."""
+    return np.random.default_rng(seed.tolist() if isinstance(seed, np.ndarray) else seed)
 
 
 def sample_count(duration: float, sr: float) -> int:
@@ -19,20 +25,20 @@ def sample_count(duration: float, sr: float) -> int:
     return round(count)
 
 
-def steps(frequencies: Sequence[float], *, sr: float, duration: float = 1.0) -> np.ndarray:
+def steps(frequencies: Sequence[float | str], *, sr: float, duration: float = 1.0) -> np.ndarray:
     """A pitch contour, one value in Hz for each sample, that holds each frequency for an equal time."""
-    count = sample_count(duration, sr)
-    return np.asarray(frequencies, float)[np.arange(count) * len(frequencies) // count]
+    count, pitches = sample_count(duration, sr), np.atleast_1d(as_hertz("frequencies", frequencies))
+    return pitches[np.arange(count) * len(pitches) // count]
 
 
-def sweep(start: float, stop: float, *, sr: float, duration: float = 1.0, log: bool = False) -> np.ndarray:
+def sweep(start: float | str, stop: float | str, *, sr: float, duration: float = 1.0, log: bool = False) -> np.ndarray:
     """A pitch contour, one value in Hz for each sample, that glides linearly or, with ``log``, evenly in cents."""
     space = np.geomspace if log else np.linspace
-    return space(start, stop, sample_count(duration, sr))
+    return space(as_hertz("start", start), as_hertz("stop", stop), sample_count(duration, sr))
 
 
 def _contour(f0: ArrayLike, sr: float, duration: float) -> np.ndarray:
-    contour = np.asarray(f0, float)
+    contour = as_hertz("f0", f0)
     if contour.ndim > 1 or not contour.size or not np.all((contour > 0) & (contour < exact_rate(sr) / 2.0)):
         raise ParameterError(f"f0 must be one frequency, or one for each sample, above 0 and below {sr / 2:g} Hz")
     return contour if contour.ndim else np.full(sample_count(duration, sr), contour)
@@ -57,7 +63,7 @@ def harmonic_complex(
     Parameters
     ----------
     f0 : number or array
-        Hz. A contour, such as one from `steps` or `sweep`, also sets the length.
+        Hz, or a note name. A contour, such as one from `steps` or `sweep`, also sets the length.
     harmonics : int, sequence or mapping
         A count, for amplitudes 1, 1/2, 1/3 and so on; the amplitudes from the fundamental up; or
         ``{number: amplitude}``.
@@ -73,7 +79,9 @@ def harmonic_complex(
     >>> signals.harmonic_complex(contour, sr=5000, harmonics={6: 0.9, 7: 0.7}, noise=0.5).shape
     (2000,)
     """
-    rng, contour = np.random.default_rng(seed), _contour(f0, sr, duration)
+    rng, contour = generator(seed), _contour(f0, sr, duration)
+    if isinstance(harmonics, np.ndarray) and harmonics.ndim == 0:
+        harmonics = harmonics.item()
     if isinstance(harmonics, (int, np.integer)):
         harmonics = [1 / number for number in range(1, harmonics + 1)]
     amplitudes = harmonics if isinstance(harmonics, Mapping) else dict(enumerate(harmonics, start=1))
@@ -86,7 +94,7 @@ def harmonic_complex(
 
 
 def chord(
-    frequencies: Sequence[float],
+    frequencies: Sequence[float | str],
     *,
     sr: float,
     duration: float = 1.0,
@@ -95,7 +103,7 @@ def chord(
     seed: Seed = 0,
 ) -> np.ndarray:
     """One `harmonic_complex` for each frequency, at equal levels, plus white noise."""
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     sound = noise * rng.standard_normal(sample_count(duration, sr))
     for f0 in frequencies:
         sound += harmonic_complex(f0, sr=sr, duration=duration, harmonics=harmonics, seed=rng)
@@ -113,16 +121,17 @@ def pulse_train(f0: ArrayLike, *, sr: float, duration: float = 1.0) -> np.ndarra
 
 
 def iterated_rippled_noise(
-    f0: float, *, sr: float, duration: float = 1.0, iterations: int = 5, gain: float = 1.0, seed: Seed = 0
+    f0: float | str, *, sr: float, duration: float = 1.0, iterations: int = 5, gain: float = 1.0, seed: Seed = 0
 ) -> np.ndarray:
     """White noise that is delayed by ``1 / f0`` and added to itself ``iterations`` times, at unit variance.
 
     Each pass delays the sum so far ("add-same"). The delay need not be whole samples.
     """
-    count = len(_contour(f0, sr, duration))
-    padded = count + int(iterations * sr / f0) + 1  # the delay is circular, and must not wrap into the result
-    spectrum = np.fft.rfft(np.random.default_rng(seed).standard_normal(padded))
-    spectrum *= (1 + gain * np.exp(-2j * np.pi * np.fft.rfftfreq(padded, 1 / float(sr)) / f0)) ** iterations
+    hertz = float(as_hertz("f0", f0))
+    count = len(_contour(hertz, sr, duration))
+    padded = count + int(iterations * sr / hertz) + 1  # the delay is circular, and must not wrap into the result
+    spectrum = np.fft.rfft(generator(seed).standard_normal(padded))
+    spectrum *= (1 + gain * np.exp(-2j * np.pi * np.fft.rfftfreq(padded, 1 / float(sr)) / hertz)) ** iterations
     sound = np.fft.irfft(spectrum, padded)
     return (sound[-count:] / sound.std()).astype(np.float32)
 
@@ -131,4 +140,4 @@ def add_noise(y: ArrayLike, *, snr_db: float, seed: Seed = 0) -> np.ndarray:
     """``y`` plus white Gaussian noise whose power is ``snr_db`` below that of ``y``."""
     sound = np.asarray(y, float)
     level = np.sqrt(np.mean(sound**2)) * 10 ** (-snr_db / 20)
-    return (sound + level * np.random.default_rng(seed).standard_normal(sound.shape)).astype(np.float32)
+    return (sound + level * generator(seed).standard_normal(sound.shape)).astype(np.float32)

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
+from ..graph.hertz import as_hertz
+from .tones import generator
 
 # The first three formants of an adult male voice, in Hz. The higher ones hardly depend on the vowel.
 _FORMANTS = {
@@ -35,7 +37,7 @@ def vowel(
     Parameters
     ----------
     f0 : float or array
-        Pitch in Hz. Several values form a contour, spread evenly over the duration.
+        Pitch in Hz, or a note name. Several values form a contour, spread evenly over the duration.
     sr : float
         Sample rate in Hz.
     duration : float
@@ -66,7 +68,7 @@ def vowel(
     """
     from scipy import signal
 
-    contour = np.atleast_1d(np.asarray(f0, float))
+    contour = np.atleast_1d(as_hertz("f0", f0))
     if name not in _FORMANTS:
         raise ParameterError(f"name={name!r} is not a known vowel; use one of {', '.join(_FORMANTS)}.")
     if not (contour.ndim == 1 and contour.size and np.all((contour > 0) & (contour < sr / 2))):
@@ -76,7 +78,7 @@ def vowel(
     if not (0 <= jitter <= 0.2 and 0 <= shimmer <= 0.2 and 0.1 <= open_quotient <= 1):
         raise ParameterError("jitter and shimmer must lie from 0 to 0.2, and open_quotient from 0.1 to 1.")
 
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     oversampling = int(np.ceil(_SOURCE_RATE / sr))
     rate = sr * oversampling
     source = np.zeros(round(duration * sr) * oversampling)
