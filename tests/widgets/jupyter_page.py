@@ -1,4 +1,4 @@
-"""A real JupyterLab and a real Voila in headless Chromium, for the tests and the benchmark. Nothing leaves this machine."""
+"""JupyterLab and Voila in headless Chromium, for the tests and the benchmark. Nothing leaves this machine."""
 
 import base64
 import contextlib

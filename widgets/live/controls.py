@@ -17,7 +17,7 @@ import pitchnodes as pn
 Apply = Callable[[Any, dict[str, Any]], str | None]
 # Given the node, the parameter, some values and whether they are spaced logarithmically.
 Sweep = Callable[[Any, str, list[Any], bool], None]
-_SWEPT_VALUES = 9
+_SWEPT_VALUES, _SWEPT_DECADES = 11, math.log10(5)
 _WIDEST_LOG_SPAN = 1000
 _ECHO_SECONDS = 1.0
 
@@ -186,10 +186,12 @@ class Control(ipw.VBox):
         return min(max(self._rounded(value), -math.inf if low is None else low), math.inf if high is None else high)
 
     def _spread(self) -> list[float]:
-        """Values from one end of the slider to the other."""
-        low, high = self._slider.min, self._slider.max
+        """Values along the slider; of a logarithmic one, only those near its present place."""
+        low, high, log = self._slider.min, self._slider.max, isinstance(self._slider, ipw.FloatLogSlider)
+        if log:
+            middle = math.log10(self._slider.value)
+            low, high = max(low, middle - _SWEPT_DECADES), min(high, middle + _SWEPT_DECADES)
         places = (low + (high - low) * k / (_SWEPT_VALUES - 1) for k in range(_SWEPT_VALUES))
-        log = isinstance(self._slider, ipw.FloatLogSlider)
         return sorted({self._allowed(10**place if log else place) for place in places})
 
     def show(self, value: Any) -> None:

@@ -1,15 +1,18 @@
-"""The files that a view's buttons download."""
+"""The files that a view's buttons download, and the sounds that its code names."""
 
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pitchnodes as pn
 
 from ..bridge import hosts
+from ..plots.recording import KeptSound, Recording
 from ..plots.thinning import is_sparse
-from .code import keeps
+from .code import SoundCode, data_code, keeps, wav_bytes
+from .options import Oscillator
+from .sources import SourcePicker
 from .twin import rebuilt
 
 _WIDEST_TABLE = 64  # columns
@@ -45,3 +48,34 @@ def graph_file(graph: pn.Graph, lasting: Mapping[Any, str | None]) -> bytes:
         elif not node.outputs and not isinstance(node, pn.Sink) and hosts.published():
             exchanged[node] = None
     return written("graph.json", rebuilt(graph, exchanged).save)
+
+
+def sounds_in_view(
+    graph: pn.Graph,
+    pickers: Sequence[SourcePicker],
+    kept: Mapping[Any, KeptSound],
+    seconds: float | None,
+    given: Mapping[Any, SoundCode],
+) -> tuple[dict[Any, SoundCode], float | None]:
+    """Each source's sound as code, and when a program has reached the ``seconds`` that a live view shows."""
+    sounds, until = {}, seconds and max(graph.time, seconds)
+    for picker in pickers:
+        source = picker.source
+        sound = given.get(source) or picker.code()
+        if sound is None:
+            sound, until = _heard(kept.get(source), seconds, picker.model_id), None
+        elif isinstance(source.sound, Oscillator):
+            until = seconds
+        elif seconds and until and source.loop and until > seconds:
+            length = Recording.of(source, lambda read: read <= graph.time).duration
+            until = max(until % length, min(seconds, length))
+        sounds[source] = sound
+    return sounds, until
+
+
+def _heard(sound: KeptSound | None, seconds: float | None, key: str) -> SoundCode:
+    if sound is None or not sound.length:
+        return SoundCode('"example"', comment="nothing has been heard yet")
+    first = max(sound.length - round(seconds * sound.sr), sound.first) if seconds else 0
+    data = wav_bytes(sound.read(first, sound.length), sound.sr)
+    return data_code(data, "heard.wav", "what the view has heard; pn.Microphone() would listen", key=key)

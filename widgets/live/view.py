@@ -14,25 +14,24 @@ import pitchnodes as pn
 
 from ..bridge import hosts
 from ..bridge.canvas import Canvas
-from ..bridge.outputs import Output, encoded
+from ..bridge.outputs import encoded
 from ..plots import raster
 from ..plots.figures import Frame
 from ..plots.naming import PortNames, node_titles
-from ..plots.recording import KeptSound, RecentSound, Recording
+from ..plots.recording import KeptSound, RecentSound
 from . import cells, takeaway
 from .background import Background
-from .code import SoundCode, data_code, graph_code, wav_bytes
+from .code import SoundCode, graph_code
 from .controls import Controls, Sweep, close_all, reveal, styled
-from .options import Oscillator
 from .runner import Inbox, Runner
 from .sources import GIVEN, MICROPHONE, Folder, SourcePicker, is_live
+from .stills import Stills
 from .twin import analyse, is_step
 
 _FRAME_SECONDS = 1 / 27
 _HOLD_SECONDS = 0.12
 _IDLE_SECONDS = 0.2
-_STILL_AFTER = 2.0  # seconds without a new frame, after which the notebook's still picture is renewed
-_UNATTENDED_PATIENCE = 60.0  # seconds; kernels may have to be compiled
+_PATIENCE = 120.0  # seconds; kernels may have to be compiled
 
 
 def clock(seconds: float, *, exact: bool) -> str:
@@ -65,11 +64,8 @@ class View(ipw.VBox):
         self._known: list[tuple[Any, dict[str, Any]]] = []
         self._canvas = Canvas(self._wake.set, self._on_audience)
         self._runner = Runner(graph, self._reset_between_frames, self._on_state, self._on_block, self._on_end)
-        self._outputs: list[Output] = []
-        self._drawn_at: float | None = None  # the clock at the newest frame that no still picture shows yet
-        self._pictured = False
         self._backgrounds: list[Background] = []
-        self._revising, self._picturing = self._background("pause"), self._background("picture")
+        self._revising, self._stills = self._background("pause"), Stills(self._canvas, self._background("picture"))
         self._recent = {source: RecentSound(self._shown_seconds + 4) for source in graph.sources}
         self._overheard: list[tuple[pn.Node, Callable[[pn.Block], None]]] = []
         self._pickers = [
@@ -212,8 +208,8 @@ class View(ipw.VBox):
             asked = self._runner.asked
             if not self._live:
                 self._runner.finish()
-            while self._live and self._runner.playing and not self._result():
-                time.sleep(0.02)
+            else:
+                self._wait_for(lambda: bool(self._result()))
             self._revising.wait()
             if self._live or (asked == self._runner.asked and self._known == self._settings()):
                 break
@@ -241,8 +237,7 @@ class View(ipw.VBox):
         self._suspend()
         for node, listener in self._overheard:
             self.graph.listeners[node].remove(listener)
-        if self._drawn_at is not None and any(output.replaceable for output in self._outputs):
-            self._renew_stills(lambda: True)
+        self._stills.finish()
         self._release()
         close_all(self)
 
@@ -254,39 +249,22 @@ class View(ipw.VBox):
             return
         if hosts.unattended():  # later there will be nobody to store the picture
             self._settle()
-        output = Output(self, None if hosts.published() or not hosts.unattended() else self._still())
-        if output.replaceable and not hosts.unattended():
-            self._outputs.append(output)
-            self._drawn_at, self._pictured = time.monotonic(), False
+        self._stills.display(self)
 
     def _settle(self) -> None:
         """Wait until there is something worth a picture."""
-        deadline = time.monotonic() + _UNATTENDED_PATIENCE
-        worth = min(self._shown_seconds, 3.0)
-        while time.monotonic() < deadline and self._runner.playing and not (self._live and self.graph.time > worth):
-            if any(picker.source.sound is picker.microphone for picker in self._pickers):
-                return
-            time.sleep(0.02)
+        self._wait_for(lambda: self._live and self.graph.time > min(max(self._shown_seconds, 1.0), 3.0))
+        self._show_frame()  # it may ask for more work, such as a pin's
         for background in self._backgrounds:
-            background.wait(max(deadline - time.monotonic(), 0))
+            background.wait(_PATIENCE)
         self._show_frame()
 
-    def _still(self) -> Image.Image | None:
-        layout, state = self._canvas.contents()
-        return None if layout is None else raster.still(layout, state)
-
-    def _renew_stills(self, _: Callable[[], bool]) -> None:
-        if (picture := self._still()) is not None:
-            for output in self._outputs:
-                output.replace_picture(picture)
-
-    def _tend_stills(self) -> None:
-        """A picture costs as much as several frames, so a view that scrolls gets only one until it pauses."""
-        if self._outputs and self._drawn_at is not None:
-            full = not self._pictured and self._live and self.graph.time > self._shown_seconds
-            if full or time.monotonic() - self._drawn_at > _STILL_AFTER:
-                self._drawn_at, self._pictured = None, full or self._pictured
-                self._picturing.start(self._renew_stills)
+    def _wait_for(self, enough: Callable[[], bool]) -> None:
+        """The browser's microphone is not heard while the kernel is busy, so there is no waiting for that."""
+        deadline = time.monotonic() + _PATIENCE
+        if not any(picker.menu.value == MICROPHONE for picker in self._pickers):
+            while self._runner.playing and not enough() and time.monotonic() < deadline:
+                time.sleep(0.02)
 
     def _takeaway_buttons(self) -> list[Any]:
         return [
@@ -315,30 +293,12 @@ class View(ipw.VBox):
         return dict(self._recent)
 
     def _program(self, sounds_given: dict[Any, SoundCode] | None = None, **options: Any) -> str:
-        """Of a live input, the program analyses the seconds that are in view."""
-        sounds, until = {}, max(self.graph.time, self._shown_seconds) if self._live else None
-        for picker in self._pickers:
-            source = picker.source
-            sound = (sounds_given or {}).get(source) or picker.code()
-            if sound is None:
-                sound, until = self._heard_code(source), None
-            elif isinstance(source.sound, Oscillator):
-                until = self._shown_seconds
-            elif until and source.loop and self.graph.time > self._shown_seconds:
-                length = Recording.of(source, lambda seconds: seconds <= self.graph.time).duration
-                until = max(until % length, min(self._shown_seconds, length))
-            sounds[source] = sound
-        usual = {"sounds": sounds, "until": until, "keep": self._shown_seconds if self._live else None}
-        return graph_code(self._whole_graph(), **usual | options)
-
-    def _heard_code(self, source: Any) -> SoundCode:
-        sound = self._kept_sounds().get(source)
-        if sound is None or not sound.length:
-            return SoundCode('"example"', comment="nothing has been heard yet")
-        first = max(sound.length - round(self._shown_seconds * sound.sr), sound.first) if self._live else 0
-        data = wav_bytes(sound.read(first, sound.length), sound.sr)
-        key = f"{self.model_id[:10]}-{self.graph.sources.index(source)}"
-        return data_code(data, "heard.wav", "what the view has heard; pn.Microphone() would listen", key=key)
+        """``options`` are those of `graph_code`."""
+        shown = self._shown_seconds if self._live else None
+        sounds, until = takeaway.sounds_in_view(
+            self.graph, self._pickers, self._kept_sounds(), shown, sounds_given or {}
+        )
+        return graph_code(self._whole_graph(), sounds, **{"until": until, "keep": shown} | options)
 
     def _background(self, name: str) -> Background:
         """A thread for jobs. Their errors are shown, and a frame is drawn after them."""
@@ -508,7 +468,7 @@ class View(ipw.VBox):
                 self._notice_changes()
                 self._tick()
                 self._show_state()
-                self._tend_stills()
+                self._stills.tend(filled=self._live and self.graph.time > max(self._shown_seconds, 1))
                 if self._canvas.ready and self._stale and self._show_frame(revision):
                     # A frame that was a little late does not delay those after it.
                     due, shown = min(max(due, now - _FRAME_SECONDS / 2), now) + _FRAME_SECONDS, revision
@@ -524,7 +484,7 @@ class View(ipw.VBox):
             if (frame := self._draw()) is None:
                 return False
             self._canvas.push(frame, revision=revision, time=self._shown_time())
-        self._drawn_at = time.monotonic()
+        self._stills.outdate()
         return True
 
     def _revision(self) -> int:

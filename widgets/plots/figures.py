@@ -28,7 +28,7 @@ _LOG_TICKS = (
 _NAMED_NOTES = ((14, range(12)), (4.5, (0, 4, 7)), (2.6, (0, 7)), (0, (0,)))
 _NOTE_HERTZ = [round(440 * 2 ** ((note - 69) / 12), 3) for note in range(132)]
 _LEGEND_STYLE = """
-:host { border-radius: 3px; max-width: calc(100cqw - TAKENpx); width: max-content; }
+:host { border-radius: 3px; display: block !important; max-width: calc(100cqw - TAKENpx); width: max-content; }
 .bk-grid { display: flex !important; flex-wrap: wrap; gap: 0 10px !important; padding: 1px 5px; }
 """
 _TOOLBAR_STYLE = ":host(.bk-inner) { background: none !important; opacity: 1; pointer-events: none; } :host > * { pointer-events: auto; }"  # noqa: E501

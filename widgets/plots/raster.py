@@ -44,7 +44,8 @@ def _lookup(palette: tuple[str, ...]) -> np.ndarray:
 
 def _round_ticks(low: float, high: float, count: float) -> list[float]:
     rough = (high - low) / max(count, 1)
-    step = min(s for m in (1, 2, 5, 10) if (s := m * 10.0 ** math.floor(math.log10(rough))) >= rough)
+    steps = (m * 10.0 ** math.floor(math.log10(rough)) for m in (1, 2, 5, 10))
+    step = min(steps, key=lambda step: abs(math.log(step / rough)))
     return [k * step + 0.0 for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
@@ -163,7 +164,7 @@ class _Painter:
         if isinstance(axis.ticker, models.FixedTicker):
             ticks = [tick for tick in self.get(axis.ticker, "ticks") if scale.low <= tick <= scale.high]
         else:
-            ticks = _round_ticks(scale.low, scale.high, max(abs(scale.last - scale.first) / spacing, 3))
+            ticks = _round_ticks(scale.low, scale.high, max(abs(scale.last - scale.first) / spacing, 2.5))
         names = axis.major_label_overrides
         labels = (getattr(names[tick], "text", names[tick]) if tick in names else f"{tick:.7g}" for tick in ticks)
         return list(zip(scale(ticks).tolist(), labels, strict=True))

@@ -11,7 +11,7 @@ import pitchnodes as pn
 
 from .figures import Frame, add_legend, plain
 from .naming import Label
-from .panels import CurvePanel, MarksPanel, Panel, PitchPanel, Specs, Traces, panels_for
+from .panels import CurvePanel, ImagePanel, MarksPanel, Panel, PitchPanel, Specs, Traces, panels_for
 from .readout import pitch_words, value_at
 from .recording import KeptSound
 from .reference import Reference, ReferenceLayer, Verdict, pitch_port
@@ -19,6 +19,7 @@ from .spectrogram import Backdrop
 from .thinning import EventScroll, Scroll, events_between, is_sparse, reduce, thin
 
 _COMFORTABLE_HEIGHT = 470  # with the toolbars, this fills a notebook in a window 720 pixels high
+_NOTE_NAMES_WIDTH = 42
 _LIVE_BACKDROP = 120, 0.4  # rows, and columns for each pixel; every frame sends the whole image
 
 
@@ -56,15 +57,18 @@ class Sheet:
         self.time = models.Range1d(start=-seconds, end=0) if seconds else models.Range1d(start=0, end=1, name="time")
         self.panels = sorted(panels(specs, self.time, labels or {}, on_sound=sound), key=lambda panel: not panel.timed)
         self._scrolls: dict[str, Scroll | EventScroll] = {}
-        self._fit_heights()
+        self._fit_sizes()
         self._references: dict[Panel, ReferenceLayer] = {}
         self._backdrops: dict[Panel, Backdrop] = {}
         for panel in self.panels:
             self._furnish(panel, reference)
         self.layout = layouts.column([panel.figure for panel in self.panels], sizing_mode="stretch_width")
 
-    def _fit_heights(self) -> None:
+    def _fit_sizes(self) -> None:
         timed = [panel.figure for panel in self.panels if panel.timed]
+        if not any(isinstance(panel, ImagePanel) for panel in self.panels):
+            for made in timed:
+                made.min_border_right = _NOTE_NAMES_WIDTH
         growth = min(max(_COMFORTABLE_HEIGHT / sum(panel.figure.height for panel in self.panels), 0.8), 1.5)
         for made in timed:
             made.height = round(made.height * growth) if made.height * growth > 95 else made.height

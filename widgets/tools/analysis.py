@@ -10,12 +10,10 @@ import numpy as np
 
 import pitchnodes as pn
 
-from ..bridge.player import Sound
 from ..live.background import Background
 from ..live.runner import Inbox
-from ..live.sounds import Together, Tone
 from ..live.twin import GraphSettings, analyse, is_step
-from ..plots.naming import PortNames, node_titles
+from ..plots.naming import PortNames
 from ..plots.recording import KeptSound, RecentSound, Recording
 
 _WIDEST_PREVIEW = 60.0  # seconds
@@ -181,24 +179,10 @@ class Analysis:
         blocks = analyse(self.graph, sounds, stretch, wanted, settings)
         return None if blocks is None else self.names.join(blocks)
 
-    def audible(self, specs: Any, curve: Callable[[float, float], pn.Block | None]) -> dict[str, Sound | None]:
-        """All that can be heard, by name: the sources, each audio port, and each pitch curve as a tone."""
-        titles, ports = node_titles(self.graph.nodes), dict(self._ports)
-        sounds: dict[str, Any] = {titles[source]: sound for source, sound in self.sounds.items()}
-        if not sounds:
-            return {}
-        (name, source), pitched = next(iter(sounds.items())), [p for p, s in specs.items() if s.kind == "pitch"]
-        sounds |= {f"{titles[node]}: {port}": sound for (node, port), sound in ports.items()}
-        for port in (port for port in pitched if specs[port].channels <= _MOST_CHANNELS):
-            tone = "tone" if len(pitched) == 1 else f"tone of {self.names.labels[port].text(specs[port])}"
-            sounds[f"T{tone[1:]}"] = Tone(curve, port, source.sr)
-            sounds[f"{name} and {tone}"] = Together(source, Tone(curve, port, source.sr))
-        return sounds
-
     @property
-    def ports_stamp(self) -> tuple[Any, ...]:
-        """Changes when `audible` would give something else."""
-        return tuple((id(sound), sound.sr) for sound in (*self.sounds.values(), *list(self._ports.values())))
+    def ports(self) -> dict[tuple[pn.Node, str], KeptSound]:
+        """The sound of each audio port."""
+        return dict(self._ports)
 
     def settings(self) -> dict[pn.Node, dict[str, Any]]:
         return {node: node.settings for node in self.graph.nodes if is_step(node)}

@@ -18,7 +18,7 @@ from ..plots.naming import Label
 from ..plots.panels import EventPanel, LinePanel, Panel, PitchPanel, Specs, Traces, panels_for
 from ..plots.readout import value_at, value_words
 from ..plots.sheet import Sheet
-from .explorer import Explorer
+from .workbench import Workbench
 
 _RATE = 5000
 _SIMULATION = "Simulation"
@@ -126,7 +126,7 @@ class _FirstLoopImages(LinePanel):
         return [f"{name} {value_words(value[0])}" for name, value in values.items() if value is not None]
 
 
-class PMHLLLab(Explorer):
+class PMHLLLab(Workbench):
     """The six simulations of the PM-HLL paper, with controls for the signal and for the loop.
 
     It shows each loop's frequency and catch range, its HNR, its strobes and its stabilised images. Any other

@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import ipywidgets as ipw
 import numpy as np
 from bokeh import layouts, models
 
@@ -14,6 +15,7 @@ import pitchnodes as pn
 from ..bridge import hosts
 from ..bridge.player import Player
 from ..live.code import wav_bytes
+from ..live.controls import styled
 from ..live.runner import Inbox, tap
 from ..live.sounds import Samples
 from ..live.sources import Folder, endless, new_source, wants_microphone
@@ -31,12 +33,22 @@ _RATE = 16000
 _SECONDS, _KEPT_SECONDS = 4.0, 30.0
 _SCOPE_MILLISECONDS = 20.0
 _SPECTRUM_HERTZ = 5000
+_VOICE = {"fmin": 65.0, "fmax": 1100.0, "window": 2.0}
+_CAUTION = "Over the last 2 s. Research measures, not validated for diagnosis."
+_MEASURES = {
+    "jitter_local": ("jitter", "{:.2%}"),
+    "shimmer_local": ("shimmer", "{:.1%}"),
+    "hnr": ("HNR", "{:.1f} dB"),
+    "cpps": ("CPPS", "{:.1f} dB"),
+    "vibrato_rate": ("vibrato", "{:.1f} Hz"),
+    "vibrato_extent": ("extent", "±{:.0f} cents"),
+}
 
 
 class CandidateMonitor(View):
     """Scrolling f0 candidates and periodicity, with a steady waveform, the note on a staff and two spectra.
 
-    The last 30 s of sound can be replayed and saved.
+    Below them run the measures of `pitchnodes.VoiceMeasures`. The last 30 s of sound can be replayed and saved.
 
     Parameters
     ----------
@@ -69,6 +81,7 @@ class CandidateMonitor(View):
         self._finder = pn.WaveletCandidates(**settings)
         self._tape, self._frames, self._spectra = RecentSound(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
         self._sound, self._new_sound = Inbox(2.0), Inbox(_SECONDS)
+        self._measures = Inbox(_SECONDS)
         source, resample = new_source(sound, sr, mono=True, **endless(sound)), pn.Resample(_RATE)
         spectrum = pn.InterferenceFreeSpectrum(hop_length=_RATE // 32, n_fft=1024)
         graph = pn.Graph(
@@ -77,13 +90,14 @@ class CandidateMonitor(View):
             resample >> self._finder["candidates", "best", "phase", "periodicity"] >> tap(self._frames),
             resample >> spectrum["power", "plain"] >> tap(self._spectra),
             self._finder["best"] >> spectrum["f0"],
+            resample >> pn.VoiceMeasures(hop_length=_RATE // 2, **_VOICE) >> tap(self._measures),
         )
         self._shown_graph = pn.Graph(source >> resample >> self._finder["best", "candidates", "periodicity"] >> tap())
         super().__init__(graph, folder=folder)
-        self._player, self._timeline = (
-            Player(self._canvas, lambda _: None),
-            Timeline(self._canvas, self._invalidate, self._read),
-        )
+        self._player = Player(self._canvas, lambda _: None)
+        self._timeline = Timeline(self._canvas, self._invalidate, self._read)
+        self._measures_line = styled(ipw.Label(), "pn-measures")
+        caution = styled(ipw.Label(_CAUTION), "pn-note-line")
         self._timeline.cover(-_SECONDS, 0.0)
         self._limit, self._top, self._now = 1.0, 0.0, 0.0
         self._reset()
@@ -94,7 +108,8 @@ class CandidateMonitor(View):
             self._button("Save", "save", self._save_or_download, "The last 30 s as a new WAV file"),
         ]
         controls = self._controls(self._finder, ("fmin", "fmax", "stretch", "integration"))
-        self._open(controls, self._canvas, buttons=buttons, microphone=wants_microphone(sound))
+        measures = styled(ipw.HBox([self._measures_line, caution]), "pn-bar", "pn-under-plots")
+        self._open(controls, self._canvas, measures, buttons=buttons, microphone=wants_microphone(sound))
 
     def recording(self) -> tuple[np.ndarray, float]:
         """The last 30 s of sound, and its sample rate."""
@@ -186,9 +201,17 @@ class CandidateMonitor(View):
         return share_width((left, 1.7), (right, 1))
 
     def _reset(self) -> None:
-        for inbox in (self._tape, self._frames, self._spectra, self._sound, self._new_sound):
+        for inbox in (self._tape, self._frames, self._spectra, self._sound, self._new_sound, self._measures):
             inbox.clear()
         self._scroll = Scroll(pn.StreamSpec.audio(_RATE), _SECONDS, 400)
+
+    def _tick(self) -> None:
+        block = self._measures.between(self._measures.end - 0.75, np.inf)
+        words = []
+        for port, (name, form) in _MEASURES.items():
+            value = block[port][-1] if block is not None and block[port].size else np.nan
+            words.append(f"{name} {form.format(value) if np.isfinite(value) else '–'}")
+        self._measures_line.value = " · ".join(words)
 
     def _shown_time(self) -> float:
         return self._now
