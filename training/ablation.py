@@ -1,81 +1,53 @@
 """What each kind of evidence adds, from short trainings of equal length on the same scenes."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from pitchnodes.dsp.correlogram.linear import Correlogram
-from pitchnodes.dsp.tracker import grid
-from pitchnodes.dsp.tracker.decide import Settings
-from pitchnodes.dsp.tracker.evidence import SIZE, TAPERS, Evidence, EvidenceBank
-from training import fit, validate
+from pitchnodes.dsp.tracker import evidence
+from pitchnodes.dsp.tracker.combiner import Model
+from pitchnodes.dsp.tracker.core import Method
+from pitchnodes.dsp.tracker.decide import Decisions
+from pitchnodes.dsp.tracker.network import SIZES, Weights
+from training import examples, fit, layers, noises, scenes, validate
 from training.sounds import Sounds
 
-
-class WithCorrelogram(EvidenceBank):
-    """Adds Thumfart's summary autocorrelation at each bin's lag: two tapers, a low and a high group of bands."""
-
-    def __init__(self, bins: range, reference: float = 0.0) -> None:
-        super().__init__(bins, reference)
-        self._lags = grid.RATE / grid.to_hz(bins)
-        self._correlograms = [
-            Correlogram(taper.astype(float), int(self._lags[0]) + 2, self._bands(centres))
-            for taper in TAPERS
-            for centres in (np.arange(100, 1000, 200), np.arange(1100, 3600, 400))
-        ]
-
-    @staticmethod
-    def _bands(centres: np.ndarray) -> Any:
-        width = centres[1] - centres[0]
-        return lambda cycles: np.maximum(0, 1 - np.abs(cycles * grid.RATE - centres[:, None]) / width)
-
-    def process(self, samples: np.ndarray) -> Evidence:
-        frames = sliding_window_view(np.concatenate([self._recent, samples]), SIZE)[:: grid.STEP, None]
-        evidence, whole, rows = super().process(samples), self._lags.astype(int), []
-        for correlogram in self._correlograms:
-            summary = correlogram(frames, compression=0.75)[0]
-            between = summary[:, whole] + (self._lags - whole) * (summary[:, whole + 1] - summary[:, whole])
-            rows.append(4 * between / (summary[:, :1] + 1e-20))
-        extra = np.stack(rows, axis=1).astype(np.float32)
-        return evidence._replace(bins=np.concatenate([evidence.bins, extra], axis=1))
-
-
-VARIANTS: dict[str, dict[str, Any]] = {
-    "as shipped": {},
-    "without instantaneous frequency": {"without": ("frequency",)},
-    "with the correlogram": {"bank": WithCorrelogram},
-    "without the combs": {"without": ("comb",)},
+SIZE = SIZES["foreground"]
+LEFT_OUT: dict[str, Collection[int]] = {
+    "nothing": (),
+    "combs": evidence.COMBS,
+    "instantaneous frequency": (evidence.DEVIATION, evidence.STEADINESS),
 }
 
 
-def measure(cases: list[validate.Case], weights: fit.Weights, settings: Settings, **options: Any) -> list[float]:
-    """F1 on the whole signal and at 10 ms, and the median error in cents."""
-    whole, live = (validate.run(cases, weights, settings, lookahead, **options) for lookahead in (None, 0.01))
-    f1 = [validate.scores(cases, rows, settings.threshold).mean() for rows in (whole, live)]
-    return [*f1, validate.median_cents(cases, whole)]
+def train_without(rows: Collection[int], source: fit.Source, seed: int, steps: int, checkpoint: Path) -> Weights:
+    """Train from nothing, with those rows of the picture blank."""
+
+    def blanked(block: evidence.Evidence) -> evidence.Evidence:
+        block.picture[:, list(rows)] = 0
+        return block
+
+    def deaf(rng: np.random.Generator) -> examples.Heard:
+        heard = source(rng)
+        return heard._replace(evidence=map(blanked, heard.evidence))
+
+    start = layers.fresh(SIZE, np.random.default_rng(seed)) | fit.fit_scout(deaf, SIZE, seed, steps)
+    weights = fit.fit(deaf, SIZE, start, seed=seed, steps=steps, rate=0.01, checkpoint=checkpoint)
+    checkpoint.unlink()
+    for name in ("scout", "wide"):
+        weights[name][:, np.isin(evidence.READINGS[: SIZE.readings, 0], list(rows))] = 0
+    return weights
 
 
-def report(name: str, figures: Sequence[float]) -> None:
-    print(f"| {name} | {figures[0]:.4f} | {figures[1]:.4f} | {figures[2]:.1f} |", flush=True)
-
-
-def trial(sounds: Sounds, cases: list[validate.Case], seed: int, steps: int) -> dict[str, list[float]]:
-    """Each variant's figures after a training from one seed."""
-    figures = {}
-    for name, options in VARIANTS.items():
-        weights = fit.fit(sounds, seed, steps, **options)
-        figures[name] = measure(cases, weights, Settings(), bank=options.get("bank", EvidenceBank))
-        if not options:
-            figures["without the wavelet refinement"] = measure(cases, weights, Settings(tolerance=1e-12))
-    for name, values in figures.items():
-        report(f"{name}, seed {seed}", values)
-    return figures
-
-
-def ablate(sounds: Sounds, cases: list[validate.Case], seed: int, steps: int) -> None:
-    """Print each variant's mean over three seeds, since a seed alone moves F1 as much as some evidence does."""
-    trials = [trial(sounds, cases, seed + k, steps) for k in range(3)]
-    for name in trials[0]:
-        report(f"{name}, mean", np.mean([figures[name] for figures in trials], axis=0))
+def ablate(sounds: Sounds, cases: list[validate.Case], seed: int, folder: Path, steps: int = 800) -> None:
+    """Print each variant's scores for three seeds, since a seed alone moves F1 as much as some evidence does."""
+    backgrounds = noises.backgrounds(np.random.default_rng(seed), sounds, 45)
+    source = partial(examples.hear, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES["foreground"])
+    for own in range(seed, seed + 3):
+        for name, rows in LEFT_OUT.items():
+            model = Model(SIZE, train_without(rows, source, own, steps, folder / f"without {name}-{own}.pickle"))
+            validate.report(f"seed {own}, without {name}", cases, Method(model))
+            if not rows:
+                validate.report(f"seed {own}, without refinement", cases, Method(model, Decisions(tolerance=1e-12)))

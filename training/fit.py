@@ -1,88 +1,70 @@
-"""Fitting the combiner."""
+"""Fitting a network: first its scout, and then the layers that run where the scout points."""
 
 import pickle
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import torch
 from torch.nn import functional
 
-from pitchnodes.dsp.tracker import grid, network
-from pitchnodes.dsp.tracker.evidence import GROUPS, Evidence, EvidenceBank
-from pitchnodes.files import atomic_writer
-from training import labels, noises, scenes
-from training.layers import Trainable
-from training.sounds import Sounds
+from pitchnodes.dsp.tracker import network
+from pitchnodes.dsp.tracker.network import Size, Weights
+from training import examples, layers
+from training.examples import UNSURE, UNVOICED, Example, Heard
+from training.sounds import keep
 
-SCENES_PER_STEP = 4
-STAGES = ("past", "near", "far")
-HEAD_WEIGHTS = (0.2, 0.6, 0.2, 0.3, 1.2)  # in the order of network.DELAYS
-Weights = dict[str, np.ndarray]
+Tensors = dict[str, torch.Tensor]
+Source = Callable[[np.random.Generator], Heard]
 
-
-def search_range(rng: np.random.Generator, kind: str, f0: np.ndarray) -> range:
-    """Bins that usually hold the scene's pitches, and now and then miss them."""
-    voiced = f0[f0 > 0]
-    low, high = grid.to_bins(np.percentile(voiced, [1, 99]) if len(voiced) else [scenes.log_uniform(rng, 30, 3000)] * 2)
-    wide = 0.4 if kind in ("notes", "tones", "none") else 0.07
-    count = int(rng.choice([112, 112, 176, 192]) if rng.random() < wide else rng.choice([64, 64, 64, 64, 80, 80, 96]))
-    count = min(grid.N_BINS, max(count, int(high - low + 19) // 16 * 16))
-    first = rng.uniform(min(high + 2 - count, low - 1), low - 1)
-    if rng.random() < 0.4:  # most searches start near 55 Hz
-        first = np.clip(rng.normal(33, 4), high + 2 - count, low - 1)
-    elif rng.random() < 0.06:
-        first += rng.choice([-1, 1]) * rng.uniform(20, 60)
-    first = int(np.clip(first, 0, grid.N_BINS - count))
-    return range(first, first + count)
+HEAD_WEIGHTS = (0.25, 0.6, 0.2, 0.3, 1.2)  # in the order of network.DELAYS
+VOICING_WEIGHTS = (*HEAD_WEIGHTS[:-1], 0.5, 1.0)  # and last for the hindsight
+# A step takes PASSES batches of SCENES from a pool, in which it first replaces the oldest FRESH ones.
+PASSES, SCENES, FRESH, POOL = 2, 3, 3, 600
+SCOUT_BINS = 96  # about the pitch, in each frame that the scout learns from
 
 
-def observe(y: np.ndarray, bank: EvidenceBank, without: tuple[str, ...]) -> Evidence:
-    """Evidence whose frame k describes sample 160 k, as the tracker's does."""
-    evidence = bank.process(np.pad(y, (grid.STEP + grid.DELAY, 0))[: len(y)])
-    for group in without:
-        evidence.bins[:, GROUPS[group]] = 0
-    return evidence
+def delayed(positions: np.ndarray, frames: int) -> np.ndarray:
+    return np.pad(positions, ((0, 0), (frames, 0)), constant_values=UNSURE)[:, : positions.shape[1]]
 
 
-def delayed(values: np.ndarray, frames: int, fill: float) -> np.ndarray:
-    return np.concatenate([np.full((frames, *values.shape[1:]), fill, values.dtype), values[: len(values) - frames]])
+def outputs(weights: Tensors, size: Size, batch: Example) -> Tensors:
+    given = {"readings": torch.from_numpy(batch.readings), "summary": torch.from_numpy(batch.summary)}
+    values = layers.run(network.layers(size), weights, given, batch.sites)
+    outlook = torch.cat([values["far_state"], torch.from_numpy(batch.foresight)], dim=2)
+    return values | layers.run(network.hindsight_layers(size), weights, {"outlook": outlook}, batch.sites)
 
 
-def loss_of(model: Trainable, evidence: Evidence, f0: np.ndarray, bins: range) -> tuple[torch.Tensor, np.ndarray]:
-    """The loss, and for each head the counts of hits and of frames called or labelled voiced."""
-    model.start(evidence.bins)
-    summary = network.summarise(evidence.bands, evidence.levels, evidence.levels[0] * 0 + network.SILENCE)
-    results = network.combine(model, torch.from_numpy(summary), STAGES)
-    levels = np.pad(evidence.levels, ((network.DELAYS[-1], network.HORIZON - network.DELAYS[-1]), (0, 0)), "edge")
-    last = network.reconsider(model, results["far"][2], torch.from_numpy(network.foresight(levels)))
-    pitch = torch.cat([results[stage][0] for stage in STAGES], dim=1).log_softmax(2)
-    voicing = torch.cat([*(results[stage][1] for stage in STAGES), last]).T
+def loss_of(weights: Tensors, size: Size, batch: Example) -> tuple[torch.Tensor, np.ndarray]:
+    """The loss, and for each head the counts of hits, of frames called voiced, of those labelled so, and of those found."""
+    values, table = outputs(weights, size, batch), network.layers(size)
+    pitch = torch.stack([values[f"{stage}_pitch"][..., channel] for stage, channel in network.HEADS]).log_softmax(3)
+    heads = (*network.HEADS, ("hindsight", 0))
+    voicing = torch.stack([values[f"{stage}_voicing"][..., channel] for stage, channel in heads])
 
-    delays = (*network.DELAYS, network.DELAYS[-1] + network.HINDSIGHT)
-    truth = np.stack([delayed(f0, d, labels.UNSURE) for d in delays], axis=1)
-    position = grid.to_bins(np.maximum(truth, 1)) - bins.start
-    voiced = (position > -0.5) & (position < len(bins) - 0.5)
-    position = np.clip(position[:, :-1], 0, len(bins) - 1.001)
-    below = position.astype(int)
-    pair = pitch.gather(2, torch.from_numpy(np.stack([below, below + 1], axis=2)))
-    shares = np.stack([below + 1 - position, position - below], axis=2) * (voiced[:, :-1] * HEAD_WEIGHTS)[..., None]
-    known = (truth != labels.UNSURE) * np.array([*HEAD_WEIGHTS[:-1], 0.5, 1.0])
+    truth = np.stack([delayed(batch.positions, delay) for delay in network.DELAYS])
+    sites = np.stack([np.roll(batch.sites, network.lag(table, stage), axis=1) for stage, _ in network.HEADS])
+    shares = np.maximum(0, 1 - np.abs(sites.astype(np.float32) - truth[..., None]))
+    # A pitch that the scout missed counts as unvoiced, as whatever is said of it will be wrong.
+    found = shares.sum(axis=3) > 0.2
+    right = np.take_along_axis(shares, pitch.detach().numpy().argmax(axis=3)[..., None], 3)[..., 0] > 0
+    truth = np.concatenate([truth, delayed(truth[-1], network.HINDSIGHT)[None]])
+    found, right = (np.concatenate([a, np.roll(a[-1:], network.HINDSIGHT, axis=2)]) for a in (found, right))
+    known = (truth != UNSURE) * np.array(VOICING_WEIGHTS, np.float32)[:, None, None]
     loss = 1.5 * functional.binary_cross_entropy_with_logits(
-        voicing, torch.from_numpy(voiced).float(), torch.from_numpy(known).float(), reduction="sum"
+        voicing, torch.from_numpy(found).float(), torch.from_numpy(known), reduction="sum"
     )
-    loss = loss - (pair * torch.from_numpy(shares).float()).sum()
-
-    right = np.abs(pitch.detach().numpy().argmax(axis=2) - position) < 1
-    right = np.column_stack([right, delayed(right[:, -1], network.HINDSIGHT, False)])
+    loss = loss - (pitch * torch.from_numpy(shares * np.array(HEAD_WEIGHTS, np.float32)[:, None, None, None])).sum()
     called = (voicing.detach().numpy() > 0) & (known > 0)
-    return loss / len(f0), np.stack([(right & called & voiced).sum(0), called.sum(0) + voiced.sum(0)])
+    counts = np.array([right & called & (truth > UNVOICED), called, truth > UNVOICED, found]).sum(axis=(2, 3))
+    return loss / truth.shape[2], counts
 
 
 class Muon:
     """Momentum made orthogonal for each matrix (Jordan and others, 2024), and Adam for vectors."""
 
-    def __init__(self, weights: dict[str, torch.Tensor]) -> None:
+    def __init__(self, weights: Tensors) -> None:
         self._matrices = [w for w in weights.values() if w.ndim == 2 and len(w) > 4]
         self._momenta = [np.zeros(w.shape, np.float32) for w in self._matrices]
         self._all = list(weights.values())
@@ -91,7 +73,7 @@ class Muon:
         )
 
     def step(self, rate: float) -> None:
-        torch.nn.utils.clip_grad_norm_(self._all, 12.0, foreach=True)
+        torch.nn.utils.clip_grad_norm_(self._all, 18.0, foreach=True)
         self._adam.param_groups[0]["lr"] = rate / 2
         self._adam.step()
         for weights, momentum in zip(self._matrices, self._momenta, strict=True):
@@ -109,70 +91,83 @@ class Muon:
             weights.grad = None
 
 
-def fit(
-    sounds: Sounds,
-    seed: int,
-    steps: int,
-    *,
-    rate: float = 0.01,
-    mix: scenes.Mix = scenes.FIRST_ROUND,
-    start: Weights | None = None,
-    without: tuple[str, ...] = (),
-    bank: type[EvidenceBank] = EvidenceBank,
-    checkpoint: Path | None = None,
-) -> Weights:
-    """Train on fresh scenes, from ``start`` if given. The groups of evidence named in ``without`` are zero.
-
-    Progress is kept in ``checkpoint``, and a run that finds the file goes on from there.
-    """
+def trainable(weights: Weights) -> Tensors:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    rng = np.random.default_rng([seed, 2 if start is None else 7])
-    backgrounds = noises.backgrounds(rng, sounds, int(np.clip(steps // 40, 45, 400)))
-    if mix.bleed:
-        backgrounds["soloist"] = [noises.soloist(rng, sounds) for _ in backgrounds["drone"]]
-    model, optimiser = Trainable(seed), None
-    for name, values in (start or {}).items():
-        model.weights[name] = torch.tensor(values, dtype=torch.float32, requires_grad=True)
-    done = 0
-    if checkpoint and checkpoint.exists():
-        done, rng, model.weights, optimiser = pickle.loads(checkpoint.read_bytes())
-    counts, total, began = np.zeros((2, 6)), 0.0, time.process_time()
-    every = min(500, steps // 4)
+    return {name: torch.tensor(values, dtype=torch.float32, requires_grad=True) for name, values in weights.items()}
+
+
+def export(weights: Tensors) -> Weights:
+    return {name: values.detach().numpy().copy() for name, values in weights.items()}
+
+
+def scout_frames(rng: np.random.Generator, heard: Heard, size: Size) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For some frames, the readings of SCOUT_BINS bins, and how much each is the pitch of that frame and those before."""
+    frames, done = [], 0
+    positions = np.pad(heard.positions, (3, 0), constant_values=UNSURE)
+    for evidence in heard.evidence:
+        for frame in rng.integers(len(evidence.levels), size=5):
+            recent = positions[done + frame : done + frame + 4]
+            if recent[1] == UNSURE or (recent.max() <= UNVOICED and rng.random() < 0.7):
+                continue
+            centre = recent.max() if recent.max() > UNVOICED else rng.integers(heard.n_bins)
+            bins = (int(centre) + rng.integers(-SCOUT_BINS + 4, -3) + np.arange(SCOUT_BINS)) % heard.n_bins
+            group, lane = divmod(int(frame), examples.LANES)
+            one = evidence._replace(picture=evidence.picture[group : group + 1])
+            readings = examples.readings_at(one, np.tile(bins.astype(np.int32), (lane + 1, 1)), size.readings)[-1]
+            shares = np.maximum(0, 1 - np.abs(bins - recent[:, None]) / 1.5).sum(axis=0)
+            shares = np.r_[shares, shares.sum() == 0]  # the last stands for no pitch
+            frames.append((readings.astype(np.float16), (shares / shares.sum()).astype(np.float32)))
+        done += len(evidence.levels)
+    return frames
+
+
+def fit_scout(source: Source, size: Size, seed: int, steps: int) -> Weights:
+    rng = np.random.default_rng([seed, 11])
+    frames = [frame for _ in range(steps // 2 + 1) for frame in scout_frames(rng, source(rng), size)]
+    readings, shares = (torch.from_numpy(np.stack(values)) for values in zip(*frames, strict=True))
+    weights = trainable(
+        {
+            "scout": rng.normal(0, size.readings**-0.5, (size.scout, size.readings)),
+            "scout.bias": np.zeros(size.scout),
+            "scout_vote": rng.normal(0, 0.2, (1, size.scout)),
+            "scout_vote.bias": np.full(1, -3.0),
+        }
+    )
+    optimiser = Muon(weights)
+    for step in range(steps):
+        batch = torch.from_numpy(rng.integers(len(frames), size=96))
+        hidden = functional.linear(readings[batch].float(), weights["scout"], weights["scout.bias"]).relu_()
+        scores = functional.linear(hidden, weights["scout_vote"], weights["scout_vote.bias"])[..., 0]
+        functional.cross_entropy(functional.pad(scores, (0, 1)), shares[batch]).backward()
+        optimiser.step(0.03 * (1 - step / steps))
+    return export(weights)
+
+
+def fit(source: Source, size: Size, start: Weights, *, seed: int, steps: int, rate: float, checkpoint: Path) -> Weights:
+    """Train all but the scout, from the weights ``start``. A run that finds its ``checkpoint`` goes on from there."""
+    scout = {name: values for name, values in start.items() if name.startswith("scout")}
+    weights = trainable({name: values for name, values in start.items() if name not in scout})
+    done, rng, optimiser = 0, np.random.default_rng([seed, 12]), Muon(weights)
+    if checkpoint.exists():
+        done, rng, weights, optimiser = pickle.loads(checkpoint.read_bytes())
+    pool = [examples.example(source(rng), scout, size) for _ in range(min(POOL // 6, steps))]
+    counts, total, began, every = np.zeros((4, 6)), 0.0, time.process_time(), min(250, steps)
     for step in range(done, steps):
-        for _ in range(SCENES_PER_STEP):
-            kind, (y, f0) = scenes.scene(rng, sounds, backgrounds, mix)
-            f0 = f0[:: grid.STEP // labels.STEP]
-            bins = search_range(rng, kind, f0)
-            earlier = 10 ** rng.uniform(0, 4) if rng.random() < 0.12 else 0.0  # something loud came before
-            if scenes.happens(rng, mix.resumed):
-                earlier = max(earlier, 10 ** rng.uniform(0.4, 1.2))  # about the peak of a foreground of unit power
-            loss, tally = loss_of(model, observe(y, bank(bins, earlier), without), f0, bins)
+        pool = pool[-POOL:] + [examples.example(source(rng), scout, size) for _ in range(FRESH)]
+        chosen = pool[-FRESH:] + [pool[index] for index in rng.integers(len(pool), size=PASSES * SCENES - FRESH)]
+        for first in range(0, len(chosen), SCENES):
+            batch = Example(*map(np.stack, zip(*chosen[first : first + SCENES], strict=True)))
+            loss, tally = loss_of(weights, size, batch)
             loss.backward()
             counts += tally
-            total += loss.item()
-        optimiser = optimiser or Muon(model.weights)
+            total += loss.item() / len(chosen)
         optimiser.step(rate * min((step + 1) / 30, 1, 0.01 + (1 - step / steps) / 0.8))
         if (step + 1) % every == 0:
-            f1 = " ".join(f"{value:.3f}" for value in 2 * counts[0] / counts[1])
-            loss_text = f"{total / every / SCENES_PER_STEP:.3f}"
-            print(
-                f"step {step + 1}, {time.process_time() - began:.0f} s: loss {loss_text}, F1 by head {f1}", flush=True
-            )
-            counts, total = np.zeros((2, 6)), 0.0
-            if checkpoint:
-                keep((step + 1, rng, model.weights, optimiser), checkpoint)
-    return export(model, without)
-
-
-def keep(value: object, path: Path) -> None:
-    """Write the whole file or none of it."""
-    with atomic_writer(path) as file:
-        pickle.dump(value, file)
-
-
-def export(model: Trainable, without: tuple[str, ...]) -> Weights:
-    weights = {name: w.detach().numpy().astype(np.float16) for name, w in model.weights.items()}
-    for group in without:
-        weights["wide"][:, GROUPS[group]] = 0
-    return weights
+            hits, called, voiced, found = counts
+            f1 = " ".join(f"{value:.3f}" for value in 2 * hits / (called + voiced))
+            progress = f"step {step + 1}, {time.process_time() - began:.0f} s: loss {total / every:.3f}"
+            print(f"{progress}, scout finds {found[-2] / voiced[-2]:.3f}, F1 by head {f1}", flush=True)
+            counts, total = np.zeros((4, 6)), 0.0
+            keep((step + 1, rng, weights, optimiser), checkpoint)
+    return scout | export(weights)

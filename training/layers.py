@@ -1,200 +1,214 @@
-"""The combiner under PyTorch. The bin layers run the package's own kernel, forward and backward."""
+"""The networks under PyTorch, for a batch of whole scenes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 import torch
+from torch.nn import functional
 
-from pitchnodes.dsp.tracker.grid import LANES
-from pitchnodes.dsp.tracker.network import BIN_LAYERS, room, tap_offsets
-from pitchnodes.dsp.tracker.products import NO_FLOOR, convolve, pool
-from pitchnodes.dsp.tracker.vectors import TALL, tall_tile
+from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.simd import LANES, if_less, load, maximum, store
+from pitchnodes.dsp.tracker import grid, network
+from pitchnodes.dsp.tracker.network import Kind, Layer, Size, Weights
+from pitchnodes.dsp.tracker.products import COLUMNS, aligned_zeros, multiply
 
-READ_AND_LEARNED = {name for name, layer in BIN_LAYERS.items() if layer.rectify}
-compiled = numba.njit(fastmath=True, cache=True)
-
-
-@compiled
-def _gate(grad: Any, out: Any, skipped: Any, at: Any, rectify: bool, gated: Any, bias: Any, passed: Any) -> None:
-    """Gradients before the rectifier, and of the bias. ``at`` holds where frame 0 and bin 0 lie in each array."""
-    n_bins = gated.shape[2] - 2 * at[4]
-    u0, u1, u2 = np.uint64(at[1]), np.uint64(at[3]), np.uint64(at[4])
-    for t in range(len(bias)):
-        for c in range(bias.shape[1]):
-            total, own, other = np.float32(0), np.uint64(t + at[0]), np.uint64(t + max(at[2], 0))
-            if at[2] >= 0:
-                for b in range(np.uint64(n_bins)):
-                    g = grad[own, c, u0 + b] * np.float32(out[own, c, u0 + b] > skipped[other, c, u1 + b])
-                    gated[t, c, u2 + b] = g
-                    total += g
-                for b in range(np.uint64(n_bins)):
-                    passed[other, c, u1 + b] += grad[own, c, u0 + b]
-            else:
-                least = np.float32(0 if rectify else -1e30)
-                for b in range(np.uint64(n_bins)):
-                    g = grad[own, c, u0 + b] * np.float32(out[own, c, u0 + b] > least)
-                    gated[t, c, u2 + b] = g
-                    total += g
-            bias[t, c] = total
+Table = dict[str, Layer]
+_CHUNK = 64  # rows
 
 
-@compiled
-def _weight_gradient(source: Any, first: int, starts: Any, gated: Any, margin: int, frames: int) -> Any:
-    """(inputs, outputs): the sum over frames and bins of each input times each output's gradient."""
-    channels, stride = source.shape[1:]
-    outputs, n_bins = gated.shape[1], gated.shape[2] - 2 * margin
-    width = -(-outputs // LANES) * LANES
-    work = np.zeros((n_bins + len(starts) * channels, width), np.float32)  # a frame transposed, then the sums
-    offsets, zero, left = np.arange(n_bins) * width, np.zeros(1, np.float32), np.uint64(margin)
-    for t in range(frames):
-        for o in range(outputs):
-            for b in range(np.uint64(n_bins)):
-                work[b, o] = gated[t, o, left + b]
-        for tap in range(len(starts)):
-            for c in range(0, channels, TALL):
-                for o in range(0, width, LANES):
-                    row, sums = (
-                        ((first + t) * channels + c) * stride + starts[tap],
-                        (n_bins + tap * channels + c) * width + o,
-                    )
-                    tall_tile(
-                        source, row, stride, work, o, offsets, n_bins, zero, 0, 0, NO_FLOOR, work, sums, width, work,
-                        sums, width, channels - c,
-                    )  # fmt: skip
-    return work[n_bins:, :outputs]
+@kernel
+def _find_rows(sites: np.ndarray, own_lag: int, source_lag: int, taps: np.ndarray) -> np.ndarray:
+    """For each site and tap (back, up), the row of `_Site.source` that it reads."""
+    scenes, frames, count = sites.shape
+    rows = np.empty((scenes, frames, count, len(taps)), np.int32)
+    slots = np.empty((frames, grid.N_BINS + 64), np.int8)
+    for scene in range(scenes):
+        slots[:] = -1
+        for frame in range(frames):
+            for site in range(count):
+                slots[frame, 32 + sites[scene, frame, site]] = site
+        for frame in range(frames):
+            for tap in range(len(taps)):
+                then = frame - taps[tap, 0]
+                for site in range(count):
+                    slot = site if tap == 0 else -1  # sites that were picked before the start lie nowhere
+                    if frame >= own_lag and then >= source_lag:
+                        slot = slots[then - source_lag, 32 + sites[scene, frame - own_lag, site] + taps[tap, 1]]
+                    row = (scene * frames + then) * count + slot if then >= 0 else sites.size + 1
+                    rows[scene, frame, site, tap] = row if slot >= 0 else sites.size
+    return rows.reshape(-1, len(taps))
 
 
-@compiled
-def _pass_back(weights: Any, gated: Any, offsets: Any, grad: Any, margin: int) -> None:
-    """Add to the gradient of a layer's source."""
-    frames, channels, stride = grad.shape
-    count, zero = len(offsets), np.zeros(1, np.float32)
-    for t in range(frames):
-        for column in range(0, stride - 2 * margin, LANES):
-            for c in range(0, channels, TALL):
-                start, target = (
-                    t * gated.shape[1] * gated.shape[2] + column,
-                    (t * channels + c) * stride + margin + column,
-                )
-                tall_tile(
-                    weights, c * count, count, gated, start, offsets, count, zero, 0, 0, NO_FLOOR, grad, target, stride,
-                    grad, target, stride, channels - c,
-                )  # fmt: skip
+class _Site(NamedTuple):
+    """What both passes through a layer at the sites need."""
+
+    source: np.ndarray  # (rows, channels), then the row for absent sites and one of zeros
+    rows: np.ndarray  # (rows, taps): the row that each tap reads
+    inputs: np.ndarray  # scratch for a chunk of rows
+    active: np.ndarray  # (rows, outputs), after the rectifier
+    residual: bool
 
 
-@compiled
-def _unpool(values: Any, first: int, highest: Any, grad: Any, out: Any) -> None:
-    for t in range(grad.shape[1]):
-        for c in range(grad.shape[0]):
-            row, top, share = np.uint64(first + t), highest[c, t], grad[c, t]
-            if top > 0:
-                for b in range(values.shape[2]):
-                    out[row, c, b] += share * np.float32(values[row, c, b] == top)
+@inlined
+def _gather(site: _Site, first: int, count: int) -> None:
+    channels, width = site.source.shape[1], site.inputs.shape[1]
+    for n in range(count):
+        for tap in range(site.rows.shape[1]):
+            start = site.rows[first + n, tap] * channels
+            for channel in range(0, channels, LANES):
+                store(site.inputs, n * width + tap * channels + channel, load(site.source, start + channel))
 
 
-class Planes:
-    """A bin layer's output (history + frames, channels, margin + bins + margin), and its gradient."""
+@kernel
+def _forward(site: _Site, turned: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+    """``turned`` is (inputs, outputs), and ``bias`` has a row for each frame."""
+    width, outputs = turned.shape
+    starts, products, sites = np.arange(width) * outputs, np.empty(_CHUNK * outputs, np.float32), len(out) // len(bias)
+    for first in range(0, len(out), _CHUNK):
+        count = min(_CHUNK, len(out) - first)
+        _gather(site, first, count)
+        multiply(site.inputs, turned, starts, products, count, outputs)
+        for n in range(count):
+            own_bias = (first + n) // sites * outputs
+            for channel in range(0, outputs, LANES):
+                value = maximum(load(products, n * outputs + channel) + load(bias, own_bias + channel), 0)
+                store(site.active, (first + n) * outputs + channel, value)
+                if site.residual:
+                    value += load(site.inputs, n * width + channel)
+                store(out, (first + n) * outputs + channel, value)
 
-    def __init__(self, name: str, values: np.ndarray) -> None:
-        self.history, self.margin = room(name)
-        self.values = values
-        self.grad = np.zeros(values.shape, np.float32) if name in READ_AND_LEARNED else values
 
-    def inner(self, array: np.ndarray) -> np.ndarray:
-        return array[self.history :, :, self.margin : array.shape[2] - self.margin]
+@kernel
+def _backward(
+    site: _Site, weights: np.ndarray, gradient: np.ndarray, bias: np.ndarray, source: np.ndarray
+) -> np.ndarray:
+    """Return the gradient of the weights, and add to those of ``bias`` and, unless it is empty, ``source``."""
+    (outputs, width), channels, sites = weights.shape, site.source.shape[1], len(gradient) // len(bias)
+    gated, turned = np.zeros((_CHUNK, outputs), np.float32), np.zeros((outputs, _CHUNK), np.float32)
+    passed, part, summed = np.zeros(_CHUNK * width, np.float32), np.zeros_like(weights), np.zeros_like(weights)
+    starts = np.arange(max(_CHUNK, outputs)) * width
+    for first in range(0, len(gradient), _CHUNK):
+        count = min(_CHUNK, len(gradient) - first)
+        _gather(site, first, count)
+        for n in range(count):
+            own_bias = (first + n) // sites * outputs
+            for channel in range(0, outputs, LANES):
+                at = (first + n) * outputs + channel
+                value = if_less(0, load(site.active, at), load(gradient, at), 0)
+                store(gated, n * outputs + channel, value)
+                store(bias, own_bias + channel, load(bias, own_bias + channel) + value)
+        for channel in range(outputs):
+            for n in range(_CHUNK):
+                turned[channel, n] = gated[n, channel] if n < count else 0
+        multiply(turned, site.inputs, starts[:_CHUNK], part, outputs, width)
+        for at in range(0, summed.size, LANES):
+            store(summed, at, load(summed, at) + load(part, at))
+        if not len(source):
+            continue
+        multiply(gated, weights, starts[:outputs], passed, count, width)
+        for n in range(count):
+            for tap in range(site.rows.shape[1]):
+                start = site.rows[first + n, tap] * channels
+                for channel in range(0, channels, LANES):
+                    value = load(source, start + channel) + load(passed, n * width + tap * channels + channel)
+                    if site.residual and tap == 0:
+                        value += load(gradient, (first + n) * outputs + channel)
+                    store(source, start + channel, value)
+    return summed
 
 
-class _BinLayer(torch.autograd.Function):
-    """Gradients of planes add up in place. PyTorch sees only a token for each, which orders the steps."""
-
-    @staticmethod
-    def forward(ctx: Any, name: str, planes: dict[str, Planes], token: Any, weights: Any, bias: Any) -> Any:
-        layer = BIN_LAYERS[name]
-        source = planes[layer.source]
-        frames, channels, n_bins = source.inner(source.values).shape
-        history, margin = room(name)
-        out = planes[name] = Planes(name, np.zeros((history + frames, layer.channels, n_bins + 2 * margin), np.float32))
-        offsets = tap_offsets(layer.taps, channels, source.values.shape[2], source.margin)
-        first = source.history - max(back for back, _ in layer.taps)
-        skip = -1 if layer.skip is None else offsets[layer.skip * channels]
-        floor = np.float32(0) if layer.rectify else NO_FLOOR
-        w, b = weights.detach().numpy(), bias.detach().contiguous().numpy()
-        convolve(w, b, source.values, first, offsets, skip, floor, out.values[history:], margin)
-        ctx.saved = layer, source, out, w, len(b), first, offsets[::channels].copy()
-        return torch.zeros(()) if layer.rectify else torch.from_numpy(out.values)
+class _SiteLayer(torch.autograd.Function):
+    """A rectified layer at the sites. In chunks that stay in the cache it takes a third of the time of PyTorch's."""
 
     @staticmethod
-    def backward(ctx: Any, grad: Any) -> Any:
-        layer, source, out, w, bias_rows, first, starts = ctx.saved
-        frames, channels, n_bins = source.inner(source.values).shape
-        oldest, margin = source.history - first, max(abs(up) for _, up in layer.taps)
-        gated = np.zeros((frames + oldest, layer.channels, n_bins + 2 * margin), np.float32)
-        bias = np.empty((frames, layer.channels), np.float32)
-        skipped = -1 if layer.skip is None else source.history - layer.taps[layer.skip][0]
-        at = np.array([out.history, out.margin, skipped, source.margin, margin])
-        incoming = out.grad if layer.rectify else grad.contiguous().numpy()
-        _gate(incoming, out.values, source.values, at, layer.rectify, gated, bias, source.grad)
-        dw = _weight_gradient(source.values, first, starts, gated, margin, frames).T
-        if layer.source != "evidence":
-            mirrored = tuple((oldest - back, -up) for back, up in layer.taps)
-            offsets = tap_offsets(mirrored, layer.channels, gated.shape[2], margin)
-            turned = w.reshape(layer.channels, -1, channels).transpose(2, 1, 0).reshape(channels, -1).copy()
-            newest = min(back for back, _ in layer.taps)
-            _pass_back(turned, gated[newest:], offsets, source.grad[source.history :], source.margin)
-        bias = bias if bias_rows > 1 else bias.sum(axis=0, keepdims=True)
-        return None, None, torch.zeros(()), torch.from_numpy(dw.copy()), torch.from_numpy(bias)
-
-
-class _Pool(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, planes: Planes, token: Any) -> Any:
-        ctx.saved = planes, pool(planes.values[planes.history :])
-        return torch.from_numpy(ctx.saved[1].copy())
+    def forward(ctx: Any, source: Any, absent: Any, weights: Any, bias: Any, rows: np.ndarray) -> Any:
+        """``source`` is (rows, channels), and ``bias`` (frames, outputs). A layer with several taps is residual."""
+        padded = np.pad(weights.detach().numpy(), ((0, 0), (0, -weights.shape[1] % COLUMNS)))
+        residual = rows.shape[1] > 1
+        values = torch.cat([source, absent[None], 0 * absent[None]]) if residual else source
+        out, active = np.empty((2, len(source), len(padded)), np.float32)
+        site = _Site(values.detach().numpy(), rows, aligned_zeros(_CHUNK, padded.shape[1]), active, residual)
+        _forward(site, padded.T.copy(), bias.detach().contiguous().numpy(), out)
+        ctx.saved = site, padded, bias.shape
+        return torch.from_numpy(out)
 
     @staticmethod
-    def backward(ctx: Any, grad: Any) -> Any:
-        planes, highest = ctx.saved
-        _unpool(planes.values, planes.history, highest, grad.contiguous().numpy(), planes.grad)
-        return None, torch.zeros(())
+    def backward(ctx: Any, gradient: Any) -> Any:
+        site, padded, bias_shape = ctx.saved
+        wanted, (count, taps), channels = ctx.needs_input_grad[0], site.rows.shape, site.source.shape[1]
+        source, bias = torch.zeros((count + 2) * wanted, channels), torch.zeros(bias_shape)
+        weights = _backward(site, padded, gradient.contiguous().numpy(), bias.numpy(), source.numpy())
+        weights = torch.from_numpy(weights[:, : taps * channels].copy())
+        return source[:count] if wanted else None, source[count] if site.residual else None, weights, bias, None
 
 
-class Trainable:
-    """The network's operations on one whole clip. Weights are made when a layer is first used."""
+def run(
+    table: Table, weights: dict[str, torch.Tensor], given: dict[str, torch.Tensor], sites: np.ndarray
+) -> dict[str, torch.Tensor]:
+    """Every layer's values: (scenes, frames, channels), or (scenes, frames, sites, channels)."""
+    values = dict(given)
+    for name, layer in table.items():
+        if name in given:
+            continue
+        source = layer.taps[0].source
+        if layer.kind == Kind.POOL:
+            values[name] = functional.max_pool2d(values[source].permute(0, 3, 1, 2), (1, sites.shape[2]))[..., 0].mT
+            continue
+        matrix, bias = weights[name], weights[f"{name}.bias"]
+        if layer.kind == Kind.FRAME:
+            taps = [functional.pad(values[s], (0, 0, back, -back)) if back else values[s] for s, back, _ in layer.taps]
+            total = functional.linear(torch.cat(taps, dim=2) if len(taps) > 1 else taps[0], matrix, bias)
+            total = total.relu_() if layer.rectify else total
+            values[name] = total if layer.skip is None else total + taps[layer.skip]
+            continue
+        if not layer.rectify:
+            values[name] = functional.linear(values[source], matrix, bias)
+            continue
+        bias = bias[None] if layer.context is None else (bias + values[layer.context]).flatten(0, 1)
+        rows = np.arange(sites.size, dtype=np.int32)[:, None]
+        if layer.skip is not None:
+            places = np.array([tap[1:] for tap in layer.taps])
+            rows = _find_rows(sites, network.lag(table, name), network.lag(table, source), places)
+        total = _SiteLayer.apply(values[source].flatten(0, 2), weights.get(f"{source}.absent"), matrix, bias, rows)
+        values[name] = total.unflatten(0, sites.shape)
+    return values
 
-    def __init__(self, seed: int) -> None:
-        self.weights: dict[str, torch.Tensor] = {}
-        self._generator = torch.Generator().manual_seed(seed)
 
-    def start(self, evidence: np.ndarray) -> None:
-        self._planes = {"evidence": Planes("evidence", evidence)}
-        self._tokens = {"evidence": torch.zeros(())}
+def whole_table(size: Size) -> Table:
+    return network.layers(size) | network.hindsight_layers(size)
 
-    def _layer(self, name: str, outputs: int, inputs: int, modest: bool) -> tuple[torch.Tensor, torch.Tensor]:
-        if name not in self.weights:
-            scale = (0.4 if modest else 1.2) / inputs**0.5
-            self.weights[name] = (scale * torch.randn(outputs, inputs, generator=self._generator)).requires_grad_()
-            self.weights[f"{name}.bias"] = torch.zeros(outputs, requires_grad=True)
-        return self.weights[name], self.weights[f"{name}.bias"]
 
-    def bins(self, name: str, bias: Any = None) -> Any:
-        layer = BIN_LAYERS[name]
-        inputs = len(layer.taps) * self._planes[layer.source].values.shape[1]
-        w, b = self._layer(name, layer.channels, inputs, layer.skip is not None)
-        total = b[None] if bias is None else b + bias.T
-        self._tokens[name] = _BinLayer.apply(name, self._planes, self._tokens[layer.source], w, total)
-        return self._tokens[name]
+def fresh(size: Size, rng: np.random.Generator) -> Weights:
+    """Random weights for all but the scout."""
+    table, weights = whole_table(size), {}
+    for name, layer in table.items():
+        if layer.kind in (Kind.SITE, Kind.FRAME):
+            inputs = sum(table[tap.source].channels for tap in layer.taps)
+            scale = (1.2 if layer.rectify and layer.skip is None else 0.4) / inputs**0.5
+            weights[name] = rng.normal(0, scale, (layer.channels, inputs))
+            weights[f"{name}.bias"] = np.zeros(layer.channels)
+            if layer.kind == Kind.SITE and layer.skip is not None:
+                weights[f"{layer.taps[0].source}.absent"] = np.zeros(layer.channels)
+    return {name: values.astype(np.float32) for name, values in weights.items()}
 
-    def pool(self, name: str) -> Any:
-        return _Pool.apply(self._planes[name], self._tokens[name])
 
-    def frames(
-        self, name: str, parts: list[Any], channels: int, delays: tuple[int, ...] = (0,), skip: int | None = None,
-        rectify: bool = True,
-    ) -> Any:  # fmt: skip
-        x = torch.cat(parts) if len(parts) > 1 else parts[0]
-        taps = [torch.nn.functional.pad(x, (d, -d)) if d else x for d in delays]
-        w, b = self._layer(name, channels, len(x) * len(taps), skip is not None or not rectify)
-        y = torch.addmm(b[:, None], w, torch.cat(taps) if len(taps) > 1 else x)
-        y = y.relu() if rectify else y
-        return y if skip is None else y + taps[skip]
+def grown(old: Weights, old_size: Size, size: Size, rng: np.random.Generator) -> Weights:
+    """Weights of ``size`` that begin by computing what the ``old`` ones do. Layers that those lack begin faint."""
+    table, old_table, weights = whole_table(size), whole_table(old_size), fresh(size, rng)
+    for name, new in weights.items():
+        if name not in old:
+            new *= 0.1
+        elif new.ndim == 1:
+            new[: len(old[name])] = old[name]
+        else:
+            new *= 0.3
+            new[: len(old[name])] = 0
+            column = old_column = 0
+            for tap in table[name].taps:
+                width, old_width = table[tap.source].channels, old_table[tap.source].channels
+                kept = np.arange(old_width)
+                if tap.source == "outlook":  # the state grows in front of the foresight
+                    kept[-network.N_FORESIGHT :] += width - old_width
+                new[: len(old[name]), column + kept] = old[name][:, old_column : old_column + old_width]
+                column, old_column = column + width, old_column + old_width
+    return weights

@@ -1,6 +1,7 @@
 """Backgrounds and their colours."""
 
 import numpy as np
+import soxr
 from scipy import fft
 
 from training.labels import SR
@@ -99,6 +100,22 @@ def drone(rng: np.random.Generator, sounds: Sounds) -> np.ndarray:
     return distant(rng, y)
 
 
+def hum(rng: np.random.Generator) -> np.ndarray:
+    """The mains, from a dull drone to a buzz."""
+    spectrum, k = np.zeros(LENGTH // 2 + 1, complex), np.arange(1, int(log_uniform(rng, 2, 60)) + 1)
+    amplitudes = k ** -rng.uniform(0.3, 1.6) * 10 ** rng.normal(0, rng.choice([0, 0.2, 0.5]), len(k))
+    amplitudes[rng.integers(2) :: 2] *= rng.choice([1, 1, 1, 0.1])
+    turns = rng.random(len(k)) * rng.integers(2)
+    spectrum[k * round(rng.choice([50, 60]) * LENGTH / SR)] = amplitudes * np.exp(2j * np.pi * (turns + 0.25))
+    return unit(unit(fft.irfft(spectrum)) + log_uniform(rng, 0.003, 0.7) * steady(rng))
+
+
+def looped(rng: np.random.Generator, recording: np.ndarray) -> np.ndarray:
+    """A stretch of a recording, at another speed."""
+    y = np.resize(np.roll(recording, rng.integers(len(recording))), int(1.4 * LENGTH))
+    return unit(soxr.resample(y, SR * log_uniform(rng, 0.75, 1.33), SR, "LQ")[:LENGTH])
+
+
 def soloist(rng: np.random.Generator, sounds: Sounds) -> np.ndarray:
     """One singer or player in the next room, or spilling from headphones."""
     y, filled = np.zeros(LENGTH, np.float32), 0
@@ -117,4 +134,9 @@ def backgrounds(rng: np.random.Generator, sounds: Sounds, count: int) -> dict[st
         "talkers": [babble(rng, sounds, int(rng.integers(1, 4))) for _ in range(count // 3)],
         "clatter": [clatter(rng, sounds) for _ in range(count)],
         "drone": [drone(rng, sounds) for _ in range(count // 2)],
+        "soloist": [soloist(rng, sounds) for _ in range(count // 2)],
+        "hum": [hum(rng) for _ in range(count)],
+        "outdoors": [looped(rng, y) for y in sounds.noises],
+        "machines": [looped(rng, y) for y in sounds.machines],
+        "records": [looped(rng, sounds.music[k % len(sounds.music)]) for k in range(count)],
     }

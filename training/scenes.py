@@ -6,42 +6,53 @@ import numpy as np
 import soxr
 from scipy import fft
 
-from training import noises, tones
+from training import bands, noises, tones
 from training.labels import SR, STEP, UNSURE, Clip
 from training.rooms import room
 from training.sounds import Sounds
-from training.voices import log_uniform
+from training.voices import log_uniform, wander
 
 SIZE = 1 << 16  # of the transform that applies rooms and channels
 LENGTH = 330 * 160
+Backgrounds = dict[str, list[np.ndarray]]
 
 
 class Mix(NamedTuple):
-    """How often a round of training meets each kind of foreground, and the scenes of a longer recording."""
+    """How often a network meets each kind of foreground, and music behind it."""
 
     kinds: dict[str, float]
-    pauses: float = 0.0  # a phrase ends, and a long pause follows
-    resumed: float = 0.0  # the same foreground was heard just before the scene
-    bleed: float = 0.0  # something pitched is heard far below the foreground
+    music: float
+    music_db: tuple[float, float]  # the foreground over the music
 
 
-FIRST_ROUND = Mix(
-    {"spoken": 0.27, "respoken": 0.16, "sung": 0.2, "instruments": 0.12, "notes": 0.07, "tones": 0.155, "none": 0.025}
-)
-SECOND_ROUND = Mix(
-    FIRST_ROUND.kinds | {"spoken": 0.26, "respoken": 0.11, "sung": 0.1, "performed": 0.17, "tones": 0.145},
-    pauses=0.25,
-    resumed=0.3,
-    bleed=0.3,
-)
-BLEED_DB = (26, 52)  # below the foreground
+MIXES = {
+    "foreground": Mix(
+        {"spoken": 0.26, "respoken": 0.09, "sung": 0.05, "performed": 0.14, "songs": 0.13, "held": 0.01}
+        | {"instruments": 0.1, "notes": 0.06, "tones": 0.14, "none": 0.02},
+        music=0.42,
+        music_db=(-2, 11),
+    ),
+    "voice": Mix(
+        {"spoken": 0.15, "respoken": 0.03, "sung": 0.1, "performed": 0.29, "songs": 0.29, "held": 0.03}
+        | {"solo": 0.08, "none": 0.03},
+        music=0.86,
+        music_db=(-8, 8),
+    ),
+}
+SUNG = ("sung", "performed", "songs", "held")
+PAUSES = 0.25  # the chance that a phrase ends and a long pause follows
+BLEED, BLEED_DB = 0.25, (24, 50)  # something pitched is heard far below the foreground
+HUM, HUM_DB = 0.12, (17, 48)
+SOFTER, SOFTER_DB = 0.08, (15, 48)  # all becomes much softer at once
 # Background: (chance, lowest and highest signal-to-noise ratio in dB)
 BACKGROUNDS = {
     "steady": (0.25, -6, 10),
-    "crowd": (0.19, 1, 13),
+    "crowd": (0.18, 1, 13),
     "talkers": (0.02, 10, 25),
-    "clatter": (0.12, -1, 14),
-    "drone": (0.08, 18, 40),
+    "clatter": (0.11, -1, 14),
+    "drone": (0.04, 18, 40),
+    "outdoors": (0.05, 0, 15),
+    "machines": (0.01, 8, 25),
 }
 _HZ = np.maximum(fft.rfftfreq(SIZE, 1 / SR), 1).astype(np.float32)
 
@@ -78,7 +89,7 @@ def pitch_of(clip: Clip) -> float:
 
 def tone_sequence(rng: np.random.Generator) -> Clip:
     """One long tone or several short ones, within an octave or so of each other."""
-    centre, long = log_uniform(rng, 24, 4600), rng.random() < 0.45
+    centre, long = log_uniform(rng, *(24, 4600) if rng.random() < 0.85 else (14, 7000)), rng.random() < 0.45
     parts: list[Clip] = []
     while sum(len(clip.y) for clip in parts) < LENGTH:
         gap = int(log_uniform(rng, 1, 150)) * (rng.random() < 0.6)
@@ -92,13 +103,15 @@ def foreground(rng: np.random.Generator, sounds: Sounds, kind: str, pause: bool 
     """Clips of one kind, one after another; with ``pause``, the end of one and a long gap."""
     n = LENGTH // STEP
     y, f0 = np.zeros(LENGTH, np.float32), np.zeros(n, np.float32)
-    if kind == "none":
-        return Clip(y, f0)
     if kind == "tones":
-        return tone_sequence(rng)
+        y, f0 = tone_sequence(rng)
+        if pause:
+            audible = np.arange(n) < rng.uniform(0.25, 0.7) * n
+            y, f0 = y * np.repeat(audible, STEP), f0 * audible
+        return Clip(y, f0)
     played = kind in ("instruments", "notes")
     stock = sounds.instruments[rng.integers(len(sounds.instruments))] if played else getattr(sounds, kind)
-    speed = log_uniform(rng, 0.68, 1.35) if kind == "spoken" else log_uniform(rng, 0.86, 1.12)
+    speed = log_uniform(rng, *{"spoken": (0.68, 1.35), "songs": (0.7, 1.4), "held": (0.8, 1.6)}.get(kind, (0.86, 1.12)))
     index, pace = int(rng.integers(len(stock))), log_uniform(rng, 60, 500)
     midway, long = rng.random() < 0.4, rng.random() < 0.4
     pause = pause and not played
@@ -137,56 +150,130 @@ def band(low: float, high: float, order: float) -> np.ndarray:
     return (1 + np.minimum(np.abs((_HZ * _HZ - low * high) / (_HZ * (high - low))), 100) ** (2 * order)) ** -0.5
 
 
+def excerpt(rng: np.random.Generator, y: np.ndarray) -> np.ndarray:
+    return noises.unit(y[rng.integers(len(y) - LENGTH) :][:LENGTH].astype(np.float32))
+
+
+def below(rng: np.random.Generator, decibels: tuple[float, float]) -> np.float32:
+    return np.float32(10 ** (-rng.uniform(*decibels) / 20))
+
+
 def stretch(rng: np.random.Generator, loops: list[np.ndarray]) -> np.ndarray:
-    return noises.unit(np.roll(loops[rng.integers(len(loops))], rng.integers(noises.LENGTH))[:LENGTH])
+    return excerpt(rng, loops[rng.integers(len(loops))])
 
 
-def happens(rng: np.random.Generator, chance: float) -> bool:
-    """A chance of zero draws nothing, so what a round leaves out does not shift its seeded scenes."""
-    return chance > 0 and rng.random() < chance
+def reverberation(rng: np.random.Generator, sounds: Sounds, direct_db: tuple[float, float]) -> np.ndarray:
+    """The frequency response of a measured or a made-up room."""
+    if rng.random() < 0.7:
+        return fft.rfft(room(rng, rng.uniform(0.2, 0.85), rng.uniform(*direct_db)), SIZE)
+    return 1 + fft.rfft(sounds.tails[rng.integers(len(sounds.tails))], SIZE) * below(rng, direct_db)
 
 
-def scene(
-    rng: np.random.Generator, sounds: Sounds, backgrounds: dict[str, list[np.ndarray]], mix: Mix
-) -> tuple[str, Clip]:
-    """A kind of foreground, and that foreground in a random room, channel and background."""
-    kind = str(rng.choice(list(mix.kinds), p=list(mix.kinds.values())))
-    y, f0 = foreground(rng, sounds, kind, happens(rng, mix.pauses))
-    if kind == "none":
-        loops = backgrounds[rng.choice(["steady", "steady", "steady", "crowd", "clatter"])]
-        return kind, Clip(stretch(rng, loops), f0)
-    if kind == "tones" and rng.random() < 0.6:
-        return kind, Clip(
-            y + stretch(rng, backgrounds["steady"]) * (rng.random() < 0.5) * 10 ** -rng.uniform(0.7, 4), f0
-        )
-    if rng.random() < 0.6 and kind != "tones":
-        y = y + stretch(rng, backgrounds["steady"]) * np.float32(10 ** -rng.uniform(1.5, 3.2))
-    if np.mean(f0 > 0) > 0.1 and happens(rng, mix.bleed):
-        loops = backgrounds[rng.choice(["soloist", "drone", "talkers"])]
-        y = noises.unit(y) + stretch(rng, loops) * np.float32(10 ** (-rng.uniform(*BLEED_DB) / 20))
-    response = noises.colour(rng, SIZE, rng.choice([0, 2, 5]))
-    reverberant, limited = rng.random() < 0.3, rng.random()
-    if reverberant:
-        response = response * fft.rfft(room(rng, rng.uniform(0.2, 0.85), rng.uniform(-1, 9)), SIZE)
+def music(rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, f0: np.ndarray) -> np.ndarray:
+    """An accompaniment to the pitches ``f0``, mixed and mastered in some way."""
+    if rng.random() < 0.14:
+        y = stretch(rng, backgrounds["records"])
+    else:
+        y = excerpt(rng, bands.fitting(rng, sounds.backings, f0).y)
+    if rng.random() < 0.3:
+        y = y + excerpt(rng, bands.fitting(rng, sounds.solos, f0).y) * below(rng, (0, 12))
+    if rng.random() < 0.3:  # a player's tuning wavers, and so does a tape's
+        drift = np.cumsum(wander(rng, LENGTH // 160 + 1, rng.uniform(3, 25))) * 160 * log_uniform(rng, 0.001, 0.005)
+        samples = np.arange(LENGTH)
+        y = np.interp(samples + np.interp(samples, np.arange(len(drift)) * 160, drift), samples, y).astype(np.float32)
+    response = noises.colour(rng, SIZE, rng.choice([2, 4, 6]))
+    if rng.random() < 0.4:
+        response = response * reverberation(rng, sounds, (-4, 10))
+    y = noises.unit(fft.irfft(fft.rfft(y, SIZE) * response)[:LENGTH])
+    return noises.unit(np.tanh(y / np.float32(rng.uniform(1, 4)))) if rng.random() < 0.2 else y
+
+
+def softened(rng: np.random.Generator, y: np.ndarray) -> np.ndarray:
+    """From some moment on, ``y`` is much softer."""
+    progress = np.clip((np.arange(LENGTH) - rng.uniform(0.1, 0.6) * LENGTH) / log_uniform(rng, 10, 3000), 0, 1)
+    return y * below(rng, SOFTER_DB) ** progress.astype(np.float32)
+
+
+def channel(rng: np.random.Generator, kind: str, f0: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The frequency response of a microphone and a line, and whether that is a telephone's."""
+    response, draw = noises.colour(rng, SIZE, rng.choice([0, 2, 5])), rng.random()
     heard = f0[f0 > 0] if np.any(f0 > 0) else np.array([200.0])
-    if limited < 0.2 and (kind != "tones" or heard.min() > 300) and heard.max() < 3500:
-        response = response * band(rng.uniform(220, 420), rng.uniform(3000, 3900), rng.choice([3, 5, 8, 8]))
-    elif limited < 0.4 and kind != "tones":
-        response = response * band(
-            log_uniform(rng, 30, 160), max(rng.uniform(2500, 8000), heard.max()), rng.choice([1, 2, 4])
-        )
+    if draw < 0.2 and (kind != "tones" or heard.min() > 300) and heard.max() < 3500:
+        return response * band(rng.uniform(220, 420), rng.uniform(3000, 3900), rng.choice([3, 5, 8, 8])), True
+    if draw < 0.4 and kind != "tones":
+        top = max(rng.uniform(2500, 8000), heard.max())
+        return response * band(log_uniform(rng, 30, 160), top, rng.choice([1, 2, 4])), False
+    return response, False
+
+
+def plain_scene(
+    rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, kind: str, clip: Clip
+) -> np.ndarray:
+    """The foreground in a random room, channel and noise."""
+    y, f0 = clip
+    if rng.random() < 0.6 and kind != "tones":
+        y = y + stretch(rng, backgrounds["steady"]) * below(rng, (30, 64))
+    if np.mean(f0 > 0) > 0.1 and rng.random() < BLEED:
+        source = rng.choice(["soloist", "drone", "talkers", "band"])
+        other = music(rng, sounds, backgrounds, f0) if source == "band" else stretch(rng, backgrounds[source])
+        y = noises.unit(y) + other * below(rng, BLEED_DB)
+    response, telephone = channel(rng, kind, f0)
+    if reverberant := rng.random() < 0.32:
+        response = response * reverberation(rng, sounds, (-1, 9))
     y = noises.unit(fft.irfft(fft.rfft(y, SIZE) * response)[:LENGTH])
     if rng.random() < 0.03:
         y = noises.unit(np.clip(y, -rng.uniform(0.3, 2), rng.uniform(0.3, 2)))
-    draw = rng.random() * (1.8 if reverberant or limited < 0.2 else 0.85)
+    draw = rng.random() * (1.8 if reverberant or telephone else 0.85)
     for name, (chance, lowest, highest) in BACKGROUNDS.items():
         if 0 <= draw < chance:
-            y = y + stretch(rng, backgrounds[name]) * np.float32(10 ** (-rng.uniform(lowest, highest) / 20))
+            y = y + stretch(rng, backgrounds[name]) * below(rng, (lowest, highest))
         draw -= chance
     if rng.random() < 0.2:
-        y = y + stretch(rng, backgrounds["steady"]) * np.float32(10 ** -rng.uniform(0.6, 2.5))
-    if rng.random() < 0.05:  # a telephone line carries the background too
-        y = fft.irfft(fft.rfft(y, SIZE) * band(min(heard.min(), rng.uniform(20, 300)), max(heard.max(), 3700), 8))[
-            :LENGTH
-        ]
-    return kind, Clip(y.astype(np.float32), f0)
+        y = y + stretch(rng, backgrounds["steady"]) * below(rng, (12, 50))
+    if rng.random() < 0.05 and np.any(f0 > 0):  # a telephone line carries the background too
+        line = band(min(f0[f0 > 0].min(), rng.uniform(20, 300)), max(f0.max(), 3700), 8)
+        y = fft.irfft(fft.rfft(y, SIZE) * line)[:LENGTH]
+    return y
+
+
+def song_scene(rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, clip: Clip, mix: Mix) -> np.ndarray:
+    """The foreground over music."""
+    response = noises.colour(rng, SIZE, rng.choice([2, 4, 6]))
+    if rng.random() < 0.35:
+        response = response * band(log_uniform(rng, 60, 400), rng.uniform(3500, 8000), rng.choice([1, 2]))
+    if rng.random() < 0.4:
+        response = response * reverberation(rng, sounds, (4, 18))
+    y = noises.unit(fft.irfft(fft.rfft(clip.y, SIZE) * response)[:LENGTH])
+    y *= np.float32(min(1, np.sqrt(np.mean(clip.f0 != 0) / 0.7)))  # a short phrase is sung no louder than a long one
+    y = y + music(rng, sounds, backgrounds, clip.f0) * below(rng, mix.music_db)
+    return y + stretch(rng, backgrounds["steady"]) * below(rng, (15, 60))
+
+
+def scene(rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, mix: Mix) -> tuple[str, Clip]:
+    """A kind of foreground, and that foreground among other sounds. A "solo" is an instrument, labelled unvoiced."""
+    kind = str(rng.choice(list(mix.kinds), p=list(mix.kinds.values())))
+    if kind in ("none", "solo"):
+        f0 = np.zeros(LENGTH // STEP, np.float32)
+        if kind == "solo":
+            clip = Clip(excerpt(rng, sounds.solos[rng.integers(len(sounds.solos))].y), f0)
+            return kind, Clip(plain_scene(rng, sounds, backgrounds, kind, clip).astype(np.float32), f0)
+        if "solo" in mix.kinds and rng.random() < 0.7:
+            return kind, Clip(music(rng, sounds, backgrounds, f0), f0)
+        source = rng.choice(["steady", "steady", "steady", "crowd", "clatter", "outdoors"])
+        return kind, Clip(stretch(rng, backgrounds[source]), f0)
+
+    humming = rng.random() < HUM
+    clip = foreground(rng, sounds, kind, humming or rng.random() < PAUSES)
+    accompanied = rng.random() < mix.music * (1 if kind in SUNG else 0.5 if "solo" in mix.kinds else 0.1)
+    softer = rng.random() < SOFTER * (2 if kind == "tones" else 1)
+    if accompanied and kind != "tones":
+        y = song_scene(rng, sounds, backgrounds, clip, mix)
+    elif rng.random() < (0.6 if kind == "tones" else 0.4 * (humming or softer)):
+        y = clip.y + stretch(rng, backgrounds["steady"]) * (rng.random() < 0.6) * below(rng, (14, 80))
+    else:
+        y = plain_scene(rng, sounds, backgrounds, kind, clip)
+    if softer:
+        y = softened(rng, y)
+    elif humming and np.mean(clip.f0 > 0) > 0.1:
+        y = noises.unit(y) + stretch(rng, backgrounds["hum"]) * below(rng, HUM_DB)
+    return kind, Clip(y.astype(np.float32), clip.f0)

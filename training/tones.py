@@ -51,16 +51,19 @@ def tone(rng: np.random.Generator, centre: float, seconds: float) -> Clip:
     time, steady = np.arange(n) * STEP / SR, rng.random() < 0.55
     semitones, swell = np.zeros(n), np.ones(n)
     if not steady:
-        semitones += rng.choice([0, 0.2, 0.5, 1.1]) * np.sin(2 * np.pi * (rng.uniform(4, 7.5) * time + rng.random()))
+        depth = rng.choice([0, 0.2, 0.5, 1.1, rng.uniform(1, 3)])
+        semitones += depth * np.sin(2 * np.pi * (rng.uniform(4, 8) * time + rng.random()))
         semitones += (rng.random() < 0.35) * rng.uniform(-14, 14) * (time - time.mean()) / max(1, seconds)
         semitones += (rng.random() < 0.4) * 0.08 * wander(rng, n, 10)
         swell = 10 ** (rng.choice([0, 0, 0.1, 0.25]) * wander(rng, n, 60))
-    f0 = np.clip(centre * 2 ** (semitones * min(1, centre / 70) / 12), 23.5, 4600)
+    f0 = np.clip(centre * 2 ** (semitones * min(1, centre / 70) / 12), 12, 7500)
     samples, knots = np.arange(n * STEP), np.arange(n) * STEP
     cycles = np.cumsum(np.interp(samples, knots, f0)) / SR + rng.random()
     table = np.fft.irfft(timbre(rng, f0.max()), TABLE)
     y = np.interp(cycles % 1 * TABLE, np.arange(TABLE + 1), np.r_[table, table[0]] / table.std())
     attack, release = log_uniform(rng, 0.0005, 0.06), log_uniform(rng, 0.0005, 0.06)
     gain = np.minimum(1, np.minimum(time / attack, time[::-1] / release))
+    if rng.random() < 0.15:  # plucked
+        swell = swell * 10 ** (-rng.uniform(15, 60) / 20 * time / max(seconds, 1))
     y *= np.interp(samples, knots, gain * swell)
     return Clip(y.astype(np.float32), (f0 * (gain > 0.1)).astype(np.float32))

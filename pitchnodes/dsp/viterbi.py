@@ -1,10 +1,27 @@
 """A streaming Viterbi decoder that chooses one pitch candidate a frame, or none."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .jit import kernel
 
 UNVOICED = -1
+
+
+class _Costs(NamedTuple):
+    jump: float
+    max_jump: float
+    switch: float
+
+
+class _Paths(NamedTuple):
+    """The best path into each candidate of the newest frame. The last state is "unvoiced"."""
+
+    totals: np.ndarray
+    octaves: np.ndarray  # of the candidates
+    origins: np.ndarray  # for a ring of frames, the state that each came from
+    updated: np.ndarray  # scratch for the next totals
 
 
 class PathDecoder:
@@ -47,10 +64,13 @@ class PathDecoder:
         max_jump_cost: float = np.inf,
     ) -> None:
         self.delay = delay
-        self._costs = (float(jump_cost), float(max_jump_cost), float(switch_cost))
-        self._totals = np.zeros(n_candidates + 1)  # the last state is "unvoiced"
-        self._octaves = np.zeros(n_candidates)
-        self._origins = np.zeros((delay + 1, n_candidates + 1), np.int32)
+        self._costs = _Costs(float(jump_cost), float(max_jump_cost), float(switch_cost))
+        self._paths = _Paths(
+            totals=np.zeros(n_candidates + 1),
+            octaves=np.zeros(n_candidates),
+            origins=np.zeros((delay + 1, n_candidates + 1), np.int32),
+            updated=np.zeros(n_candidates + 1),
+        )
         self._count = 0
 
     def push(self, scores: np.ndarray, octaves: np.ndarray) -> np.ndarray:
@@ -60,12 +80,11 @@ class PathDecoder:
         an empty slot ``-inf``. ``octaves`` is log2 of each pitch, and finite in empty slots too.
         A choice is a candidate's index, or ``UNVOICED`` (-1).
         """
-        if scores.shape != octaves.shape or scores.shape[1:] != self._octaves.shape:
-            raise ValueError(f"scores and octaves must both have shape (frames, {len(self._octaves)})")
+        if scores.shape != octaves.shape or scores.shape[1:] != self._paths.octaves.shape:
+            raise ValueError(f"scores and octaves must both have shape (frames, {len(self._paths.octaves)})")
         choices = np.empty(len(scores), np.int64)
         scores, octaves = np.array(scores, np.float64, order="C"), np.array(octaves, np.float64, order="C")
-        state = (self._totals, self._octaves, self._origins, self._count)
-        _advance(scores, octaves, *state, *self._costs, choices)
+        _advance(self._paths, self._costs, self._count, scores, octaves, choices)
         undecided = max(0, self.delay - self._count)
         self._count += len(scores)
         return choices[undecided:]
@@ -73,37 +92,28 @@ class PathDecoder:
     def flush(self) -> np.ndarray:
         """Return the choices for the frames still undecided when the stream ends."""
         choices = np.empty(min(self.delay, self._count), np.int64)
-        state = int(self._totals.argmax())
+        state = int(self._paths.totals.argmax())
         for age in range(len(choices)):
-            choices[-1 - age] = UNVOICED if state == len(self._octaves) else state
-            state = self._origins[(self._count - 1 - age) % len(self._origins), state]
+            choices[-1 - age] = UNVOICED if state == len(self._paths.octaves) else state
+            state = self._paths.origins[(self._count - 1 - age) % len(self._paths.origins), state]
         return choices
 
 
 @kernel
 def _advance(
-    scores: np.ndarray,
-    octaves: np.ndarray,
-    totals: np.ndarray,
-    previous: np.ndarray,
-    origins: np.ndarray,
-    count: int,
-    jump_cost: float,
-    max_jump_cost: float,
-    switch_cost: float,
-    choices: np.ndarray,
+    paths: _Paths, costs: _Costs, count: int, scores: np.ndarray, octaves: np.ndarray, choices: np.ndarray
 ) -> None:
+    totals, previous, origins, updated = paths.totals, paths.octaves, paths.origins, paths.updated
     unvoiced, ring = len(previous), len(origins)
-    updated = np.empty(unvoiced + 1)
     for frame in range(len(scores)):
         row = (count + frame) % ring
         leader = 0
         for state in range(unvoiced + 1):
-            best, origin = totals[unvoiced] - (0.0 if state == unvoiced else switch_cost), unvoiced
+            best, origin = totals[unvoiced] - (0.0 if state == unvoiced else costs.switch), unvoiced
             for before in range(unvoiced):
-                cost = switch_cost
+                cost = costs.switch
                 if state < unvoiced:
-                    cost = min(jump_cost * abs(octaves[frame, state] - previous[before]), max_jump_cost)
+                    cost = min(costs.jump * abs(octaves[frame, state] - previous[before]), costs.max_jump)
                 if count + frame == 0:
                     cost = 0.0  # a path may start anywhere
                 if totals[before] - cost > best:

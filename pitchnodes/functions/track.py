@@ -10,10 +10,17 @@ from .common import PitchResult, resolve_hop, run_pitch
 
 
 def pitch_chain(
-    *, fmin: float, fmax: float, sr: float, hop_length: int, frame_length: int = 2048, lookahead: float | None = None
+    *,
+    fmin: float,
+    fmax: float,
+    sr: float,
+    hop_length: int,
+    frame_length: int = 2048,
+    lookahead: float | None = None,
+    follow: str = "foreground",
 ) -> PitchTracker:
     """The node that `track` runs. It needs neither ``sr`` nor ``frame_length``; other methods' chains do."""
-    return PitchTracker(fmin=fmin, fmax=fmax, hop_length=hop_length, lookahead=lookahead, name="track")
+    return PitchTracker(fmin=fmin, fmax=fmax, hop_length=hop_length, lookahead=lookahead, follow=follow, name="track")
 
 
 def track(
@@ -25,6 +32,8 @@ def track(
     frame_length: int = 2048,
     hop_length: int | None = None,
     lookahead: float | None = None,
+    follow: str = "foreground",
+    workers: int = 1,
     fill_na: float | None = np.nan,
     center: bool = True,
     win_length: Any = None,
@@ -45,7 +54,7 @@ def track(
     y : array, shape (..., n)
         The sound. Leading axes are independent channels.
     fmin, fmax : float
-        The range to search, in Hz, from 6.25 up to ``sr / 2``. Time grows with its width in octaves.
+        The range to search, in Hz, from 1.6 up to ``sr / 2``. A pitch outside it is unvoiced.
     sr : number
         The sample rate.
     frame_length : int
@@ -54,6 +63,11 @@ def track(
         Samples between frames. None is ``frame_length // 4``.
     lookahead : float or None
         Seconds after a frame's time that may affect it, as in a live `PitchTracker`. None is all that helps.
+    follow : {"foreground", "voice"}
+        Whatever is in front, or only a singer or speaker. "voice" follows one through music, and leaves instruments
+        unvoiced.
+    workers : int
+        Threads among which the channels are shared. -1 is one for each processor. The results do not depend on it.
     fill_na : float or None
         The ``f0`` of unvoiced frames. None keeps the best guess.
     center : bool
@@ -84,5 +98,7 @@ no_trough_prob, pad_mode, transition_min_prob
     220.0
     """
     hop = resolve_hop(frame_length, hop_length)
-    chain = pitch_chain(fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, lookahead=lookahead)
-    return run_pitch(chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na)
+    chain = pitch_chain(fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, lookahead=lookahead, follow=follow)
+    return run_pitch(
+        chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na, workers=workers
+    )

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, products, spectra
-from pitchnodes.dsp.tracker.combiner import WEIGHTS_FILE, Running, load_weights
+from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, products, scout, spectra
+from pitchnodes.dsp.tracker.combiner import Combiner, shipped
+from pitchnodes.dsp.tracker.network import Kind
+from pitchnodes.dsp.tracker.refine import Refiner
 
 
 def noisy_tone(hz, frames, noise=0.3):
@@ -14,73 +16,114 @@ def noisy_tone(hz, frames, noise=0.3):
     return (y + noise * np.random.default_rng(0).standard_normal(len(t))).astype(np.float32)
 
 
-class PlainOperations:
-    """The layers as their description reads, on a whole clip, in double precision."""
-
-    def __init__(self, weights, bins):
-        self.weights, self.planes = weights, {"evidence": bins.astype(float)}
-
-    def bins(self, name, bias=None):
-        layer = network.BIN_LAYERS[name]
-        frames, _, n_bins = self.planes[layer.source].shape
-        padded = np.pad(self.planes[layer.source], ((20, 0), (0, 0), (30, 30)))
-        taps = [padded[20 - back :][:frames, :, 30 + up :][..., :n_bins] for back, up in layer.taps]
-        y = self.weights[name] @ np.concatenate(taps, axis=1) + self.weights[f"{name}.bias"][:, None]
-        y += 0 if bias is None else bias.T[..., None]
-        y = np.maximum(y, 0) if layer.rectify else y
-        self.planes[name] = y if layer.skip is None else y + taps[layer.skip]
-        return self.planes[name]
-
-    def pool(self, name):
-        return self.planes[name].max(axis=2).T
-
-    def frames(self, name, parts, channels, delays=(0,), skip=None, rectify=True):
-        x = np.concatenate(parts)
-        taps = [np.pad(x, ((0, 0), (delay, 0)))[:, : x.shape[1]] for delay in delays]
-        y = self.weights[name] @ np.concatenate(taps) + self.weights[f"{name}.bias"][:, None]
-        y = np.maximum(y, 0) if rectify else y
-        return y if skip is None else y + taps[skip]
+def readings(heard, count=len(evidence.READINGS)):
+    """(frames, readings, bins)"""
+    rows = np.concatenate(heard.picture.transpose(0, 3, 1, 2))[: len(heard.levels)]
+    n_bins = rows.shape[2] - grid.BELOW - grid.ABOVE
+    return np.stack([rows[:, row, first : first + n_bins] for row, first in evidence.READINGS[:count]], axis=1)
 
 
-@pytest.mark.parametrize("stage", ["past", "near", "far"])
-def test_the_streamed_network_equals_its_plain_form(stage):
-    rng, weights = np.random.default_rng(1), load_weights()
-    bins = rng.standard_normal((90, evidence.N_FEATURES, 64), np.float32)
-    summary = rng.standard_normal((evidence.N_BANDS + 3, 90), np.float32)
-    pitch, voicing, _ = network.combine(PlainOperations(weights, bins), summary, (stage,))[stage]
-    running = Running(weights)
-    for part in np.split(np.arange(90), [1, 2, 19, 60, 63]):
-        running.start(bins[part])
-        got = network.combine(running, summary[:, part], (stage,))[stage]
-        np.testing.assert_allclose(got[0], pitch[part], atol=1e-4 * np.abs(pitch).max())
-        np.testing.assert_allclose(got[1], voicing[:, part], atol=1e-4 * np.abs(voicing).max())
+def plain_layers(table, weights, given, sites):
+    """The layers as their description reads, in double precision. A site layer is {bin: channels} for each frame."""
+    values, frames = dict(given), range(len(sites))
+
+    def read(tap, frame, place=None):
+        then = frame - tap.back
+        if place is None:
+            return values[tap.source][then] if then >= 0 else np.zeros(table[tap.source].channels)
+        rows = values[tap.source][then] if then >= 0 else {None: np.zeros(table[tap.source].channels)}
+        return rows.get(None if place == "nowhere" else place + tap.up, weights.get(f"{tap.source}.absent"))
+
+    def apply(name, frame, inputs):
+        layer = table[name]
+        total = weights[name] @ np.concatenate(inputs) + weights[f"{name}.bias"]
+        total = total + (values[layer.context][frame] if layer.context else 0)
+        return np.maximum(total, 0 if layer.rectify else -np.inf) + (0 if layer.skip is None else inputs[layer.skip])
+
+    def at_sites(name, frame):
+        (first, *others), picked = table[name].taps, frame - network.lag(table, name)
+        if picked < 0:  # such sites lie nowhere, so they have no neighbours
+            absent = [weights[f"{tap.source}.absent"] for tap in others]
+            return {None: apply(name, frame, [read(first, frame, "nowhere"), *absent])}
+        return {k: apply(name, frame, [read(tap, frame, k) for tap in table[name].taps]) for k in sites[picked]}
+
+    for name, layer in table.items():
+        if layer.kind == Kind.POOL:
+            values[name] = [np.max(list(rows.values()), axis=0) for rows in values[layer.taps[0].source]]
+        elif layer.kind == Kind.FRAME:
+            values[name] = [apply(name, frame, [read(tap, frame) for tap in layer.taps]) for frame in frames]
+        elif layer.kind == Kind.SITE:
+            values[name] = [at_sites(name, frame) for frame in frames]
+    return values
+
+
+@pytest.mark.parametrize("follow", network.SIZES)
+def test_the_streamed_network_equals_its_plain_form(follow):
+    model, y, bins = shipped(follow), noisy_tone(200, 75, noise=1), range(32, 112)
+    whole = evidence.EvidenceBank(bins).process(y)
+    sites = scout.Scout(model.weights, len(bins), model.size.sites).process(whole)
+    rows = [dict(enumerate(frame.T.astype(float))) for frame in readings(whole, model.size.readings)]
+    plain = plain_layers(network.layers(model.size), model.weights, {"summary": whole.summary, "readings": rows}, sites)
+    for delay, (stage, head) in zip(network.DELAYS, network.HEADS, strict=True):
+        bank, combiner = evidence.EvidenceBank(bins), Combiner(model, len(bins), delay)
+        for part in np.split(y, grid.STEP * np.array([1, 2, 19, 60, 63])):
+            combiner.listen(bank.process(part))
+        got = combiner.verdicts()
+        pitch = [
+            [rows[k][head] for k in own] for rows, own in zip(plain[f"{stage}_pitch"][delay:], got.sites, strict=True)
+        ]
+        np.testing.assert_allclose(got.pitch, pitch, atol=1e-3)
+        np.testing.assert_allclose(got.voicing, np.array(plain[f"{stage}_voicing"])[delay:, head], atol=1e-3)
+
+
+def test_the_scout_picks_the_highest_scores():
+    weights, heard = shipped("foreground").weights, evidence.EvidenceBank(range(32, 112)).process(noisy_tone(200, 21))
+    hidden = weights["scout"] @ readings(heard, weights["scout"].shape[1]) + weights["scout.bias"][:, None]
+    scores = (weights["scout_vote"] @ np.maximum(hidden, 0))[:, 0] + weights["scout_vote.bias"]
+    carried = np.zeros(82)
+    for own, sites in zip(scores, scout.Scout(weights, 80, 16).process(heard), strict=True):
+        total = own + np.max([carried[:-2], carried[1:-1], carried[2:]], axis=0)
+        carried[1:-1] = scout.CARRIED * np.maximum(total - scout.PLAUSIBLE, 0)
+        assert len(set(sites)) == 16
+        np.testing.assert_allclose(total[sites], np.sort(total)[::-1][:16], atol=0.07)
+
+
+def test_foresight_compares_a_frame_with_the_loudest_after_it():
+    levels = np.random.default_rng(0).standard_normal((140, 2), np.float32) / 3
+    for frame, got in enumerate(network.foresight(levels)):
+        (now, reference), soon, later = levels[frame], levels[frame:][:25, 0].max(), levels[frame:][:101, 0].max()
+        np.testing.assert_allclose(
+            got, 2 * np.array([now - soon, now - max(later, reference), reference - later]), atol=1e-6
+        )
+    assert frame == 39
 
 
 @pytest.mark.parametrize("rows", [1, 4, 7])
-def test_a_banded_product_equals_matmul(rows):
+def test_a_product_equals_matmul(rows):
     rng = np.random.default_rng(rows)
-    matrix = np.triu(np.tril(rng.standard_normal((50, 64)), 5), -9) * (np.arange(64) < 48)
-    left, out = rng.standard_normal((rows, 50), np.float32), np.full((rows + 1, 64), 7, np.float32)
-    products.multiply(left, *products.banded(matrix), out[:rows])
-    np.testing.assert_allclose(out[:rows], left @ matrix, atol=1e-5)
-    assert np.all(out[rows] == 7)
+    left, right = rng.standard_normal((8, 50), np.float32), rng.standard_normal(900, np.float32)
+    starts, out = rng.integers(850, size=50), np.zeros(8 * 32, np.float32)
+    products.multiply(left.ravel(), right, starts, out, rows, 32)
+    np.testing.assert_allclose(
+        out.reshape(8, 32)[:rows], left[:rows] @ right[starts[:, None] + np.arange(32)], atol=1e-5
+    )
 
 
 def test_comb_evidence_is_the_comb_pairs_power_ratio():
     y, bins = noisy_tone(200, 30), range(64, 128)
-    got = evidence.EvidenceBank(bins).process(y).bins[:, evidence.GROUPS["comb"]]
+    got = readings(evidence.EvidenceBank(bins).process(y))[:, np.isin(evidence.READINGS[:, 0], evidence.COMBS)]
 
     def through(x, sections):
         for b0, b1, a1, a2 in sections:
             x = lfilter([b0, b1, b0], [1, a1, a2], x)
         return x
 
-    high = through(y, combs.SECTIONS[2:4])
-    signals = through(y, combs.SECTIONS[:2]), high, through(np.abs(high), combs.SECTIONS[4:])
+    high = through(y, combs.HIGH_BAND)
+    signals = through(y, combs.LOW_BAND), high, through(np.abs(high), combs.ENVELOPE)
     for position in (70, 77, 100):
         period = grid.RATE / 2 / grid.to_hz(position)
         lags = round(period) + np.arange(-1, 2)
-        for row in range(combs.N_FEATURES):
+        for row in range(combs.N_ROWS):
             x, ratios = signals[row // 2][1::2], []
             for lag in lags:
                 delayed = np.pad(x, (lag, 0))[: len(x)]
@@ -95,40 +138,58 @@ def test_comb_evidence_is_the_comb_pairs_power_ratio():
 
 @pytest.mark.parametrize("frames", [1, 8, 13])
 def test_the_spectra_equal_numpys(frames):
-    y = np.random.default_rng(frames).standard_normal(864 + 160 * frames, np.float32)
-    out = np.empty((2 * frames, 1000), np.float32)
-    spectra.tapered_spectra(y, evidence.TAPERS, np.empty(spectra.SCRATCH, np.float32), out)
-    plain = [np.fft.rfft(y[160 * f :][:1024] * taper)[:500] / 1024 for f in range(frames) for taper in evidence.TAPERS]
-    np.testing.assert_allclose(out.view(np.complex64), plain, atol=1e-5)
+    y = np.random.default_rng(frames).standard_normal(160 * frames, np.float32)
+    out = spectra.aligned_records(spectra.LINE, -(-frames // 8), 500)
+    spectra.Spectra().process(y, out)
+    for name, taper in zip(("long", "short"), spectra.TAPERS, strict=True):
+        got = np.concatenate((out[f"{name}_real"] + 1j * out[f"{name}_imaginary"]).transpose(0, 2, 1))[:frames]
+        plain = [np.fft.rfft(np.pad(y, (864, 0))[160 * f :][:1024] * taper)[:500] for f in range(frames)]
+        np.testing.assert_allclose(got, plain, atol=1e-5)
 
 
 def test_spectral_evidence_equals_its_plain_form():
     y, bins = noisy_tone(200, 30), range(40, 104)
     got = evidence.EvidenceBank(bins).process(y)
     frames = np.array([y[stop - evidence.SIZE : stop] for stop in (len(y) - grid.STEP, len(y))])
-    spectra = np.fft.rfft(frames[:, None] * evidence.TAPERS.astype(float))[..., : evidence.LINES] / evidence.SIZE
-    size = np.abs(spectra[1, 0]) / 10 ** got.levels[-1, 1] + 1e-3
+    lines = np.fft.rfft(frames[:, None] * spectra.TAPERS.astype(float))[..., : evidence.LINES]
+    size = np.abs(lines[1, 0]) / 10 ** got.levels[-1, 1] + 1e-3
     mean = np.convolve(np.pad(size, 12, "reflect"), np.ones(25) / 25, "valid")
     hz = grid.to_hz(bins)
     width = hz * np.log(2) / grid.PER_OCTAVE
-    redraw = evidence._triangles(hz, width)
-    np.testing.assert_allclose(got.bins[-1, 1], 3 * ((size - mean) @ redraw) / ((size + mean) @ redraw), atol=0.005)
+    redraw = evidence.triangles(hz, width).T
+    np.testing.assert_allclose(
+        readings(got)[-1, 1], 3 * ((size - mean) @ redraw) / ((size + mean) @ redraw), atol=0.005
+    )
 
     line_turns = np.arange(evidence.LINES) * grid.STEP / evidence.SIZE
-    advance = np.angle(spectra[1, 1] / spectra[0, 1] * np.exp(-2j * np.pi * line_turns)) / (2 * np.pi) * 100
+    advance = np.angle(lines[1, 1] / lines[0, 1] * np.exp(-2j * np.pi * line_turns)) / (2 * np.pi) * 100
     shift = advance @ redraw / (1.5 * width)
-    np.testing.assert_allclose(got.bins[-1, evidence.GROUPS["frequency"][0]], 2 * shift / (1 + shift**2), atol=0.1)
+    np.testing.assert_allclose(
+        readings(got)[-1, evidence.READINGS[:, 0].tolist().index(evidence.DEVIATION)],
+        2 * shift / (1 + shift**2),
+        atol=0.1,
+    )
 
 
 def test_candidates_are_the_strongest_peaks_in_range():
     shares = np.zeros((1, 32), np.float32)
     shares[0, [2, 9, 10, 15, 20, 25]] = 0.3, 0.1, 0.3, 0.05, 0.15, 0.1
-    out = np.empty((2, decide.N_CANDIDATES, 1))
-    decide.candidates(shares, 5, 30, out)
-    np.testing.assert_allclose(out[..., 0], [[9.75, 20, 25], [0.4, 0.15, 0.1]], rtol=1e-6)
+    out = np.empty((2, 1, decide.N_CANDIDATES))
+    decide.candidates(shares, 5, 30, *out)
+    np.testing.assert_allclose(out[:, 0], [[9.75, 20, 25], [0.4, 0.15, 0.1]], rtol=1e-6)
+
+
+def test_the_refiners_hnr_is_the_comb_pairs():
+    y, place, period = noisy_tone(200, 20), 1600, 80
+    refiner = Refiner(rate=16000, top=7800, lowest=50, reach=400, step=160, tolerance=0.007)
+    refiner.append(y)
+    now, earlier = y[place - 120 :][:320], y[place - 120 - period :][:320]
+    plus, minus = (np.arange(1, 321) * np.arange(320, 0, -1) @ np.square(now + sign * earlier) for sign in (1, -1))
+    got = refiner.harmonicity(np.array([place]), np.array([200.0]))
+    assert got[0] == pytest.approx(10 * np.log10((plus / minus - 1) / 2), abs=0.01)
 
 
 def test_the_weights_are_small_and_need_no_pickle():
-    assert WEIGHTS_FILE.stat().st_size < 200_000
-    with np.load(WEIGHTS_FILE, allow_pickle=False) as stored:
-        assert all(np.isfinite(stored[name]).all() for name in stored.files)
+    paths = [network.weights_file(follow) for follow in network.SIZES]
+    assert sum(path.stat().st_size for path in paths) < 650_000
+    assert all(np.isfinite(values).all() for path in paths for values in network.load_weights(path).values())

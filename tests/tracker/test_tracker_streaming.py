@@ -106,7 +106,7 @@ def test_every_argument_of_pyin_is_accepted():
 
 @pytest.mark.parametrize(
     "options, message",
-    [({"fmin": 3}, "6.25"), ({"fmax": 9000}, "fmax=8000"), ({"lookahead": -1}, "at least 0"), ({"fmin": 600}, "below")],
+    [({"fmin": 1}, "1.56"), ({"fmax": 9000}, "fmax=8000"), ({"lookahead": -1}, "at least 0"), ({"fmin": 600}, "below")],
 )
 def test_impossible_settings_name_one_that_works(options, message):
     with pytest.raises(pn.ParameterError, match=message):

@@ -1,161 +1,118 @@
-"""The trained network, run on a stream of evidence."""
+"""A trained network, run on a stream of evidence."""
 
 from functools import cache
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker import network
-from pitchnodes.dsp.tracker.evidence import Evidence
-from pitchnodes.dsp.tracker.grid import LANES
-from pitchnodes.dsp.tracker.network import BIN_LAYERS, room, tap_offsets
-from pitchnodes.dsp.tracker.products import NO_FLOOR, convolve, pool
+from pitchnodes.dsp.tracker.evidence import SILENCE, Evidence, reading_starts
+from pitchnodes.dsp.tracker.network import DELAYS, HINDSIGHT, HORIZON, Size, Weights
+from pitchnodes.dsp.tracker.runner import Feed, Program, Runner, compose
+from pitchnodes.dsp.tracker.scout import Scout
 
-Weights = dict[str, np.ndarray]
-WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-ZERO = np.float32(0)
+FULL_DELAY = DELAYS[-1] + HORIZON + HINDSIGHT
+
+
+class Model:
+    """Weights, and the programs that were composed from them."""
+
+    def __init__(self, size: Size, weights: Weights) -> None:
+        self.size, self.weights = size, {name: values.astype(np.float32) for name, values in weights.items()}
+        self._programs: dict[tuple[str, ...], Program] = {}
+
+    def runner(self, *outputs: str) -> Runner:
+        if outputs not in self._programs:
+            table = network.layers(self.size) | network.hindsight_layers(self.size)
+            self._programs[outputs] = compose(table, self.weights, outputs, self.size.sites)
+        return Runner(self._programs[outputs])
 
 
 @cache
-def load_weights(path: Path = WEIGHTS_FILE) -> Weights:
-    with np.load(path, allow_pickle=False) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored.files}
+def shipped(follow: str) -> Model:
+    return Model(network.SIZES[follow], network.load_weights(network.weights_file(follow)))
 
 
-class _Planes:
-    """The newest frames of a bin layer, after as many earlier ones as its readers need."""
+class Verdicts(NamedTuple):
+    """Each of the three streams begins at frame 0."""
 
-    def __init__(self, name: str, n_bins: int) -> None:
-        layer = BIN_LAYERS[name]
-        self.history, self.margin = room(name)
-        self.values = np.zeros((self.history, layer.channels, n_bins + 2 * self.margin), np.float32)
-        self.start = self.stop = self.history
-
-    def advance(self, count: int) -> np.ndarray:
-        if self.stop + count > len(self.values):
-            past = self.values[self.stop - self.history : self.stop]
-            if 2 * self.history + count > len(self.values):
-                self.values = np.zeros((2 * self.history + count, *past.shape[1:]), np.float32)
-            self.values[: self.history], self.stop = past, self.history
-        self.start, self.stop = self.stop, self.stop + count
-        return self.values[self.start : self.stop]
+    sites: np.ndarray  # (frames, sites): bins, counted from the first that has evidence
+    pitch: np.ndarray  # their logits
+    voicing: np.ndarray  # logits, which may come later
 
 
-class _Strip:
-    """A layer without a bin axis. Its frames stand where bins would, so it runs on the same kernel."""
-
-    def __init__(self, inputs: int, delays: tuple[int, ...]) -> None:
-        self.delays, self.history = delays, max(delays)
-        self.values = np.zeros((1, inputs, self.history), np.float32)
-        self.count = 0
-
-    def load(self, parts: list[np.ndarray], count: int, width: int) -> None:
-        past, inputs = self.values[0, :, self.count : self.count + self.history], self.values.shape[1]
-        if self.history + width > self.values.shape[2]:
-            self.values = np.zeros((1, inputs, self.history + width), np.float32)
-            taps = tuple((0, -delay) for delay in self.delays)
-            self.offsets = tap_offsets(taps, inputs, self.history + width, self.history)
-        self.values[0, :, : self.history], self.count, row = past, count, 0
-        for part in parts:
-            self.values[0, row : row + len(part), self.history : self.history + count] = part
-            row += len(part)
-
-
-class Running:
-    """The network's operations on one block after another."""
-
-    def __init__(self, weights: Weights) -> None:
-        self._weights = weights
-        self._planes: dict[str, _Planes] = {}
-        self._offsets: dict[str, np.ndarray] = {}
-        self._strips: dict[str, _Strip] = {}
-
-    def start(self, evidence: np.ndarray) -> None:
-        self._evidence = evidence
-
-    def bins(self, name: str, bias: np.ndarray | None = None) -> np.ndarray:
-        layer, (count, _, n_bins) = BIN_LAYERS[name], self._evidence.shape
-        source, first, margin = self._evidence, 0, 0
-        if before := self._planes.get(layer.source):
-            source, first, margin = before.values, before.start - max(layer.taps)[0], before.margin
-        if name not in self._planes:
-            self._planes[name] = _Planes(name, n_bins)
-            self._offsets[name] = tap_offsets(layer.taps, source.shape[1], source.shape[2], margin)
-        planes, offsets, own = self._planes[name], self._offsets[name], self._weights[f"{name}.bias"][None]
-        skip = -1 if layer.skip is None else int(offsets[layer.skip * layer.channels])
-        total = own if bias is None else np.add(bias.T, own, order="C")
-        out, floor = planes.advance(count), ZERO if layer.rectify else NO_FLOOR
-        convolve(self._weights[name], total, source, first, offsets, skip, floor, out, planes.margin)
-        return out
-
-    def pool(self, name: str) -> np.ndarray:
-        planes = self._planes[name]
-        return pool(planes.values[planes.start : planes.stop])
-
-    def frames(
-        self,
-        name: str,
-        parts: list[np.ndarray],
-        channels: int,
-        delays: tuple[int, ...] = (0,),
-        skip: int | None = None,
-        rectify: bool = True,
-    ) -> np.ndarray:
-        if name not in self._strips:
-            self._strips[name] = _Strip(sum(map(len, parts)), delays)
-        strip, count = self._strips[name], parts[0].shape[1]
-        out = np.empty((1, channels, -(-count // LANES) * LANES), np.float32)
-        strip.load(parts, count, out.shape[2])
-        kept = -1 if skip is None else int(strip.offsets[skip * channels])
-        bias, floor = self._weights[f"{name}.bias"][None], ZERO if rectify else NO_FLOOR
-        convolve(self._weights[name], bias, strip.values, 0, strip.offsets, kept, floor, out, 0)
-        return out[0, :, :count]
+class _Heard(NamedTuple):
+    sites: np.ndarray
+    results: np.ndarray
+    levels: np.ndarray
 
 
 class Combiner:
-    """Logits of pitch (frames, bins) and of voicing (frames,), from the best head within a delay.
+    """Runs the best head within a delay. Pitch comes ``pitch_delay`` frames after its evidence, voicing ``delay``."""
 
-    Both streams begin at frame 0. Pitch comes ``pitch_delay`` frames after its evidence, voicing ``delay``.
-    """
+    def __init__(self, model: Model, n_bins: int, most_delay: int) -> None:
+        self.pitch_delay = max(delay for delay in DELAYS if delay <= most_delay)
+        self.delay = FULL_DELAY if most_delay >= FULL_DELAY else self.pitch_delay
+        stage, self._head = network.HEADS[DELAYS.index(self.pitch_delay)]
+        size, table = model.size, network.layers(model.size)
+        self._hindsight = _Hindsight(model) if self.delay == FULL_DELAY else None
+        self._scout = Scout(model.weights, n_bins, size.sites)
+        self._runner = model.runner(f"{stage}_pitch", f"{stage}_state" if self._hindsight else f"{stage}_voicing")
+        self._starts = reading_starts(size.readings, n_bins)
+        self._n_heads = table[f"{stage}_pitch"].channels
+        self._sites = np.zeros((network.lag(table, stage), size.sites), np.int32)  # picked, and not yet judged
+        self._heard: list[_Heard] = []
+        self._early = self.pitch_delay  # results still to come that describe times before the start
 
-    FULL_DELAY = network.DELAYS[-1] + network.HORIZON + network.HINDSIGHT
+    def listen(self, evidence: Evidence) -> None:
+        count, sites = len(evidence.levels), self._scout.process(evidence)
+        groups = evidence.picture.reshape(len(evidence.picture), -1)
+        results = self._runner.process(Feed(evidence.summary, sites, groups, self._starts))
+        if len(self._sites):
+            sites = np.concatenate([self._sites, sites])
+            sites, self._sites = sites[:count], sites[count:]
+        self._last = _Heard(sites, results, evidence.levels)
+        self._heard.append(self._last)
 
-    def __init__(self, weights: Weights, most_delay: int) -> None:
-        self.pitch_delay = max(delay for delay in network.DELAYS if delay <= most_delay)
-        self.delay = self.FULL_DELAY if most_delay >= self.FULL_DELAY else self.pitch_delay
-        head = network.DELAYS.index(self.pitch_delay)
-        self._stage, self._head = ("past", head) if head < 3 else (("near", "far")[head - 3], 0)
-        self._ops = Running(weights)
-        self._before = np.full(2, network.SILENCE)
-        self._early_pitch = self.pitch_delay  # outputs still to come that describe times before the start
-        self._early_voicing = self.pitch_delay + network.HINDSIGHT * (self.delay > self.pitch_delay)
-        self._states = np.zeros((network.WIDTH, 0), np.float32)
-        self._levels = np.full((self.pitch_delay, 2), network.SILENCE)
+    def repeat(self, count: int) -> None:
+        """Does what `listen` would, near enough, if the evidence stayed as it has long been."""
+        self._heard.append(_Heard(*(values[-1:].repeat(count, axis=0) for values in self._last)))
 
-    def process(self, evidence: Evidence) -> tuple[np.ndarray, np.ndarray]:
-        self._ops.start(evidence.bins)
-        summary = network.summarise(evidence.bands, evidence.levels, self._before)
-        self._before = evidence.levels[-1]
-        pitch, voicing, state = network.combine(self._ops, summary, (self._stage,))[self._stage]
-        early, self._early_pitch = self._early_pitch, max(0, self._early_pitch - len(pitch))
-        if self.delay > self.pitch_delay:
-            return pitch[early:, self._head], self._reconsider(state, evidence.levels)
-        return pitch[early:, self._head], voicing[self._head, early:]
+    def verdicts(self, ended: bool = False) -> Verdicts:
+        """On all that was heard since the last call. Once the evidence has ``ended``, no voicing is held back."""
+        count = sum(len(heard.sites) for heard in self._heard)
+        if ended:
+            self.repeat(self.delay - self.pitch_delay)
+        parts, self._heard = self._heard, []
+        sites, results, levels = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        early, self._early = self._early, max(0, self._early - count)
+        n_logits = sites.shape[1] * self._n_heads
+        pitch = results[early:count, self._head : n_logits : self._n_heads]
+        if self._hindsight:
+            return Verdicts(sites[early:count], pitch, self._hindsight.process(results[:, n_logits:], levels))
+        return Verdicts(sites[early:count], pitch, results[early:, n_logits + self._head])
 
-    def coast(self) -> np.ndarray:
-        """The voicing still held back, once the evidence has been silence for a while."""
-        count = self.delay - self.pitch_delay
-        if not count:
+
+class _Hindsight:
+    """Judges voicing once more, knowing how loud the next second is."""
+
+    def __init__(self, model: Model) -> None:
+        self._runner = model.runner("hindsight_voicing")
+        self._states = Tape(0, 0, (model.size.frame,), np.float32)
+        self._levels = Tape(0, 0, (2,), np.float32)  # of the frames that the states describe
+        self._levels.append(np.full((2, DELAYS[-1]), SILENCE))
+        self._done = 0
+
+    def process(self, states: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        self._states.append(states.T)
+        self._levels.append(levels.T)
+        start, stop = self._done, self._states.stop - HORIZON
+        if stop <= start:
             return np.empty(0, np.float32)
-        return self._reconsider(self._states[:, -1:].repeat(count, 1), self._levels[-1:].repeat(count, 0))
-
-    def _reconsider(self, state: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        self._states, self._levels = np.hstack([self._states, state]), np.vstack([self._levels, levels])
-        ready = self._states.shape[1] - network.HORIZON
-        if ready <= 0:
-            return np.empty(0, np.float32)
-        loudness = network.foresight(self._levels[: ready + network.HORIZON])
-        voicing = network.reconsider(self._ops, self._states[:, :ready], loudness)[0]
-        self._states, self._levels = self._states[:, ready:], self._levels[ready:]
-        early, self._early_voicing = self._early_voicing, max(0, self._early_voicing - ready)
-        return voicing[early:]
+        foresight = network.foresight(self._levels.read(start, stop + HORIZON).T)
+        outlook = np.ascontiguousarray(np.concatenate([self._states.read(start, stop).T, foresight], axis=1))
+        self._done = stop
+        self._states.forget(stop)
+        self._levels.forget(stop)
+        return self._runner.process(Feed(outlook))[max(0, DELAYS[-1] + HINDSIGHT - start) :, 0]

@@ -1,121 +1,114 @@
-"""The tracker on its own grid: 16 kHz in, a frame every 10 ms out."""
+"""Evidence, network and path on their own grid: 16 kHz in, a frame every 10 ms out."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from pitchnodes.dsp.simd import LANES
 from pitchnodes.dsp.tape import Tape
-from pitchnodes.dsp.tracker import decide, grid, refine
-from pitchnodes.dsp.tracker.combiner import Combiner, Weights
+from pitchnodes.dsp.tracker import decide, grid
+from pitchnodes.dsp.tracker.combiner import Combiner, Model, Verdicts
+from pitchnodes.dsp.tracker.decide import Decisions
 from pitchnodes.dsp.tracker.evidence import EvidenceBank
 from pitchnodes.dsp.tracker.grid import STEP
-from pitchnodes.dsp.viterbi import PathDecoder
+from pitchnodes.dsp.tracker.path import PeakPath
 
-# Rows of the result; the salience of each searched bin follows, if asked for.
-PITCH, PROBABILITY, CONFIDENCE, HNR, SALIENCE = range(5)
-FULL_DELAY = Combiner.FULL_DELAY
+# Rows of a core's frames: log2 of the pitch, the probability near it and that in the range if the frame is voiced,
+# and the probability of voicing. If asked for, that of each searched bin follows, again if the frame is voiced.
+OCTAVE, NEAR, INSIDE, VOICING, SHARES = range(5)
 PATH_DELAY = 30  # frames after which the best path has settled
-SETTLING = 10  # frames of silence after which the evidence no longer changes
-BATCH_BINS = 144 * 80  # frames times bins that are worked on at once
-_PAST = refine.LONGEST + 64
+SETTLING = 30  # frames of digital silence after which the network rests
+BATCH = 12 * LANES  # frames whose evidence fits in the processor's cache
+
+
+class Method(NamedTuple):
+    """How to track, and what to work out besides the pitch."""
+
+    model: Model
+    decisions: Decisions = Decisions()
+    any_source: bool = True  # whether whatever has a period counts, or only what the network knows
+    hnr: bool = False
+    salience: bool = False
 
 
 class Core:
-    """Gives frame k once it has ``160 (k + delay)`` samples. The frame describes sample ``160 k + lag``.
+    """Gives frame k once it has ``160 (k + delay)`` samples, from evidence that ends at sample ``160 k``."""
 
-    CONFIDENCE is the probability that the frame is voiced and near PITCH. ``top`` is the highest frequency
-    that the samples hold.
-    """
+    def __init__(self, fmin: float, fmax: float, delay: int, method: Method) -> None:
+        self._bins = bins = grid.cover(fmin, fmax)
+        low = min(max(math.floor(grid.to_bins(fmin) + 0.25), bins.start), bins.stop - 1)
+        self.searched = range(low, max(low + 1, min(math.ceil(grid.to_bins(fmax) - 0.25) + 1, bins.stop)))
+        own = range(self.searched.start - bins.start, self.searched.stop - bins.start)
+        inside = range(max(own.start - 1, 0), min(own.stop + 1, len(bins)))  # a peak at the edge spills over
+        self._inside = slice(inside.start, inside.stop)
+        self._shown = slice(own.start, own.stop if method.salience else own.start)
+        self.n_rows = SHARES + self._shown.stop - self._shown.start
+        self._bank, self._combiner = EvidenceBank(bins), Combiner(method.model, len(bins), delay)
+        path_delay = min(PATH_DELAY, delay - self._combiner.pitch_delay)
+        self._path = PeakPath(np.log2(grid.to_hz(bins)), inside, path_delay, method.decisions)
+        self._waiting = np.zeros(STEP, np.float32)  # frame 0 ends where the samples begin
+        self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not listened to
+        # Path and voicing come later than the other rows, and are written into the frames as they do.
+        self._frames = Tape(0, 0, (self.n_rows,))
+        self._chosen = self._judged = 0
 
-    def __init__(
-        self,
-        fmin: float,
-        fmax: float,
-        *,
-        delay: int,
-        weights: Weights,
-        settings: decide.Settings,
-        lag: int,
-        top: float,
-        hnr: bool = False,
-        salience: bool = False,
-        bank: type[EvidenceBank] = EvidenceBank,
-    ) -> None:
-        self._limits, self._bins, self._settings = (fmin, fmax), grid.cover(fmin, fmax), settings
-        low = max(math.floor(grid.to_bins(fmin) + 0.25), self._bins.start)
-        self.searched = range(low, min(math.ceil(grid.to_bins(fmax) - 0.25) + 1, self._bins.stop))
-        self._evidence, self._combiner = bank(self._bins), Combiner(weights, delay)
-        self._path = PathDecoder(
-            decide.N_CANDIDATES,
-            delay=min(PATH_DELAY, delay - self._combiner.pitch_delay),
-            jump_cost=settings.jump_cost,
-            max_jump_cost=settings.max_jump_cost,
-            switch_cost=0,
+    def process(self, samples: np.ndarray) -> None:
+        """Take float32 samples."""
+        waiting = np.concatenate([self._waiting, samples])
+        count = len(waiting) // STEP
+        self._waiting = waiting[count * STEP :].copy()
+        steps = waiting[: count * STEP].reshape(count, STEP)
+        if not count:
+            return
+        for start, stop, resting in self._stretches(steps):
+            if resting:
+                self._rested += stop - start
+                self._combiner.repeat(stop - start)
+                continue
+            self._bank.rest(self._rested)
+            self._rested = 0
+            for first in range(start, stop, BATCH):
+                self._evidence = self._bank.process(steps[first : min(first + BATCH, stop)].ravel())
+                self._combiner.listen(self._evidence)
+        self._note(self._combiner.verdicts())
+
+    def flush(self) -> None:
+        """Finish the frames up to two past the end. The last evidence is held, as silence would end the pitch early."""
+        self._combiner.listen(self._evidence.held(self._combiner.pitch_delay + 2))
+        self._note(self._combiner.verdicts(ended=True))
+        self._note_path(self._path.flush())
+
+    def read(self, start: int, keep_from: int) -> np.ndarray:
+        """(rows, frames) from ``start`` to the last that is finished. Those before ``keep_from`` are not read again."""
+        stop = min(self._chosen, self._judged)
+        self._frames.forget(min(keep_from, stop))
+        return self._frames.read(start, stop)
+
+    def _stretches(self, steps: np.ndarray) -> list[tuple[int, int, bool]]:
+        """Each run of frames to listen to, and each in which the sound has long been digital silence."""
+        if steps[:, -1].all():
+            self._silent = 0
+            return [(0, len(steps), False)]
+        frames = np.arange(len(steps))
+        silent = frames - np.maximum.accumulate(np.where(steps.any(axis=1), frames, -1 - self._silent))
+        self._silent, resting = int(silent[-1]), silent > SETTLING
+        edges = [0, *(np.flatnonzero(np.diff(resting)) + 1).tolist(), len(steps)]
+        return [(start, stop, bool(resting[start])) for start, stop in zip(edges, edges[1:], strict=False)]
+
+    def _note(self, verdicts: Verdicts) -> None:
+        shares = decide.shares_of(verdicts.sites, verdicts.pitch, len(self._bins))
+        start = self._frames.stop
+        self._frames.extend(len(shares))
+        frames = self._frames.read(start, self._frames.stop)
+        frames[INSIDE] = shares[:, self._inside].sum(axis=1)
+        frames[SHARES:] = shares[:, self._shown].T
+        self._frames.read(self._judged, self._judged + len(verdicts.voicing))[VOICING] = decide.sigmoid(
+            verdicts.voicing
         )
-        self._lag, self._reach, self._top, self._hnr = lag, delay * STEP - lag, top, hnr
-        self._shown = len(self.searched) if salience else 0
-        self.n_rows = SALIENCE + self._shown
-        self._samples = Tape(-_PAST, 0, dtype=np.float32)
-        self._heard = -STEP  # frame 0 ends where the samples begin
-        # For each frame not yet handed out: the candidates, the probability in range, and the salience.
-        self._peaks = Tape(0, 0, (2 * decide.N_CANDIDATES + 1 + self._shown,))
-        self._choices, self._voicing = Tape(0, 0, dtype=np.int64), Tape(0, 0)
-        self._delay, self._done, self._measured = delay, 0, np.ones(1)
+        self._judged += len(verdicts.voicing)
+        self._note_path(self._path.process(shares))
 
-    def process(self, samples: np.ndarray) -> np.ndarray:
-        """Take float32 samples, and return (rows, frames)."""
-        self._samples.append(samples)
-        self._listen(self._samples.stop)
-        return self._finish(self._samples.stop // STEP + 1 - self._delay)
-
-    def flush(self) -> np.ndarray:
-        """The remaining frames, up to two past the end."""
-        stop = self._samples.stop // STEP + 3
-        end = (stop + self._combiner.pitch_delay + SETTLING) * STEP
-        self._samples.append(np.zeros(end - self._samples.stop, np.float32))
-        self._listen(end)
-        self._voicing.append(decide.sigmoid(self._combiner.coast()))
-        self._choices.append(self._path.flush())
-        return self._finish(stop)
-
-    def _listen(self, stop: int) -> None:
-        low, high = self.searched[0] - self._bins.start, self.searched[-1] - self._bins.start
-        while waiting := (stop - self._heard) // STEP:
-            count = math.ceil(waiting / math.ceil(waiting * len(self._bins) / BATCH_BINS))
-            block = self._samples.read(self._heard, self._heard + count * STEP)
-            self._heard += count * STEP
-            pitch, voicing = self._combiner.process(self._evidence.process(block))
-            self._voicing.append(decide.sigmoid(voicing))
-            shares, peaks = decide.softmax(pitch), np.empty((2, decide.N_CANDIDATES, len(pitch)))
-            decide.candidates(shares, low, high, peaks)
-            inside = shares[:, max(low - 1, 0) : high + 2].sum(axis=1)
-            self._peaks.append(np.vstack([*peaks, inside, shares[:, low : low + self._shown].T]))
-            # The offset keeps the path among the candidates, as voicing is decided apart from it.
-            scores = 100 + np.log(peaks[1].T + 1e-12)
-            self._choices.append(self._path.push(scores, peaks[0].T / grid.PER_OCTAVE))
-
-    def _finish(self, stop: int) -> np.ndarray:
-        start, stop = self._done, max(stop, self._done)
-        out = np.zeros((self.n_rows, stop - start))
-        if stop == start:
-            return out
-        peaks, voicing = self._peaks.read(start, stop), self._voicing.read(start, stop)
-        choice, frames = self._choices.read(start, stop), np.arange(stop - start)
-        pitch = grid.to_hz(self._bins.start + peaks[choice, frames])
-        share = peaks[decide.N_CANDIDATES + choice, frames]
-
-        where = self._samples.data, start * STEP + self._lag - self._samples.origin, STEP, self._reach
-        possible = voicing * share > decide.POSSIBLE
-        refine.refine(*where, self._top, self._settings.tolerance, possible, pitch, self._measured)
-        out[PITCH] = np.clip(pitch, *self._limits)
-        doubtful = possible & (voicing < decide.SURE)
-        out[HNR] = refine.harmonicity(*where, out[PITCH], doubtful | self._hnr)
-        voicing = np.maximum(voicing, doubtful * decide.cleanness(out[HNR]))
-        out[PROBABILITY] = np.minimum(voicing * peaks[2 * decide.N_CANDIDATES], 1)
-        out[CONFIDENCE] = voicing * share
-        out[SALIENCE:] = voicing * peaks[2 * decide.N_CANDIDATES + 1 :]
-        self._done = stop
-        for tape in (self._peaks, self._choices, self._voicing):
-            tape.forget(stop)
-        self._samples.forget(min(stop * STEP - _PAST, self._heard))
-        return out
+    def _note_path(self, chosen: np.ndarray) -> None:
+        self._frames.read(self._chosen, self._chosen + chosen.shape[1])[OCTAVE : NEAR + 1] = chosen
+        self._chosen += chosen.shape[1]

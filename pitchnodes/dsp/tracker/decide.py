@@ -1,4 +1,4 @@
-"""From the combiner's logits to one pitch and one voicing decision a frame."""
+"""From probabilities of pitches to one pitch and one voicing decision a frame."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ N_CANDIDATES = 3
 POSSIBLE, SURE = 0.05, 0.95  # between these probabilities, the signal's own periodicity has a say
 
 
-class Settings(NamedTuple):
-    """Chosen on the validation scenes with ``python -m training settings``."""
+class Decisions(NamedTuple):
+    """Chosen on the validation scenes with ``python -m training decisions``."""
 
     threshold: float = 0.45  # least probability that a frame is voiced and near the chosen pitch
     jump_cost: float = 10.0  # for each octave, in units of log probability
@@ -19,13 +19,16 @@ class Settings(NamedTuple):
     tolerance: float = 0.007  # the relative error at which a measured pitch counts as much as the network's
 
 
-def softmax(logits: np.ndarray) -> np.ndarray:
-    shares = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -60))
-    return shares / shares.sum(axis=1, keepdims=True)
+def shares_of(sites: np.ndarray, logits: np.ndarray, n_bins: int) -> np.ndarray:
+    """(frames, bins): the softmax over each frame's sites, and 0 elsewhere."""
+    weights = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -60))
+    shares = np.zeros((len(sites), n_bins), np.float32)
+    shares[np.arange(len(sites))[:, None], sites] = weights / weights.sum(axis=1, keepdims=True)
+    return shares
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
-    return 1 / (1 + np.exp(-np.clip(logits, -60, 60)))
+    return 1 / (1 + np.exp(np.minimum(-logits, 60)))
 
 
 def cleanness(hnr: np.ndarray) -> np.ndarray:
@@ -34,26 +37,30 @@ def cleanness(hnr: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def candidates(shares: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
+def candidates(shares: np.ndarray, low: int, high: int, centres: np.ndarray, masses: np.ndarray) -> None:
     """The strongest peaks in bins ``low`` to ``high``, both included, of each row of probabilities.
 
-    ``out`` is (2, N_CANDIDATES, frames): each peak's centre in bins, and the probability within 1.5 bins of it.
+    ``centres`` (frames, candidates) gets each peak's place in bins, and ``masses`` the probability within 1.5 bins.
     """
-    last = shares.shape[1] - 1
+    last, count = shares.shape[1] - 1, centres.shape[1]
     for frame in range(len(shares)):
-        for slot in range(N_CANDIDATES):
-            out[0, slot, frame], out[1, slot, frame] = low, 0.0
+        for slot in range(count):
+            centres[frame, slot] = low
+            masses[frame, slot] = 0.0
         for k in range(low, high + 1):
             here = shares[frame, k]
-            if here * 3 <= out[1, -1, frame]:
+            if here * 3 <= masses[frame, count - 1]:
                 continue
-            below, above = shares[frame, k - 1] if k > 0 else 0.0, shares[frame, k + 1] if k < last else 0.0
-            if (k > low and below >= here) or (k < high and above > here):
+            below = shares[frame, k - 1] if k > 0 else 0.0
+            above = shares[frame, k + 1] if k < last else 0.0
+            if below >= here or above > here:
                 continue
-            mass, slot = below + here + above, N_CANDIDATES
-            while slot > 0 and mass > out[1, slot - 1, frame]:
+            mass, slot = below + here + above, count
+            while slot > 0 and mass > masses[frame, slot - 1]:
                 slot -= 1
-                if slot + 1 < N_CANDIDATES:
-                    out[0, slot + 1, frame], out[1, slot + 1, frame] = out[0, slot, frame], out[1, slot, frame]
-            if slot < N_CANDIDATES:
-                out[0, slot, frame], out[1, slot, frame] = k + (above - below) / mass, mass
+                if slot + 1 < count:
+                    centres[frame, slot + 1] = centres[frame, slot]
+                    masses[frame, slot + 1] = masses[frame, slot]
+            if slot < count:
+                centres[frame, slot] = k + (above - below) / mass
+                masses[frame, slot] = mass

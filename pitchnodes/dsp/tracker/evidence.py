@@ -1,173 +1,288 @@
-"""Everything that the combiner is told about a frame. Training runs this same code.
+"""Everything that the network is told about a frame. Training runs this same code.
 
 Two tapers end at the frame's time. Their spectra, redrawn on the grid of pitches, give the strength of each
 bin's harmonics and Kawahara's instantaneous frequency there. The comb bank adds Hohmann's evidence.
+Frames are worked on in groups of eight, one in each lane.
 """
 
+import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pitchnodes.dsp.jit import kernel
+from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.simd import (
+    LANES,
+    fields,
+    if_less,
+    lane_record,
+    load,
+    load_one,
+    magnitude,
+    multiply_add,
+    spread,
+    square_root,
+    store,
+)
 from pitchnodes.dsp.tracker import combs
-from pitchnodes.dsp.tracker.grid import A440, LANES, PER_OCTAVE, RATE, STEP, to_hz
-from pitchnodes.dsp.tracker.products import Banded, banded, multiply
-from pitchnodes.dsp.tracker.spectra import SCRATCH, SIZE, tapered_spectra
-from pitchnodes.dsp.tracker.vectors import copy_lanes
+from pitchnodes.dsp.tracker.grid import A440, ABOVE, BELOW, PER_OCTAVE, RATE, STEP, to_hz
+from pitchnodes.dsp.tracker.products import aligned_zeros
+from pitchnodes.dsp.tracker.spectra import LINE, SIZE, Spectra, aligned_records
 
 LINES = 448  # spectral lines that are used: up to 7 kHz
 PHASE_LINES = 128  # of which the instantaneous frequency takes those up to 2 kHz
 SPACING = RATE / SIZE
-BELOW, ABOVE = 24, 72  # bins beyond the searched ones that hold their subharmonic and harmonics
 PEAK_DECAY = 10 ** (-3 / 10 * STEP / RATE)  # the reference level falls by 3 dB a second
-N_BANDS = LANES
-_BATCH = 16  # frames whose spectra fit in the processor's cache
-
-# Rows of the log-frequency picture, and the multiples of a bin's frequency at which each is read.
-LONG_CONTRAST, SHORT_CONTRAST, LONG_LEVEL, SHORT_LEVEL, LONG_NOVELTY, SHORT_NOVELTY, DEVIATION, STEADINESS = range(8)
-READINGS = {
-    LONG_CONTRAST: (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8),
-    SHORT_CONTRAST: (1, 1.5, 2, 3, 4),
-    LONG_LEVEL: (0.5, 1),
-    SHORT_LEVEL: (0.5, 1, 2, 3),
-    LONG_NOVELTY: (1, 2),
-    SHORT_NOVELTY: (1, 2, 3, 4),
-    DEVIATION: (1, 2, 3),
-    STEADINESS: (1, 2, 3),
-}
-_READ = np.array([(row, BELOW + round(PER_OCTAVE * np.log2(m))) for row, ms in READINGS.items() for m in ms])
-GROUPS = {"spectrum": range(27), "frequency": range(27, 33), "comb": range(33, 39), "position": range(39, 40)}
-N_FEATURES = 40
+SILENCE = np.float32(-13)  # the level of digital silence
+N_BANDS = 16
+# What describes a frame as a whole: the short spectrum's coarse shape against the reference level, and then these
+RISE, REFERENCE_RISE, DEPTH, N_SUMMARY = range(N_BANDS, N_BANDS + 4)
+_SPECTRUM = LINES + 2  # the level is that of lines 2 and up
+_AROUND = 12  # lines on each side that make a line's local mean
 _RENEWAL = (0.015, 0.15)  # for each taper, the share of a frame in the average that novelty is judged against
+_FLOOR = 1e-4
 
+# Rows of the picture
+LONG_CONTRAST, SHORT_CONTRAST, LONG_LEVEL, SHORT_LEVEL, LONG_NOVELTY, SHORT_NOVELTY, DEVIATION, STEADINESS = range(8)
+COMBS = range(8, 8 + combs.N_ROWS)
+POSITION = COMBS.stop
+N_ROWS = POSITION + 1
+# What a bin is told: rows, at multiples of its frequency. A network takes as many as it has room for.
+_MULTIPLES: list[tuple[int, tuple[float, ...]]] = [
+    (LONG_CONTRAST, (0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)),
+    (SHORT_CONTRAST, (1, 1.5, 2, 3, 4)),
+    (LONG_LEVEL, (0.5, 1)),
+    (SHORT_LEVEL, (0.5, 1, 2, 3)),
+    (LONG_NOVELTY, (1, 2)),
+    (SHORT_NOVELTY, (1, 2, 3, 4)),
+    (DEVIATION, (1, 2, 3)),
+    (STEADINESS, (1, 2, 3)),
+    *((row, (1,)) for row in (*COMBS, POSITION)),
+    (LONG_LEVEL, (1.5, 2, 4, 5)),
+    (LONG_CONTRAST, (4 / 3, 7)),
+    (LONG_NOVELTY, (3,)),
+    (SHORT_NOVELTY, (5,)),
+    (LONG_LEVEL, (2 / 3, 0.75, 2.5, 3, 6, 7, 8)),
+    (SHORT_LEVEL, (4, 5, 6)),
+    (LONG_CONTRAST, (2 / 3, 0.75, 3.5, 4.5, 5.5)),
+    (SHORT_CONTRAST, (0.5, 2.5, 5, 6, 7, 8)),
+    (LONG_NOVELTY, (0.5, 1.5, 4, 5, 6, 7, 8)),
+    (SHORT_NOVELTY, (0.5, 1.5, 6, 7, 8)),
+    (DEVIATION, (4, 5, 6)),
+    (STEADINESS, (0.5, 4, 5, 6)),
+]
+READINGS = np.array([(row, BELOW + round(PER_OCTAVE * np.log2(m))) for row, multiples in _MULTIPLES for m in multiples])
 
-class Evidence(NamedTuple):
-    bins: np.ndarray  # (frames, N_FEATURES, bins), valid until the bank's next call
-    bands: np.ndarray  # (frames, N_BANDS): the short spectrum's coarse shape, against the reference level
-    levels: np.ndarray  # (frames, 2): the frame's level and the reference level, in units of 20 dB
-
-
-def _taper(length: int, skew: float, power: float) -> np.ndarray:
-    """Peaks toward its newest end, and gives white noise of unit power a unit spectrum."""
-    taper = np.sin(np.pi * ((np.arange(length) + 0.5) / length) ** skew) ** power
-    return np.pad(taper * SIZE / np.linalg.norm(taper), (SIZE - length, 0))
-
-
-TAPERS = np.array([_taper(SIZE, 1.2, 1.4), _taper(640, 2.0, 1.3)], np.float32)
+_MEASURED = lane_record("long_size", "short_size", "long_mean", "short_mean", "shift", "steadiness")
+# A column of the picture averages some lines, and the weights for that begin at ``stored``.
+_COLUMN = np.dtype([("first", "i4"), ("count", "i4"), ("stored", "i4"), ("per_hz", "f4")])
 # Undoes the phase that a sine at a line's own frequency gains from one frame to the next.
 _UNTURN = np.exp(-2j * np.pi * np.arange(PHASE_LINES) * STEP / SIZE).astype(np.complex64).view(np.float32)
 
 
-def _triangles(centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Weights (LINES, centres) that average the lines about each centre, or interpolate between two."""
-    weights = np.maximum(0, 1 - np.abs(np.arange(LINES)[:, None] * SPACING - centres) / np.maximum(widths, SPACING))
-    return weights / np.maximum(weights.sum(axis=0), 1e-9)
+class Evidence(NamedTuple):
+    picture: np.ndarray  # (groups, N_ROWS, BELOW + bins + ABOVE, LANES), valid until the bank's next call
+    summary: np.ndarray  # (frames, N_SUMMARY)
+    levels: np.ndarray  # (frames, 2): the frame's level and the reference level, in units of 20 dB
+
+    def held(self, count: int) -> "Evidence":
+        """The last frame, ``count`` times."""
+        last = self.picture[-1, ..., (len(self.levels) - 1) % LANES, None]
+        picture = np.empty((-(-count // LANES), *self.picture.shape[1:]), np.float32)
+        picture[:] = last
+        summary = self.summary[-1:].repeat(count, axis=0)
+        summary[:, RISE:DEPTH] = 0
+        return Evidence(picture, summary, self.levels[-1:].repeat(count, axis=0))
+
+
+def reading_starts(count: int, n_bins: int) -> np.ndarray:
+    """Where the first readings of bin 0 lie in a group of the picture."""
+    return (READINGS[:count, 0] * (BELOW + n_bins + ABOVE) + READINGS[:count, 1]) * LANES
+
+
+def triangles(centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Weights (centres, LINES) that average the lines about each centre, or interpolate between two."""
+    distances = np.abs(np.arange(LINES) * SPACING - centres[:, None])
+    weights = np.maximum(0, 1 - distances / np.maximum(widths, SPACING)[:, None])
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+
+
+class _Redrawing(NamedTuple):
+    """From lines to the picture's columns, and after them to the coarse bands."""
+
+    columns: np.ndarray
+    weights: np.ndarray
 
 
 @lru_cache(maxsize=1024)
-def _redrawing(bins: range) -> tuple[Banded, np.ndarray]:
-    """From lines to the picture's bins and then the coarse bands; and for each bin, 1 / (1.5 bins in Hz)."""
+def _redrawing(bins: range) -> _Redrawing:
     hz, centres = to_hz(range(bins.start - BELOW, bins.stop + ABOVE)), 250 * np.sinh(np.linspace(0.25, 3.8, N_BANDS))
     width = hz * np.log(2) / PER_OCTAVE
-    weights = np.hstack([_triangles(hz, width), _triangles(centres, np.gradient(centres))])
-    return banded(weights), (1 / (1.5 * width)).astype(np.float32)
+    weights = np.vstack([triangles(hz, width), triangles(centres, np.gradient(centres))])
+    columns, used = np.zeros(len(weights), _COLUMN), weights > 0
+    columns["first"], columns["count"] = used.argmax(axis=1), used.sum(axis=1)
+    columns["stored"] = np.cumsum(columns["count"]) - columns["count"]
+    columns["per_hz"][: len(hz)] = 1 / (1.5 * width)
+    return _Redrawing(columns, weights[used].astype(np.float32))
 
 
-@kernel(fastmath=True)
-def _measure(spectra: np.ndarray, peak: np.ndarray, work: np.ndarray, lines: np.ndarray, levels: np.ndarray) -> None:
-    """Fill ``levels``, and rows 0 to 3 of ``lines``: magnitudes against the reference level, and their local means."""
-    tiny = np.float32(1e-9)  # keeps squares from being denormal
+class _Gains(NamedTuple):
+    """For each frame of whole groups."""
+
+    own: np.ndarray  # 1 / its amplitude
+    reference: np.ndarray  # 1 / the reference's amplitude
+    change: np.ndarray  # that gain over the one of the frame before
+
+
+class _Loudness(NamedTuple):
+    """Of the newest frame."""
+
+    peak: float  # the reference, as a power
+    level: float
+    reference: float
+
+
+@kernel
+def _weigh(spectra: np.ndarray, last: _Loudness, gains: _Gains, levels: np.ndarray, summary: np.ndarray) -> _Loudness:
+    """Fill ``gains``, ``levels``, and what ``summary`` says of them."""
+    for group in range(len(spectra)):
+        total = spread(0)
+        for k in range(2, _SPECTRUM):
+            line = fields(spectra, group * _SPECTRUM + k)
+            total += line.short_real * line.short_real + line.short_imaginary * line.short_imaginary
+        store(gains.own, group * LANES, total)
     for frame in range(len(levels)):
-        power = np.float32(0)
-        for k in range(4, 2 * LINES + 4):
-            power += spectra[2 * frame + 1, k] * spectra[2 * frame + 1, k]
-        level = power / 256 + 1e-26
-        peak[0] = max(peak[0] * PEAK_DECAY, level)
-        levels[frame, 0], levels[frame, 1] = 0.5 * np.log10(level), 0.5 * np.log10(peak[0])
-        gain = np.float32(1 / np.sqrt(peak[0]))
-        for taper in range(2):
-            row = 2 * frame + taper
-            for k in range(LINES):
-                real, imaginary = spectra[row, 2 * k] * gain + tiny, spectra[row, 2 * k + 1] * gain + tiny
-                size = np.sqrt(real * real + imaginary * imaginary) + np.float32(1e-3)
-                work[0, k + 12] = lines[frame, taper, k] = size
-            for k in range(12):
-                work[0, 11 - k], work[0, LINES + 12 + k] = work[0, 13 + k], work[0, LINES + 10 - k]
-            for k in range(LINES + 32):
-                work[1, k] = work[0, k] + work[0, k + 1] + work[0, k + 2] + work[0, k + 3] + work[0, k + 4]
-            for k in range(LINES):
-                total = work[1, k] + work[1, k + 5] + work[1, k + 10] + work[1, k + 15] + work[1, k + 20]
-                lines[frame, 2 + taper, k] = total * np.float32(1 / 25)
+        power = gains.own[frame] / 256 + 1e-26
+        peak = max(last.peak * PEAK_DECAY, power)
+        now = _Loudness(peak, 0.5 * math.log10(power), 0.5 * math.log10(peak))
+        gains.own[frame] = 1 / math.sqrt(power)
+        gains.reference[frame] = 1 / math.sqrt(peak)
+        gains.change[frame] = math.sqrt(last.peak / peak)
+        levels[frame, 0] = now.level
+        levels[frame, 1] = now.reference
+        summary[frame, RISE] = min(max(3 * (now.level - last.level), -2.0), 2.0)
+        summary[frame, REFERENCE_RISE] = min(max(3 * (now.reference - last.reference), -2.0), 2.0)
+        summary[frame, DEPTH] = max(now.level - now.reference, -3.0) + 1
+        last = now
+    return last
 
 
-@kernel(fastmath=True)
-def _phase_advance(
-    spectra: np.ndarray, unturn: np.ndarray, levels: np.ndarray, old: np.ndarray, lines: np.ndarray
-) -> None:
-    """Fill rows 4 and 5: each line's instantaneous frequency less its own, and how little that varies.
+@kernel
+def _measure(spectra: np.ndarray, gains: np.ndarray, lines: np.ndarray) -> None:
+    """Each line's magnitude against the reference level, and its local mean."""
+    tiny = 1e-9  # keeps squares from being denormal
+    for group in range(len(spectra)):
+        gain, first = load(gains, group * LANES), group * LINES
+        for k in range(LINES):
+            line, measured = fields(spectra, group * _SPECTRUM + k), fields(lines, first + k)
+            real, imaginary = line.long_real * gain + tiny, line.long_imaginary * gain + tiny
+            measured.long_size = square_root(real * real + imaginary * imaginary) + 1e-3
+            real, imaginary = line.short_real * gain + tiny, line.short_imaginary * gain + tiny
+            measured.short_size = square_root(real * real + imaginary * imaginary) + 1e-3
+        long_sum = short_sum = spread(0)
+        for k in range(-2 * _AROUND, LINES):  # the spectrum is mirrored at both ends
+            entering = fields(lines, first + LINES - 1 - abs(LINES - 1 - abs(k + _AROUND)))
+            long_sum += entering.long_size
+            short_sum += entering.short_size
+            if k >= 0:
+                measured, leaving = fields(lines, first + k), fields(lines, first + abs(k - _AROUND))
+                measured.long_mean = long_sum * (1 / (2 * _AROUND + 1))
+                measured.short_mean = short_sum * (1 / (2 * _AROUND + 1))
+                long_sum -= leaving.long_size
+                short_sum -= leaving.short_size
+
+
+@inlined
+def _frame_before(now: Any, memory: np.ndarray, slot: int, count: int) -> Any:
+    """The vector ``now`` of ``count`` frames, moved on by a frame. Row ``slot`` of ``memory`` keeps its last."""
+    store(memory, 2 * LANES * slot + 1, now)
+    before = load(memory, 2 * LANES * slot)
+    memory[slot, 0] = load_one(memory, 2 * LANES * slot + count)
+    return before
+
+
+@kernel
+def _phase_advance(spectra: np.ndarray, gains: np.ndarray, frames: int, memory: np.ndarray, lines: np.ndarray) -> None:
+    """Each line's instantaneous frequency less its own, and how little that varies.
 
     Under a lone partial it is the same on neighbouring lines and in the frame before.
     """
-    one, quarter = np.float32(1), np.float32(RATE / STEP / 4)  # a quarter turn in a frame, in Hz
-    tiny = np.float32(1e-6)
-    for frame in range(len(levels)):
-        row, gain = 2 * frame + 1, np.float32(10.0 ** -levels[frame, 0])
+    quarter_turn = RATE / STEP / 4  # in a frame, in Hz
+    for group in range(len(spectra)):
+        gain, first, count = load(gains, group * LANES), group * LINES, min(LANES, frames - group * LANES)
         for k in range(PHASE_LINES):
-            real, imaginary = spectra[row, 2 * k] * gain + tiny, spectra[row, 2 * k + 1] * gain + tiny
-            a, b = real * old[k] + imaginary * old[k + PHASE_LINES], imaginary * old[k] - real * old[k + PHASE_LINES]
-            old[k], old[k + PHASE_LINES] = real, imaginary
-            x, y = a * unturn[2 * k] - b * unturn[2 * k + 1], a * unturn[2 * k + 1] + b * unturn[2 * k]
-            r = (abs(x) - abs(y)) / (abs(x) + abs(y) + np.float32(1e-20))
-            angle = np.float32(0.5) - r * (np.float32(0.625) - np.float32(0.125) * r * r)  # atan2, to 0.01 radians
-            angle = angle if x >= 0 else np.float32(2) - angle
-            lines[frame, 4, k] = quarter * (angle if y >= 0 else -angle)
+            line = fields(spectra, group * _SPECTRUM + k)
+            real, imaginary = line.short_real * gain + 1e-6, line.short_imaginary * gain + 1e-6
+            old_real = _frame_before(real, memory, 3 * k, count)
+            old_imaginary = _frame_before(imaginary, memory, 3 * k + 1, count)
+            inner, outer = real * old_real + imaginary * old_imaginary, imaginary * old_real - real * old_imaginary
+            cosine, sine = load_one(_UNTURN, 2 * k), load_one(_UNTURN, 2 * k + 1)
+            x, y = inner * cosine - outer * sine, inner * sine + outer * cosine
+            slope = (magnitude(x) - magnitude(y)) / (magnitude(x) + magnitude(y) + 1e-20)
+            angle = 0.5 - slope * (0.625 - 0.125 * slope * slope)  # atan2 in quarter turns, to 0.01 radians
+            angle = if_less(x, 0, 2 - angle, angle)
+            fields(lines, first + k).shift = angle * if_less(y, 0, -quarter_turn, spread(quarter_turn))
         for k in range(1, PHASE_LINES + 1):
-            across = (lines[frame, 4, k + 1] - lines[frame, 4, k - 1]) * np.float32(1.5 / SPACING) + np.float32(3)
-            change = lines[frame, 4, k] - old[k + 2 * PHASE_LINES]
-            along = change / (np.float32(5.7) + np.float32(0.3) * np.float32(np.int32(k)))
-            lines[frame, 5, k] = one / (one + across * across + along * along)
-            old[k + 2 * PHASE_LINES] = lines[frame, 4, k]
+            below, here, above = fields(lines, first + k - 1), fields(lines, first + k), fields(lines, first + k + 1)
+            across = (above.shift - below.shift) * (1.5 / SPACING) + 3
+            along = (here.shift - _frame_before(here.shift, memory, 3 * k - 1, count)) * (1 / (5.7 + 0.3 * k))
+            here.steadiness = 1 / (1 + across * across + along * along)
 
 
-@kernel(fastmath=True)
-def _assemble(
-    picture: np.ndarray,
-    per_hz: np.ndarray,
-    levels: np.ndarray,
-    averages: np.ndarray,
-    rows: np.ndarray,
-    out: np.ndarray,
-    bands: np.ndarray,
-) -> None:
-    """Turn the redrawn lines (frames * 6, bins) into the picture's rows, and copy each reading into ``out``."""
-    width = len(per_hz)
-    floor, one, two, three = np.float32(1e-4), np.float32(1), np.float32(2), np.float32(3)
-    for frame in range(len(out)):
-        # The averages are kept against the reference level too, so they follow its changes.
-        rescale = np.float32(10.0 ** (averages[2, 0] - levels[frame, 1]))
-        averages[2, 0] = levels[frame, 1]
+@kernel
+def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: np.ndarray) -> None:
+    """Fill the bands of ``summary`` and the spectral rows of the picture, with plain magnitudes in the rows of novelty."""
+    width = picture.shape[2]
+    row = width * LANES
+    for group in range(len(picture)):
+        for k in range(len(plan.columns)):
+            column = plan.columns[k]
+            long_size = short_size = long_mean = short_mean = shift = steadiness = spread(0)
+            for n in range(column.count):
+                line = fields(lines, group * LINES + column.first + n)
+                weight = load_one(plan.weights, column.stored + n)
+                long_size = multiply_add(weight, line.long_size, long_size)
+                short_size = multiply_add(weight, line.short_size, short_size)
+                long_mean = multiply_add(weight, line.long_mean, long_mean)
+                short_mean = multiply_add(weight, line.short_mean, short_mean)
+                shift = multiply_add(weight, line.shift, shift)
+                steadiness = multiply_add(weight, line.steadiness, steadiness)
+            short_level = 2 * square_root(square_root(short_size)) - 1.5
+            if k >= width:
+                store(picture, (group * N_ROWS + POSITION) * row, short_level)  # a corner that no reading uses
+                for lane in range(min(LANES, len(summary) - group * LANES)):
+                    summary[group * LANES + lane, k - width] = picture[group, POSITION, 0, lane]
+                continue
+            at, shift = group * N_ROWS * row + k * LANES, shift * column.per_hz
+            store(picture, at + LONG_CONTRAST * row, 3 * (long_size - long_mean) / (long_size + long_mean + _FLOOR))
+            store(
+                picture, at + SHORT_CONTRAST * row, 3 * (short_size - short_mean) / (short_size + short_mean + _FLOOR)
+            )
+            store(picture, at + LONG_LEVEL * row, 2 * square_root(square_root(long_size)) - 1.5)
+            store(picture, at + SHORT_LEVEL * row, short_level)
+            store(picture, at + LONG_NOVELTY * row, long_size)
+            store(picture, at + SHORT_NOVELTY * row, short_size)
+            store(picture, at + DEVIATION * row, 2 * shift / (1 + shift * shift))
+            store(picture, at + STEADINESS * row, 2 * steadiness)
+
+
+@kernel
+def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray, picture: np.ndarray) -> None:
+    """Set the magnitudes in the rows of novelty against their running averages, which follow the reference level."""
+    width = picture.shape[2]
+    for group in range(len(picture)):
         for taper in range(2):
-            share, row = np.float32(_RENEWAL[taper]), 6 * frame + taper
-            for k in range(width):
-                size, mean = picture[row, k], picture[row + 2, k]
-                rows[LONG_CONTRAST + taper, k] = three * (size - mean) / (size + mean + floor)
-                rows[LONG_LEVEL + taper, k] = two * np.sqrt(np.sqrt(size)) - np.float32(1.5)
-            for k in range(width):
-                size, usual = picture[row, k], averages[taper, k] * rescale + floor
-                rows[LONG_NOVELTY + taper, k] = two * (size - usual) / (size + usual)
-                averages[taper, k] = usual + share * (size - usual)
-        for k in range(width):
-            shift = picture[6 * frame + 4, k] * per_hz[k]
-            rows[DEVIATION, k] = two * shift / (one + shift * shift)
-            rows[STEADINESS, k] = two * picture[6 * frame + 5, k]
-        for k in range(N_BANDS):
-            bands[frame, k] = two * np.sqrt(np.sqrt(picture[6 * frame + 1, width + k])) - np.float32(1.5)
-        for feature in range(len(_READ)):
-            source = _READ[feature, 0] * width + _READ[feature, 1]
-            target = (frame * out.shape[1] + feature) * out.shape[2]
-            for k in range(0, out.shape[2], LANES):
-                copy_lanes(rows, source + k, out, target + k)
+            share, start = np.float32(_RENEWAL[taper]), (group * N_ROWS + LONG_NOVELTY + taper) * width * LANES
+            for lane in range(min(LANES, len(changes) - group * LANES)):
+                change = load_one(changes, group * LANES + lane)
+                for k in range(width):
+                    before = averages[taper, k] * change + np.float32(_FLOOR)
+                    usual[k, lane] = before
+                    averages[taper, k] = before + share * (load_one(picture, start + k * LANES + lane) - before)
+            for at in range(0, width * LANES, LANES):
+                size, expected = load(picture, start + at), load(usual, at)
+                store(picture, start + at, 2 * (size - expected) / (size + expected))
 
 
 class EvidenceBank:
@@ -176,37 +291,41 @@ class EvidenceBank:
     def __init__(self, bins: range, reference: float = 0.0) -> None:
         """``reference`` is the power of a sound that is taken to have just ended."""
         self.bins = bins
-        self._redraw, self._per_hz = _redrawing(bins)
-        self._combs = combs.CombBank(bins)
-        self._recent = np.zeros(SIZE - STEP, np.float32)
-        self._peak = np.array([reference])
-        self._phases = np.zeros(3 * PHASE_LINES + 1, np.float32)
-        self._averages = np.zeros((3, len(self._per_hz)), np.float32)  # two rows, then their reference level
-        # Scratch arrays are kept, as fresh memory costs more than the arithmetic done in it.
-        self._scratch = np.empty(SCRATCH, np.float32)
-        self._spectra = np.empty((2 * _BATCH, 2 * (LINES + 2)), np.float32)
-        self._work = np.zeros((2, LINES + 40), np.float32)
-        self._lines = np.zeros((_BATCH, 6, LINES), np.float32)
-        self._picture = np.empty((_BATCH * 6, len(self._per_hz) + N_BANDS), np.float32)
-        self._rows = np.empty((len(READINGS), len(self._per_hz)), np.float32)
-        self._out = np.empty((0, N_FEATURES, len(bins)), np.float32)
+        self._width = BELOW + len(bins) + ABOVE
+        self._transform, self._combs, self._plan = Spectra(), combs.CombBank(bins), _redrawing(bins)
+        self._last = _Loudness(float(reference), float(SILENCE), float(SILENCE))
+        self._phases = np.zeros((3 * PHASE_LINES, 2 * LANES), np.float32)
+        self._averages = np.zeros((2, self._width), np.float32)
+        self._usual = np.ones((self._width, LANES), np.float32)
+        self._groups = 0
+
+    def _make_room(self, groups: int) -> None:
+        """Scratch arrays are kept, as fresh memory costs more than the arithmetic done in it."""
+        self._groups = groups
+        self._gains = _Gains(*np.zeros((3, groups * LANES), np.float32))
+        self._spectra = aligned_records(LINE, groups, _SPECTRUM)
+        self._lines = aligned_records(_MEASURED, groups, LINES)
+        self._picture = aligned_zeros(groups, N_ROWS, self._width, LANES)
+        self._picture[:, POSITION, BELOW:-ABOVE] = ((np.array(self.bins) - A440) / 48 + 0.5)[:, None]
+
+    def rest(self, frames: int) -> None:
+        """Let time pass in a silence that was already heard for a while."""
+        if frames:
+            self._last = self._last._replace(peak=self._last.peak * PEAK_DECAY**frames)
+            self._averages *= (1 - np.array(_RENEWAL)[:, None]) ** min(frames, 200)
 
     def process(self, samples: np.ndarray) -> Evidence:
         count = len(samples) // STEP
-        joined = np.concatenate([self._recent, samples])
-        self._recent = joined[len(samples) :]
-        if count > len(self._out):
-            self._out = np.empty((count + count // 8, *self._out.shape[1:]), np.float32)
-            self._out[:, -1] = (np.array(self.bins) - A440) / 48 + 0.5
-        out, bands, levels = self._out[:count], np.empty((count, N_BANDS), np.float32), np.empty((count, 2), np.float32)
-        spectra, lines, picture = self._spectra, self._lines, self._picture
-        for start in range(0, count, _BATCH):
-            part = slice(start, start + _BATCH)
-            size = len(level := levels[part])
-            tapered_spectra(joined[start * STEP :], TAPERS, self._scratch, spectra[: 2 * size])
-            _measure(spectra, self._peak, self._work, lines, level)
-            _phase_advance(spectra, _UNTURN, level, self._phases, lines)
-            multiply(lines, *self._redraw, picture[: 6 * size])
-            _assemble(picture, self._per_hz, level, self._averages, self._rows, out[part], bands[part])
-        self._combs.process(samples, out, GROUPS["comb"].start)
-        return Evidence(out, bands, levels)
+        groups = -(-count // LANES)
+        if groups > self._groups:
+            self._make_room(groups)
+        spectra, picture, gains = self._spectra[:groups], self._picture[:groups], self._gains
+        summary, levels = np.empty((count, N_SUMMARY), np.float32), np.empty((count, 2), np.float32)
+        self._transform.process(samples, spectra)
+        self._last = _weigh(spectra, self._last, gains, levels, summary)
+        _measure(spectra, gains.reference, self._lines)
+        _phase_advance(spectra, gains.own, count, self._phases, self._lines)
+        _redraw(self._lines, self._plan, picture, summary)
+        _judge_novelty(gains.change[:count], self._averages, self._usual, picture)
+        self._combs.process(samples, picture, COMBS.start)
+        return Evidence(picture, summary, levels)

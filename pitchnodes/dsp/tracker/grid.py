@@ -1,4 +1,4 @@
-"""The fixed rate, frames and pitch bins on which the combiner was trained."""
+"""The fixed rate, frames and pitch bins on which the network was trained."""
 
 import math
 
@@ -12,8 +12,9 @@ PER_OCTAVE = 24
 N_BINS = 192
 A440 = 104  # the bin of 440 Hz
 LOWEST, HIGHEST = 25.0, 4400.0  # the pitches that were learned, in Hz
-LANES = 16  # bins are computed in groups of this many
-FEWEST_BINS = 64  # the combiner compares a pitch with its octaves, so it needs room
+BELOW, ABOVE = 24, 72  # bins beyond the searched ones that hold their subharmonic and harmonics
+BIN_GROUP = 16  # bins are computed in groups of this many
+FEWEST_BINS = 64  # the network compares a pitch with its octaves, so it needs room
 
 
 def to_hz(bins: ArrayLike) -> np.ndarray:
@@ -27,6 +28,6 @@ def to_bins(hz: ArrayLike) -> np.ndarray:
 def cover(fmin: float, fmax: float) -> range:
     """The bins to compute for a search range: at least one more at each end, in whole groups."""
     low, high = math.floor(to_bins(fmin)) - 1, math.ceil(to_bins(fmax)) + 2
-    count = min(N_BINS, max(FEWEST_BINS, -(-(high - low) // LANES) * LANES))
+    count = min(N_BINS, max(FEWEST_BINS, -(-(high - low) // BIN_GROUP) * BIN_GROUP))
     first = min(max(0, (low + high - count) // 2), N_BINS - count)
     return range(first, first + count)

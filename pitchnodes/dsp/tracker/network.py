@@ -1,113 +1,162 @@
-"""The combiner's layers and their wiring, written once for training and for use.
+"""The layers of the tracker's networks, as one table that both training and use follow.
+
+A scout picks each frame's few most promising pitch bins, its *sites*. The costly layers run only there, so their work
+does not grow with the range. Smaller layers without a pitch axis judge level and context.
 
 Every layer is causal. One that looks ahead is one whose output describes an earlier frame.
 """
 
-from typing import Any, NamedTuple, Protocol
+from enum import IntEnum
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d
 
-WIDTH = 32  # channels of the layers that have no bin axis
+from pitchnodes.dsp.tracker.evidence import N_SUMMARY
+
+Weights = dict[str, np.ndarray]
+
 DELAYS = (0, 1, 2, 4, 12)  # how many frames back each head describes
+HEADS = (("past", 0), ("past", 1), ("past", 2), ("near", 0), ("far", 0))  # the stage and the channel of each
 DILATIONS = (1, 3, 9, 27)
 HINDSIGHT = sum(DILATIONS)  # further frames of delay in the last judgement of voicing
-SILENCE = np.float32(-13)  # the level of digital silence
 HORIZON = 100  # frames of the future against whose level that judgement compares a frame
+N_FORESIGHT = 3
 
 
-class BinLayer(NamedTuple):
-    """Weights shared by all bins. A tap is (frames back, bins up); ``skip`` names the tap that is added."""
+class Size(NamedTuple):
+    readings: int  # how many of the evidence's readings a bin gets
+    sites: int  # in a frame
+    scout: int  # channels of the scout,
+    wide: int  # of the first layer at the sites,
+    narrow: int  # of the others,
+    frame: int  # and of the layers without a pitch axis
+
+
+SIZES = {"foreground": Size(48, 16, 16, 32, 16, 32), "voice": Size(88, 24, 32, 48, 32, 48)}
+
+
+class Kind(IntEnum):
+    GIVEN = 0  # a row for each frame, from outside
+    READINGS = 1  # the evidence at each site
+    SITE = 2
+    FRAME = 3
+    POOL = 4  # the highest value at any site
+
+
+class Tap(NamedTuple):
+    """An input of a layer: another layer, some frames back and some bins up.
+
+    Where that bin is no site, the tap reads the weights ``{source}.absent``.
+    """
 
     source: str
+    back: int = 0
+    up: int = 0
+
+
+class Layer(NamedTuple):
+    """``relu(weights @ taps + bias + context) + taps[skip]``. Its sites are those of its first tap."""
+
+    kind: Kind
     channels: int
-    taps: tuple[tuple[int, int], ...] = ((0, 0),)
+    taps: tuple[Tap, ...] = ()
     skip: int | None = None
     rectify: bool = True
+    context: str | None = None  # a frame layer, whose values are added at every site
 
 
-BIN_LAYERS = {
-    "wide": BinLayer("evidence", 24),
-    "narrow": BinLayer("wide", 16),
-    "local": BinLayer("narrow", 16, ((0, 0), (0, -1), (0, 1), (1, 0)), skip=0),
-    "octaves": BinLayer("local", 16, ((0, 0), (0, -24), (0, 24)), skip=0),
-    "recent": BinLayer("octaves", 16, ((0, 0), (2, -1), (2, 1)), skip=0),
-    "past": BinLayer("recent", 16, ((0, 0), (1, 0), (5, 0)), skip=0),
-    "near": BinLayer("past", 16, ((2, 0), (0, -1), (0, 1), (4, 0)), skip=0),
-    "far": BinLayer("near", 16, ((8, 0), (5, 0), (0, 0)), skip=0),
-    "past_pitch": BinLayer("past", 3, rectify=False),
-    "near_pitch": BinLayer("near", 1, rectify=False),
-    "far_pitch": BinLayer("far", 1, rectify=False),
-}
+def _over_time(sources: tuple[str, ...], backs: tuple[int, ...] = (0,)) -> tuple[Tap, ...]:
+    return tuple(Tap(source, back) for back in backs for source in sources)
 
 
-def room(name: str) -> tuple[int, int]:
-    """The earlier frames, and the bins of margin, that the readers of a layer need."""
-    taps = [tap for layer in BIN_LAYERS.values() if layer.source == name for tap in layer.taps] or [(0, 0)]
-    return max(back for back, _ in taps), -(-max(abs(up) for _, up in taps) // 8) * 8
+@cache
+def layers(size: Size) -> dict[str, Layer]:
+    """In the order in which they run. The heads are ``{stage}_pitch`` and ``{stage}_voicing``."""
+
+    def residual(source: str, *places: tuple[int, int], context: str | None = None) -> Layer:
+        return Layer(Kind.SITE, size.narrow, tuple(Tap(source, *place) for place in places), skip=0, context=context)
+
+    def linear(source: str, channels: int, kind: Kind = Kind.FRAME) -> Layer:
+        return Layer(kind, channels, (Tap(source),), rectify=False)
+
+    def pool(source: str) -> Layer:
+        return Layer(Kind.POOL, size.narrow, (Tap(source),))
+
+    table = {
+        "summary": Layer(Kind.GIVEN, N_SUMMARY),
+        "readings": Layer(Kind.READINGS, size.readings),
+        "wide_bias": linear("summary", size.wide),
+        "wide": Layer(Kind.SITE, size.wide, (Tap("readings"),), context="wide_bias"),
+        "narrow": Layer(Kind.SITE, size.narrow, (Tap("wide"),)),
+        "local": residual("narrow", (0, 0), (0, -1), (0, 1), (1, 0)),
+        "octaves": residual("local", (0, 0), (0, -24), (0, 24)),
+        "octaves_pool": pool("octaves"),
+        "context": Layer(Kind.FRAME, size.frame, _over_time(("summary", "octaves_pool"))),
+    }
+    context = "context"
+    for dilation in DILATIONS:
+        taps = _over_time((context,), (0, dilation, 2 * dilation))
+        context = f"context_{dilation}"
+        table[context] = Layer(Kind.FRAME, size.frame, taps, skip=0)
+    table |= {
+        "recent_bias": linear(context, size.narrow),
+        "recent": residual("octaves", (0, 0), (2, -1), (2, 1), context="recent_bias"),
+        "held": residual("recent", (0, 0), (3, 0), (9, 0), (20, 0)),
+        "past": residual("held", (0, 0), (1, 0), (5, 0)),
+        "near_bias": linear(context, size.narrow),
+        "near": residual("past", (2, 0), (0, -1), (0, 1), (4, 0), context="near_bias"),
+        "ahead": residual("near", (8, 0), (5, 0), (0, 0)),
+        "far_context": Layer(Kind.FRAME, size.frame, _over_time((context,), (0, 7, 10, 12))),
+        "far_bias": linear("far_context", size.narrow),
+        "far": residual("ahead", (0, 0), (0, -1), (0, 1), (3, 0), context="far_bias"),
+    }
+    for stage, heard, heads in (("past", context, 3), ("near", context, 1), ("far", "far_context", 1)):
+        table |= {
+            f"{stage}_pitch": linear(stage, heads, Kind.SITE),
+            f"{stage}_pool": pool(stage),
+            f"{stage}_state": Layer(Kind.FRAME, size.frame, _over_time((heard, f"{stage}_pool"), (0, 1, 2))),
+            f"{stage}_voicing": linear(f"{stage}_state", heads),
+        }
+    return table
 
 
-def tap_offsets(taps: tuple[tuple[int, int], ...], channels: int, stride: int, margin: int) -> np.ndarray:
-    """Where each input of a layer lies in a (frames, channels, stride) array, counted from its oldest frame."""
-    oldest = max(back for back, _ in taps)
-    return np.array(
-        [((oldest - back) * channels + c) * stride + margin + up for back, up in taps for c in range(channels)],
-        np.int64,
-    )
+@cache
+def hindsight_layers(size: Size) -> dict[str, Layer]:
+    """From the far stage's state and `foresight` to ``hindsight_voicing``, which comes HINDSIGHT frames later."""
+    table = {
+        "outlook": Layer(Kind.GIVEN, size.frame + N_FORESIGHT),
+        "hindsight": Layer(Kind.FRAME, size.frame, (Tap("outlook"),)),
+    }
+    state = "hindsight"
+    for dilation in DILATIONS:
+        taps = _over_time((state,), (0, dilation, 2 * dilation))
+        state = f"hindsight_{dilation}"
+        table[state] = Layer(Kind.FRAME, size.frame, taps, skip=1)
+    return table | {"hindsight_voicing": Layer(Kind.FRAME, 1, (Tap(state),), rectify=False)}
 
 
-class Operations(Protocol):
-    """Values without a bin axis are (channels, frames). Those with one are known by their layer's name."""
-
-    def bins(self, name: str, bias: Any = None) -> Any: ...
-    def pool(self, name: str) -> Any: ...
-    def frames(
-        self, name: str, parts: list[Any], channels: int, delays: tuple[int, ...] = (0,), skip: int | None = None,
-        rectify: bool = True,
-    ) -> Any: ...  # fmt: skip
+def lag(table: dict[str, Layer], name: str) -> int:
+    """How many frames ago the sites of a layer were picked."""
+    layer = table[name]
+    return layer.taps[0].back + lag(table, layer.taps[0].source) if layer.kind == Kind.SITE else 0
 
 
-def combine(ops: Operations, summary: Any, stages: tuple[str, ...]) -> dict[str, tuple[Any, Any, Any]]:
-    """For each of the stages "past", "near" and "far": pitch logits, voicing logits, and what gave the latter."""
-    ops.bins("wide", ops.frames("wide_bias", [summary], 24, rectify=False))
-    for name in ("narrow", "local", "octaves"):
-        ops.bins(name)
-    context = ops.frames("context", [summary, ops.pool("octaves")], WIDTH)
-    for d in DILATIONS:
-        context = ops.frames(f"context_{d}", [context], WIDTH, (0, d, 2 * d), skip=0)
-    ops.bins("recent", ops.frames("recent_bias", [context], 16, rectify=False))
-    ops.bins("past")
-    if stages != ("past",):
-        ops.bins("near", ops.frames("near_bias", [context], 16, rectify=False))
-    if "far" in stages:
-        ops.bins("far")
-    results = {}
-    for stage in stages:
-        heard = ops.frames("far_context", [context], WIDTH, (0, 7, 10, 12)) if stage == "far" else context
-        state = ops.frames(f"{stage}_state", [heard, ops.pool(stage)], WIDTH, (0, 1, 2))
-        voicing = ops.frames(f"{stage}_voicing", [state], BIN_LAYERS[f"{stage}_pitch"].channels, rectify=False)
-        results[stage] = ops.bins(f"{stage}_pitch"), voicing, state
-    return results
+def weights_file(follow: str) -> Path:
+    return Path(__file__).with_name(f"{follow}.npz")
 
 
-def reconsider(ops: Operations, state: Any, loudness: Any) -> Any:
-    """Voicing logits, HINDSIGHT frames later, from the far stage's state and ``foresight``."""
-    state = ops.frames("hindsight", [state, loudness], WIDTH)
-    for d in DILATIONS:
-        state = ops.frames(f"hindsight_{d}", [state], WIDTH, (0, d, 2 * d), skip=1)
-    return ops.frames("hindsight_voicing", [state], 1, rectify=False)
-
-
-def summarise(bands: np.ndarray, levels: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """What describes a frame as a whole, given the levels of the frame ``before`` the first."""
-    change = np.clip(3 * (levels - np.concatenate([before[None], levels[:-1]])), -2, 2)
-    return np.concatenate([bands.T, change.T, np.maximum(levels[:, 0] - levels[:, 1], -3)[None] + 1])
+def load_weights(path: Path) -> Weights:
+    with np.load(path, allow_pickle=False) as stored:
+        return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
 def foresight(levels: np.ndarray) -> np.ndarray:
-    """Each frame's level against the loudest of the frames soon after it; HORIZON fewer than were given."""
-    ahead = sliding_window_view(levels[:, 0], HORIZON + 1)
-    now, reference = levels[:-HORIZON].T
-    soon, later = ahead[:, : HORIZON // 4].max(axis=1), ahead.max(axis=1)
-    gaps = np.stack([now - soon, now - np.maximum(later, reference), reference - later])
-    return np.clip(2 * gaps, -4, 4)
+    """(frames, N_FORESIGHT): each frame's level against the loudest soon after it. HORIZON fewer than were given."""
+    count = len(levels) - HORIZON
+    now, reference = levels[:count].T
+    soon, later = (maximum_filter1d(levels[:, 0], n, origin=-(n // 2))[:count] for n in (HORIZON // 4, HORIZON + 1))
+    gaps = np.stack([now - soon, now - np.maximum(later, reference), reference - later], axis=1)
+    return np.minimum(np.maximum(2 * gaps, -4), 4)

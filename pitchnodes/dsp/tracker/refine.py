@@ -1,148 +1,199 @@
 """Measurements of the signal at a chosen pitch: its exact value, and the harmonics-to-noise ratio."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from pitchnodes.dsp.jit import kernel
-from pitchnodes.dsp.tracker.grid import RATE
+from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, multiply_add, spread, total
+from pitchnodes.dsp.tape import Tape
 
-LONGEST = 2304  # samples in the longest window: three periods of the lowest bin, and a little
 CENTRED_SECONDS, RECENT_SECONDS = 0.024, 0.016  # least length of a window that can, and cannot, be centred
+HNR_SECONDS = 0.02
 MOST_HARMONICS = 32
 LARGEST_CHANGE = 0.08  # a larger correction is a measurement of something else
 HNR_RANGE = (-20.0, 60.0)
+_TAPS = 16  # of the interpolator that delays by a period
+_COUNTING = np.arange(LANES, dtype=np.float32)
+# Eight samples of a window: under its envelope and under that one's slope, and the fundamental's carrier
+_WINDOWED = lane_record("plain", "sloped", "cosine", "sine", "real", "imaginary")
 
 
-@kernel(fastmath=True)
-def _turn(angle: float, step: float, count: int, real: np.ndarray, imaginary: np.ndarray) -> None:
-    """``exp(i (angle + n step))`` for n < count, each stretch a rotated copy of all before it."""
-    value, rotation = complex(np.cos(angle), np.sin(angle)), complex(np.cos(step), np.sin(step))
-    for n in range(32):
-        real[n], imaginary[n] = value.real, value.imag
-        value *= rotation
-    for _ in range(4):
-        rotation *= rotation
-    done = np.uint64(32)
-    while done < count:
-        rotation *= rotation
-        c, s = np.float32(rotation.real), np.float32(rotation.imag)
-        for m in range(min(done, np.uint64(count) - done)):
-            real[done + m], imaginary[done + m] = real[m] * c - imaginary[m] * s, real[m] * s + imaginary[m] * c
-        done += done
+class _Setup(NamedTuple):
+    rate: float
+    top: float  # Hz; harmonics above it are not used
+    reach: int  # samples from its own on that a frame may read
+    step: float  # samples from one frame to the next
+    tolerance: float  # a measurement with this relative error counts half
+    longest: int  # samples in a window
+    scratch: np.ndarray
+    windowed: np.ndarray
 
 
-@kernel(fastmath=True)
-def _deviation(
-    x: np.ndarray, lead: float, length: float, period: float, harmonics: int, work: np.ndarray
-) -> tuple[float, float]:
+@inlined
+def _phasors(angle: float, step: float, scratch: np.ndarray) -> tuple[Any, Any]:
+    """The parts of ``exp(i (angle + lane * step))``."""
+    cosine, sine, turn_cosine, turn_sine = math.cos(angle), math.sin(angle), math.cos(step), math.sin(step)
+    for lane in range(LANES):
+        scratch[lane] = cosine
+        scratch[LANES + lane] = sine
+        cosine, sine = cosine * turn_cosine - sine * turn_sine, cosine * turn_sine + sine * turn_cosine
+    return load(scratch, 0), load(scratch, LANES)
+
+
+@inlined
+def _deviation(setup: _Setup, samples: np.ndarray, opening: float, length: float, period: float) -> tuple[float, float]:
     """By what share the harmonics' instantaneous frequencies exceed their carriers, and its standard error.
 
-    Each harmonic has a Hann wavelet of ``length`` samples that opens ``lead`` samples before ``x[0]``. The
-    instantaneous frequency (Kawahara's equation 4) comes from a second one, under the envelope's slope.
+    Each harmonic has a Hann wavelet of ``length`` samples from ``opening`` on. The instantaneous frequency
+    (Kawahara's equation 4) comes from a second one, under the envelope's slope.
     """
-    cosine, sine, real, imaginary, plain, sloped = work[0], work[1], work[2], work[3], work[4], work[5]
-    count, half, power = int(length), np.float32(0.5), np.float32(1e-30)
-    _turn(2 * np.pi * lead / length, 2 * np.pi / length, count, cosine, sine)
-    for n in range(count):
-        plain[n], sloped[n] = x[n] * (half - half * cosine[n]), x[n] * sine[n]
-        power += plain[n] * x[n]
-    whole = -(-count // 32) * 32  # whole vectors
-    for n in range(count, whole):
-        plain[n] = sloped[n] = 0
-    _turn(0.0, -2 * np.pi / period, whole, cosine, sine)
-    for n in range(whole):
-        real[n], imaginary[n] = cosine[n], sine[n]
-    scale = np.float64(4 / (length * power))  # makes each energy a share of the signal's
-    pull = explained = spread = cross = square = np.float64(0)
-    weight = np.float64(1e-30)
-    for k in range(1, harmonics + 1):
-        a = b = c = d = np.float32(0)
-        for n in range(whole):
-            u, v = real[n], imaginary[n]
-            a, b, c, d = a + plain[n] * u, b + plain[n] * v, c + sloped[n] * u, d + sloped[n] * v
-            real[n], imaginary[n] = u * cosine[n] - v * sine[n], u * sine[n] + v * cosine[n]
+    first, count, scratch, windowed = math.ceil(opening), int(length), setup.scratch, setup.windowed
+    slow, fast = 2 * math.pi / length, -2 * math.pi / period
+    envelope_cosine, envelope_sine = _phasors((first - opening) * slow, slow, scratch)
+    cosine, sine = _phasors(0.0, fast, scratch)
+    slow_cosine, slow_sine = math.cos(LANES * slow), math.sin(LANES * slow)
+    fast_cosine, fast_sine = math.cos(LANES * fast), math.sin(LANES * fast)
+    for n in range(count + LANES):
+        scratch[n] = load_one(samples, first + n) if n < count else np.float32(0)
+    n_parts, power = (count + LANES - 1) // LANES, spread(1e-30)
+    for index in range(n_parts):
+        x, part = load(scratch, index * LANES), fields(windowed, index)
+        part.plain = x * (0.5 - 0.5 * envelope_cosine)
+        part.sloped = x * envelope_sine
+        part.cosine = part.real = cosine
+        part.sine = part.imaginary = sine
+        power += part.plain * x
+        cosine, sine = cosine * fast_cosine - sine * fast_sine, cosine * fast_sine + sine * fast_cosine
+        envelope_cosine, envelope_sine = (
+            envelope_cosine * slow_cosine - envelope_sine * slow_sine,
+            envelope_cosine * slow_sine + envelope_sine * slow_cosine,
+        )
+
+    scale = 4 / (length * total(power))  # makes each energy a share of the signal's
+    pull = explained = scatter = cross = square = 0.0
+    weight = 1e-30
+    for k in range(1, max(1, min(MOST_HARMONICS, int(setup.top * period / setup.rate))) + 1):
+        plain_real = plain_imaginary = sloped_real = sloped_imaginary = spread(0)
+        for index in range(n_parts):
+            part = fields(windowed, index)
+            real, imaginary = part.real, part.imaginary
+            plain_real = multiply_add(part.plain, real, plain_real)
+            plain_imaginary = multiply_add(part.plain, imaginary, plain_imaginary)
+            sloped_real = multiply_add(part.sloped, real, sloped_real)
+            sloped_imaginary = multiply_add(part.sloped, imaginary, sloped_imaginary)
+            part.real = real * part.cosine - imaginary * part.sine
+            part.imaginary = multiply_add(real, part.sine, imaginary * part.cosine)
+        a, b, c, d = total(plain_real), total(plain_imaginary), total(sloped_real), total(sloped_imaginary)
         energy, moment = scale * a * a + scale * b * b, k * (scale * b * c - scale * a * d)
         share = k * k * energy
-        pull, weight, explained = pull + moment, weight + share, explained + energy
-        spread, cross, square = spread + share * scale * (c * c + d * d), cross + share * moment, square + share * share
+        pull += moment
+        weight += share
+        explained += energy
+        scatter += share * (scale * c * c + scale * d * d)
+        cross += share * moment
+        square += share * share
         if k >= 6 and explained > (0.9 if k < 10 else 0.2):
             break
     slope, unit = pull / weight, period / (2 * length)
-    misfit = max(spread - 2 * slope * cross + slope * slope * square, 0.0)
-    return slope * unit, unit * np.sqrt(misfit / 2) / weight if explained > 0.02 else 1.0
+    misfit = max(scatter - 2 * slope * cross + slope * slope * square, 0.0)
+    return slope * unit, unit * math.sqrt(misfit / 2) / weight if explained > 0.02 else 1.0
 
 
-@kernel(fastmath=True)
-def refine(
-    samples: np.ndarray,
-    first: int,
-    step: int,
-    reach: int,
-    top: float,
-    tolerance: float,
-    voiced: np.ndarray,
-    f0: np.ndarray,
-    last: np.ndarray,
-) -> None:
-    """Move each voiced f0 toward the fixed point of its harmonics' instantaneous frequencies.
-
-    Frame k is centred on ``samples[first + k * step]`` and may read ``reach`` samples on. The wavelets last a
-    whole number of periods, which puts a zero on every other harmonic; those above ``top`` Hz are not used.
-    A measurement whose relative error is ``tolerance`` counts half. ``last`` carries the newest one between calls.
-    """
-    work = np.empty((6, LONGEST + 64), np.float32)
+@kernel
+def _refine(
+    setup: _Setup, samples: np.ndarray, places: np.ndarray, wanted: np.ndarray, f0: np.ndarray, last: float
+) -> float:
+    """``last`` is the measurement in the frame before, and the newest is returned."""
     for frame in range(len(f0)):
-        hz, error, late = f0[frame], 1.0, 0.0
-        for _ in range(4 * voiced[frame]):
-            period = RATE / hz
-            length = period * max(3, np.ceil(CENTRED_SECONDS * hz))
+        hz, error, late, reach = f0[frame], 1.0, 0.0, min(setup.reach, len(samples) - places[frame])
+        for _ in range(4 if wanted[frame] else 0):
+            period = setup.rate / hz
+            length = period * max(3, math.ceil(CENTRED_SECONDS * hz))
             if length > 2 * reach:
-                length = period * max(3, np.ceil(RECENT_SECONDS * hz))
-            length = min(length, LONGEST)
+                length = period * max(3, math.ceil(RECENT_SECONDS * hz))
+            length = min(length, setup.longest)
             late = max(0.0, length / 2 - reach)
-            offset = int(np.ceil(-length / 2 - late))
-            x, harmonics = samples[first + frame * step + offset :], max(1, min(MOST_HARMONICS, int(top / hz)))
-            change, error = _deviation(x, offset + length / 2 + late, length, period, harmonics, work)
+            change, error = _deviation(setup, samples, places[frame] - length / 2 - late, length, period)
             hz *= 1 + min(max(change, -0.03), 0.03)
             if abs(change) < max(0.0004, 4 * error):
                 break
         # A window that could not be centred describes the past: carry its trend on, and trust it less.
-        drift, last[0] = hz / last[0] - 1, hz
-        hz *= 1 + drift * min(late / step, 1.0)
-        error += abs(drift) * late / step / 2
+        drift, last = hz / last - 1, hz
+        if not abs(drift) < LARGEST_CHANGE:
+            drift = 0.0
+            error += LARGEST_CHANGE * late / setup.step / 2
+        hz *= 1 + drift * min(late / setup.step, 1.0)
+        error += abs(drift) * late / setup.step / 2
         if abs(hz / f0[frame] - 1) < LARGEST_CHANGE:
-            f0[frame] += (hz - f0[frame]) / (1 + (error / tolerance) ** 2)
+            f0[frame] += (hz - f0[frame]) / (1 + (error / setup.tolerance) * (error / setup.tolerance))
+    return last
 
 
-@kernel(fastmath=True)
-def harmonicity(
-    samples: np.ndarray, first: int, step: int, reach: int, f0: np.ndarray, wanted: np.ndarray
-) -> np.ndarray:
-    """Harmonic over noise power in dB where ``wanted``, from Hohmann's comb pair on the frames that ``refine`` takes.
-
-    The sum of the signal and its delayed copy has power 4 H + 2 N, and their difference 2 N.
-    """
-    result, taps = np.zeros(len(f0), np.float32), np.empty(16, np.float32)
-    delayed = np.empty(LONGEST, np.float32)
+@kernel
+def _comb_ratios(setup: _Setup, samples: np.ndarray, places: np.ndarray, f0: np.ndarray, out: np.ndarray) -> None:
+    """The power of the sound plus its copy of a period ago, over that of their difference."""
+    half, scratch = _TAPS // 2, setup.scratch
     for frame in range(len(f0)):
-        if not wanted[frame]:
-            continue
-        period = RATE / f0[frame]
-        period *= np.ceil(9 / period)  # the interpolator reaches 8 samples forward
-        count, whole = int(max(2 * period, 0.02 * RATE)), int(period)
-        start = first + frame * step + min(int((count + period) / 2), reach) - count
-        for j in range(16):
-            u = j - 8 + period - whole
-            taps[j] = np.sinc(u) * (0.42 + 0.5 * np.cos(np.pi * u / 8) + 0.08 * np.cos(np.pi * u / 4))
-        for n in range(count):
-            delayed[n] = 0
-        for j in range(16):
-            earlier, tap = samples[start - whole - 8 + j :], taps[j]
-            for n in range(count):
-                delayed[n] += tap * earlier[n]
-        now, plus, minus = samples[start:], 0.0, 1e-60
-        for n in range(count):
-            weight = (n + 1.0) * (count - n)
-            plus += weight * (now[n] + delayed[n]) ** 2
-            minus += weight * (now[n] - delayed[n]) ** 2
-        result[frame] = min(max(10 * np.log10(max((plus / minus - 1) / 2, 1e-9)), HNR_RANGE[0]), HNR_RANGE[1])
-    return result
+        period = setup.rate / f0[frame]
+        period *= math.ceil((half + 1) / period)  # the interpolator reaches forward
+        count, whole = int(max(2 * period, HNR_SECONDS * setup.rate)) // LANES * LANES, int(period)
+        reach = min(setup.reach, len(samples) - places[frame], int((count + period) / 2))
+        for tap in range(_TAPS):
+            angle = math.pi * (tap - half + period - whole) + 1e-9
+            cosine = math.cos(angle / half)
+            scratch[tap] = math.sin(angle) / angle * (0.34 + cosine * (0.5 + 0.16 * cosine))  # a Blackman window
+        plus, minus, start = spread(0), spread(1e-36), places[frame] + reach - count
+        for n in range(0, count, LANES):
+            now, delayed, position = load(samples, start + n), spread(0), load(_COUNTING, 0) + n
+            for tap in range(_TAPS):
+                delayed = multiply_add(load_one(scratch, tap), load(samples, start + n - whole - half + tap), delayed)
+            weight = (position + 1) * (count - position) * (1 / (count * count))
+            plus += weight * (now + delayed) * (now + delayed)
+            minus += weight * (now - delayed) * (now - delayed)
+        out[frame] = total(plus) / total(minus)
+
+
+class Refiner:
+    """Keeps the recent sound, and measures it at ``places``: sample numbers that rise by about ``step``.
+
+    A frame may read ``reach`` samples from its place on, or up to where the sound ends. No pitch lies below ``lowest``.
+    """
+
+    def __init__(self, *, rate: float, top: float, lowest: float, reach: int, step: float, tolerance: float) -> None:
+        longest = math.ceil(max(3.5 * rate / lowest, 1.5 * CENTRED_SECONDS * rate, 4 * _TAPS))
+        scratch = np.zeros(longest + 2 * LANES, np.float32)
+        windowed = np.zeros(longest // LANES + 1, _WINDOWED)
+        self._setup = _Setup(
+            float(rate), float(top), int(reach), float(step), float(tolerance), longest, scratch, windowed
+        )
+        self._past = longest + 4 * _TAPS + max(0, -reach)
+        self._sound = Tape(-self._past, 0, dtype=np.float32)
+        self._last = math.nan
+
+    def append(self, samples: np.ndarray) -> None:
+        self._sound.append(samples)
+
+    def forget(self, place: int) -> None:
+        """No frame will lie before ``place``."""
+        self._sound.forget(min(place, self._sound.stop) - self._past)
+
+    def refine(self, places: np.ndarray, f0: np.ndarray, wanted: np.ndarray) -> None:
+        """Move each wanted f0 toward the fixed point of its harmonics' instantaneous frequencies.
+
+        The wavelets last a whole number of periods, which puts a zero on every other harmonic.
+        """
+        self._last = _refine(self._setup, self._kept(), places - self._sound.start, wanted, f0, self._last)
+
+    def harmonicity(self, places: np.ndarray, f0: np.ndarray) -> np.ndarray:
+        """Harmonic over noise power in dB, from Hohmann's comb pair.
+
+        The sum of the signal and its delayed copy has power 4 H + 2 N, and their difference 2 N.
+        """
+        ratios = np.empty(len(f0))
+        _comb_ratios(self._setup, self._kept(), places - self._sound.start, f0, ratios)
+        return np.minimum(10 * np.log10(np.maximum((ratios - 1) / 2, 10 ** (HNR_RANGE[0] / 10))), HNR_RANGE[1])
+
+    def _kept(self) -> np.ndarray:
+        return self._sound.read(self._sound.start, self._sound.stop)

@@ -1,0 +1,118 @@
+"""One core, with the way from the input to its grid and from there to the output's frames."""
+
+import copy
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from pitchnodes.dsp.resample import Resampler
+from pitchnodes.dsp.tracker import decide, grid
+from pitchnodes.dsp.tracker.combiner import FULL_DELAY
+from pitchnodes.dsp.tracker.core import INSIDE, NEAR, OCTAVE, SHARES, VOICING, Core, Method
+from pitchnodes.dsp.tracker.grid import RATE, STEP
+from pitchnodes.dsp.tracker.offset import OffsetRemover
+from pitchnodes.dsp.tracker.refine import Refiner
+
+# Rows of the result. CONFIDENCE is the probability that the frame is voiced and near PITCH.
+# The salience of each searched bin follows, if asked for.
+PITCH, PROBABILITY, CONFIDENCE, HNR, SALIENCE = range(5)
+DC_CORNER = 8.0  # Hz
+LEEWAY = 2 ** (20 / 1200)  # a pitch this near to the range is taken to be at its edge
+_ATTENUATION = 60.0
+_BLOCK = 1 << 17  # samples at the core's rate that are taken at once
+_GLIDE = 0.2  # octaves; neighbouring frames that lie further apart are not interpolated
+
+
+@lru_cache(maxsize=32)
+def _resampler(sr: Fraction) -> Resampler:
+    """The sharpest filter that reaches no further than the grid's delay; or 16 samples, at low rates."""
+    reach = max(16, 4 * math.floor(grid.DELAY * sr / RATE / 4))
+    transition = (_ATTENUATION - 7.95) / (2 * 2.285 * np.pi * (reach - 0.5) * min(1.0, float(RATE / sr)))
+    return Resampler(RATE / sr, passband=1 - transition, attenuation=_ATTENUATION)
+
+
+class Scale:
+    """Tracks ``limits`` in sound that it takes to be at ``sr``. Any other rate than the true one shifts all pitches."""
+
+    def __init__(
+        self, sr: Fraction, hop: int, lookahead: Fraction | None, limits: tuple[float, float], method: Method
+    ) -> None:
+        self._limits, self._method = limits, method
+        stride = hop * RATE / sr  # samples at the core's rate for each output frame
+        self._up, self._down = stride.numerator, stride.denominator
+        self._resampler = None if sr == RATE else copy.deepcopy(_resampler(sr))
+        needed = math.ceil(self._resampler.reach * RATE / sr) if self._resampler else 0
+        # An output between two frames waits for the later one; with less look-ahead it holds the earlier.
+        wait = STEP if stride % STEP else 0
+        full = FULL_DELAY * STEP + wait + max(0, needed - grid.DELAY)
+        budget = full if lookahead is None else min(full, math.floor(lookahead * RATE))
+        self._interpolate = 0 < wait <= budget
+        delay, spare = divmod(budget - wait * self._interpolate, STEP)
+        self.longest_wait = Fraction(full, RATE)
+        self.core = Core(*limits, min(delay, FULL_DELAY), method)
+        self.core.process(np.zeros(max(grid.DELAY, needed - spare), np.float32))  # the evidence ends this much early
+        self._refiner = Refiner(
+            rate=RATE,
+            top=0.49 * min(float(sr), RATE),
+            lowest=grid.to_hz(self.core.searched.start - 2).item(),
+            reach=budget - needed,
+            step=float(stride),
+            tolerance=method.decisions.tolerance,
+        )
+        self._offset = OffsetRemover(DC_CORNER / float(sr))
+        self._block = max(1, int(_BLOCK * sr / RATE))
+
+    def process(self, samples: np.ndarray) -> None:
+        for start in range(0, len(samples), self._block):
+            centred = self._offset.process(samples[start : start + self._block])
+            self._hear(self._resampler.process(centred[None])[0] if self._resampler else centred)
+
+    def flush(self) -> None:
+        if self._resampler:
+            self._hear(self._resampler.flush()[0])
+        self.core.flush()
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Output frames ``start`` to ``stop``. Only these are measured, so a long hop costs less."""
+        first, remainder = divmod(start * self._up, self._down * STEP)
+        ticks, upcoming = remainder + np.arange(stop - start) * self._up, stop * self._up // self._down
+        frames = self._at(self.core.read(first, upcoming // STEP), ticks)
+        out = self._measure(frames, first * STEP + ticks // self._down)
+        self._refiner.forget(upcoming)
+        return out
+
+    def _hear(self, samples: np.ndarray) -> None:
+        self._refiner.append(samples)
+        self.core.process(samples)
+
+    def _at(self, frames: np.ndarray, ticks: np.ndarray) -> np.ndarray:
+        """The core's frames at the output's times, which count fractions of a sample from the first."""
+        index, part = np.divmod(ticks, self._down * STEP)
+        earlier = frames.take(index, axis=1)
+        if not self._interpolate:
+            return earlier
+        share, later = part / (self._down * STEP), frames.take(index + (part > 0), axis=1)
+        least = np.minimum(earlier[VOICING] * earlier[NEAR], later[VOICING] * later[NEAR])
+        glides = (least > self._method.decisions.threshold) & (np.abs(later[OCTAVE] - earlier[OCTAVE]) < _GLIDE)
+        return earlier + np.where(glides, share, share > 0.5) * (later - earlier)
+
+    def _measure(self, frames: np.ndarray, places: np.ndarray) -> np.ndarray:
+        out = np.zeros((SALIENCE + len(frames) - SHARES, len(places)))
+        pitch, voicing, near = np.exp2(frames[OCTAVE]), frames[VOICING], frames[NEAR]
+        possible = voicing * near > decide.POSSIBLE
+        self._refiner.refine(places, pitch, possible)
+        low, high = self._limits
+        out[PITCH] = np.minimum(np.maximum(pitch, low), high)
+        doubtful = possible & (voicing < decide.SURE)
+        measured = np.flatnonzero(doubtful | self._method.hnr)
+        if len(measured):
+            out[HNR, measured] = self._refiner.harmonicity(places[measured], out[PITCH, measured])
+            if self._method.any_source:
+                voicing = np.maximum(voicing, doubtful * decide.cleanness(out[HNR]))
+        outside = (pitch * LEEWAY < low) | (pitch > high * LEEWAY)
+        out[PROBABILITY] = np.minimum(voicing * np.maximum(frames[INSIDE] - near * outside, 0), 1)
+        out[CONFIDENCE] = voicing * near * ~outside
+        out[SALIENCE:] = voicing * frames[SHARES:]
+        return out
