@@ -83,6 +83,7 @@ from .nodes.source import Source as Source
 from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
 from .nodes.splitter import PeriodicSplitter as PeriodicSplitter
 from .nodes.tracker import PitchTracker as PitchTracker
+from .nodes.tracker import Salience as Salience
 from .nodes.voice import VoiceMeasures as VoiceMeasures
 from .nodes.wavelets import Wavelets as Wavelets
 from .sweeps.table import sweep as sweep
