@@ -75,6 +75,7 @@ from .nodes.mixing import Mix as Mix
 from .nodes.multipitch import MultiPitchTracker as MultiPitchTracker
 from .nodes.osc import OSCSender as OSCSender
 from .nodes.pitch_path import PitchPath as PitchPath
+from .nodes.pitch_refiner import PitchRefiner as PitchRefiner
 from .nodes.pmhll import PMHLLBank as PMHLLBank
 from .nodes.resample import Resample as Resample
 from .nodes.sonify import Sonify as Sonify
