@@ -10,12 +10,20 @@ from .links import EventQueue, Link, PortQueue, queue_for
 from .spec import StreamSpec
 
 _PASSBAND = 0.9
+_CURVE_PORTS = ("f0", "guide", "level")
+_SLOWEST_SOUND = 250  # that of an EEG
 
 
-def is_resampled(spec: StreamSpec, grid: StreamSpec) -> bool:
+def is_sound(spec: StreamSpec, port: str) -> bool:
+    """A Source calls whatever it reads sound, so the input's name and the rate have to tell a curve from it."""
+    if spec.kind != "audio" or spec.dtype.kind not in "fc" or port in _CURVE_PORTS:
+        return False
+    return port == "audio" or spec.rate >= _SLOWEST_SOUND
+
+
+def is_resampled(spec: StreamSpec, port: str, grid: StreamSpec) -> bool:
     """Sound is resampled, except onto the slower grid of a measurement, which could hold nothing of it."""
-    is_sound = spec.kind == "audio" and spec.dtype.kind in "fc"
-    return is_sound and spec.rate != grid.rate and (grid.kind == "audio" or grid.rate > spec.rate)
+    return is_sound(spec, port) and spec.rate != grid.rate and (grid.kind == "audio" or grid.rate > spec.rate)
 
 
 class Gatherer:
@@ -29,15 +37,15 @@ class Gatherer:
 
     delay = 0.0  # seconds of look-ahead that gathering adds
 
-    def __init__(self, links: Sequence[Link]) -> None:
-        self.links = links
+    def __init__(self, links: Sequence[Link], ports: Sequence[str]) -> None:
+        self.links, self.ports = links, ports
         self.specs = [link.spec for link in links]
         self.positions = [link.position for link in links]
         self.ended = False
 
     def follow_senders(self) -> "Gatherer":
         """A gatherer for what the senders carry now."""
-        return type(self)(self.links)
+        return type(self)(self.links, self.ports)
 
     def gather(self) -> list[Any] | None:
         """An array for each input, or None for one that has ended. None in all, if there is nothing new."""
@@ -65,10 +73,10 @@ class SingleGatherer(Gatherer):
 class Aligner(Gatherer):
     """Gives all inputs on the first one's grid and with its length, as far as all have got."""
 
-    def __init__(self, links: Sequence[Link], queues: Sequence[PortQueue] = ()) -> None:
-        super().__init__(links)
+    def __init__(self, links: Sequence[Link], ports: Sequence[str], queues: Sequence[PortQueue] = ()) -> None:
+        super().__init__(links, ports)
         grid = links[0].spec
-        self._queues = list(queues) or [_queue_on(grid, link) for link in links]
+        self._queues = list(queues) or [_queue_on(grid, *each) for each in zip(links, ports, strict=True)]
         self._given = self.specs
         self.specs = [spec.replace(rate=grid.rate) for spec in self.specs]
         self.positions = [self._queues[0].start] * len(links)
@@ -76,11 +84,11 @@ class Aligner(Gatherer):
 
     def follow_senders(self) -> "Aligner":
         grid, queues = self.links[0].spec, []
-        for link, given, queue in zip(self.links, self._given, self._queues, strict=True):
-            depends_on_grid = isinstance(queue, _ResampledQueue) or is_resampled(given, grid)
+        for link, port, given, queue in zip(self.links, self.ports, self._given, self._queues, strict=True):
+            depends_on_grid = isinstance(queue, _ResampledQueue) or is_resampled(given, port, grid)
             still_fits = link.spec == given and (grid.rate == self.specs[0].rate or not depends_on_grid)
-            queues.append(queue if still_fits else _queue_on(grid, link))
-        return Aligner(self.links, queues)
+            queues.append(queue if still_fits else _queue_on(grid, link, port))
+        return Aligner(self.links, self.ports, queues)
 
     def gather(self) -> list[Any] | None:
         for queue, link in zip(self._queues, self.links, strict=True):
@@ -101,8 +109,8 @@ class Aligner(Gatherer):
         return arrays
 
 
-def _queue_on(grid: StreamSpec, link: Link) -> PortQueue:
-    return _ResampledQueue(link, grid.rate) if is_resampled(link.spec, grid) else queue_for(link)
+def _queue_on(grid: StreamSpec, link: Link, port: str) -> PortQueue:
+    return _ResampledQueue(link, grid.rate) if is_resampled(link.spec, port, grid) else queue_for(link)
 
 
 class _ResampledQueue(PortQueue):

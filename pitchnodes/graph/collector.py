@@ -1,7 +1,7 @@
 """Making blocks of the ports that feed a sink or end a stream."""
 
 from .block import Block
-from .links import Link, PortQueue, queue_for
+from .links import Arrays, Link, PortQueue, queue_for
 from .spec import StreamSpec
 
 
@@ -52,6 +52,12 @@ class Collector:
         for name, link in self.links.items():
             queues[name].pull(link)
         return self._take({name: min(each.reach(queue) for each in queues.values()) for name, queue in queues.items()})
+
+    def collect_arrays(self) -> Arrays:
+        """As `collect`, for a caller that counts positions itself."""
+        if not self._one_sender:
+            return dict(self.collect())
+        return {name: sender.output.get(port, self._empty[name]) for name, (sender, port) in self.links.items()}
 
     def _take(self, stops: dict[str, int]) -> Block:
         starts = {name: queue.start for name, queue in self._queues.items()}

@@ -1,7 +1,7 @@
 """A graph as a node."""
 
 import inspect
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from ..errors import ParameterError
@@ -14,6 +14,7 @@ from .processor import Placeholder, Processor, input_ports, output_ports, own_at
 from .routes import Port, Route, Wiring, as_route
 from .run import Run
 from .source import Input
+from .spec import StreamSpec
 from .terminal import Terminal
 
 
@@ -24,6 +25,8 @@ class Composite(Node, Assembly):
     if nothing feeds it. It makes its nodes anew and returns a chain or several. The last chain ends in the outputs:
     the ports of its last node, or all that reach a `Sink` there. ``optional_outputs`` names those that flow only on
     request. The nodes inside may depend on the parameters, but the ports may not.
+
+    ``audio.spec`` describes an input, so that the nodes can suit its rate. It is None while the ports are found.
 
     Examples
     --------
@@ -67,9 +70,14 @@ class Composite(Node, Assembly):
     def _derived_ports(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The usual and the optional outputs. Wiring also lets the nodes inside refuse their values."""
         try:
-            plan = _Plan(self, input_ports(self))
+            plan = _Plan(self, dict.fromkeys(input_ports(self)))
         except ParameterError as error:
             raise named(error, self.name) from None
+        if idle := plan.idle_nodes():
+            raise ParameterError(
+                f"{self.name}: {idle[-1].name} leads to no output, since only the last chain ends in the outputs; "
+                "for more, end their chains in one pn.Sink()"
+            )
         declared = type(self)
         if unknown := {*declared.outputs, *declared.optional_outputs} - set(plan.outputs):
             raise ParameterError(f"{self.name}: wire gives {list(plan.outputs)}, but not {sorted(unknown)}")
@@ -83,8 +91,8 @@ class Composite(Node, Assembly):
 class _Plan:
     """What one call of ``wire`` describes."""
 
-    def __init__(self, composite: Composite, connected: Collection[str]) -> None:
-        self.inputs = {port: _input_for(port) for port in input_ports(composite) if port in connected}
+    def __init__(self, composite: Composite, connected: Mapping[str, StreamSpec | None]) -> None:
+        self.inputs = {port: _input_for(port, connected[port]) for port in input_ports(composite) if port in connected}
         made = composite.wire(**{port: self.inputs.get(port) for port in input_ports(composite)})
         if made is None or (isinstance(made, (tuple, list)) and not made):
             raise ParameterError("wire must return its chains, as in return audio >> pn.PitchTracker()")
@@ -113,6 +121,11 @@ class _Plan:
                     "and leave through the end of its last chain"
                 )
 
+    def idle_nodes(self) -> list[Processor]:
+        """Those that serve no output."""
+        used = self.wiring_for(list(self.outputs)).nodes
+        return [node for node in Wiring(self._routes).nodes if node not in used]
+
     def wiring_for(self, wanted: Sequence[str]) -> Wiring:
         """Without the branches that lead only to outputs which nobody reads."""
         if missing := set(wanted) - set(self.outputs):
@@ -126,8 +139,9 @@ class _Plan:
         return wiring
 
 
-def _input_for(port: str) -> Input:
+def _input_for(port: str, spec: StreamSpec | None) -> Input:
     node = Input(name=port)
+    node.spec = spec
     node.outputs = (port,)  # so that an f0 finds the input of that name
     return node
 
@@ -160,7 +174,7 @@ class _CompositeInstance(Instance):
         if fresh.specs != self.specs or fresh.outline() != self.outline():
             return False
         pairs = list(zip(self.wiring.nodes, fresh.wiring.nodes, strict=True))
-        if not all(_same_attributes(old, new) for old, new in pairs):
+        if not all(_same_attributes(old, new) for old, new in pairs if not isinstance(old, Placeholder)):
             return False
         for old, new in pairs:
             worker = self.run.workers.get(old)
@@ -183,10 +197,12 @@ class _CompositeInstance(Instance):
     def process(self, arrays: list[Any]) -> Arrays:
         for entry, array in zip(self._entries, arrays, strict=True):
             if entry is not None:
+                entry.output = {}
                 entry.put(array)
-        block = self.run.step()[None]
-        self.finished = self._collector.ended
-        return dict(block)
+        self.run.advance()
+        if len(arrays) > 1:
+            self.finished = self._collector.ended
+        return self._collector.collect_arrays()
 
     def flush(self) -> Arrays:
         return self.process([None] * len(self._entries))

@@ -1,7 +1,7 @@
 """A node from a plain function."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, overload
 
 import numpy as np
@@ -10,8 +10,9 @@ from ..errors import ParameterError
 from .base import Node
 from .frames import samples_parameter
 from .parameters import Parameter
+from .probe import Probe
 from .processor import is_framed
-from .spec import Axis, StreamSpec
+from .spec import StreamSpec
 
 _FRAMING = {"frame_length": "Samples in a frame.", "hop_length": "Samples from one frame to the next."}
 
@@ -48,7 +49,8 @@ def node(
     output : str
         The name of the output port.
     unit, kind : str
-        Those of the output, where they differ from the first input's. See `StreamSpec`.
+        Those of the output, where they differ from the first input's. See `StreamSpec`. Without them, a
+        function that turns a pitch or a level into something else gives a plain "value".
     frame_length, hop_length : int
         The function gets librosa's centred frames, shaped (..., frame_length, frames), and its output is a plain
         "value" unless ``kind`` says otherwise. Both become parameters. The hop is a quarter of a frame by default.
@@ -108,54 +110,22 @@ class _FunctionNode(Node):
     _function: Callable[..., Any]
     _passed: tuple[str, ...]
     _takes_rate: bool
+    _is_tried = False
     _output: tuple[str | None, str | None]
 
     def prepare(self, first: StreamSpec, *others: StreamSpec) -> StreamSpec:
-        specs = (first, *others)
         self._rate = {"sr": float(first.rate)} if self._takes_rate else {}
         self._frame = (self._values["frame_length"],) if is_framed(self) else ()
-        unit, kind = self._output
         if first.fields:  # it picks or alters events
             return first
-        answer = self._probe([spec.shape for spec in specs], specs)
-        widest = max(specs, key=lambda spec: len(spec.axes))
-        axes = widest.axes if answer.shape[:-1] == widest.shape else self._axes_of(answer, widest, specs)
-        inherited = first.derive() if self._frame else first
-        dtype = np.float32 if self._frame and answer.dtype == np.float64 and first.dtype != np.float64 else answer.dtype
-        return StreamSpec(first.rate, axes, dtype, inherited.unit if unit is None else unit, kind or inherited.kind)
-
-    def _probe(self, shapes: Sequence[tuple[int, ...]], specs: Sequence[StreamSpec]) -> np.ndarray:
-        """The answer to a single instant shows the dtype and the leading axes."""
-        arrays = [
-            spec.empty() if spec.fields else self._sample(shape).astype(spec.dtype)
-            for shape, spec in zip(shapes, specs, strict=True)
-        ]
-        with np.errstate(all="ignore"):
-            answer = self.process(*arrays)
-        return arrays[0] if answer is None else answer
-
-    def _sample(self, shape: tuple[int, ...]) -> np.ndarray:
-        if not self._frame:
-            return np.ones((*shape, 1))
-        return np.random.default_rng(0).uniform(-1, 1, (*shape, *self._frame, 1))
-
-    def _axes_of(self, answer: np.ndarray, widest: StreamSpec, specs: Sequence[StreamSpec]) -> tuple[Axis, ...]:
-        """An axis of the input lives on where the answer grows with it. The others are new."""
-        shape = answer.shape[:-1]
-        axes = [Axis("row" + str(place or ""), range(size)) for place, size in enumerate(shape)]
-        for index, axis in enumerate(widest.axes):
-            grown = [tuple(size + (place == index) for place, size in enumerate(spec.shape)) for spec in specs]
-            try:
-                moved = np.subtract(self._probe(grown, specs).shape[:-1], shape)
-            except Exception:  # the function needs this size, so its rows are its own
-                continue
-            for place in np.flatnonzero(moved == 1)[:1]:
-                if shape[place] == len(axis):
-                    axes[place] = axis
-        new = [place for place, axis in enumerate(axes) if axis not in widest.axes]
-        if len(new) == 1:
-            axes[new[0]] = Axis("row", axes[new[0]].values)
-        return tuple(axes)
+        probe = Probe(self.process, (first, *others), self._frame)
+        axes, dtype = probe.axes_and_dtype()
+        if not type(self)._is_tried:
+            type(self)._is_tried = True
+            probe.warn_if_blocks_matter(self.name)
+        unit, kind = self._output
+        like = first if not self._frame and (unit is not None or kind or probe.keeps_scale()) else first.derive()
+        return StreamSpec(first.rate, axes, dtype, like.unit if unit is None else unit, kind or like.kind)
 
     def process(self, *arrays: np.ndarray) -> np.ndarray | None:
         answer = self._function(*arrays, **{name: self._values[name] for name in self._passed}, **self._rate)

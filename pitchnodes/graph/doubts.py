@@ -1,17 +1,20 @@
 """Connections that are probably mistakes. What a port carries is known only once its node is prepared."""
 
+import os
 import warnings
+from collections.abc import Iterator
 
 from ..errors import GraphWarning, ParameterError
-from .align import is_resampled
+from .align import is_resampled, is_sound
 from .instance import Assembly
-from .processor import is_built_in, takes_any_kind
+from .playback import Supplier
+from .processor import Processor, has_many_inputs, is_built_in, takes_any_kind
 from .routes import Connection, Wiring
 from .spec import StreamSpec
 from .terminal import Terminal, takes_any_port
 
 # What an input expects is told by its name.
-_EXPECTED_KINDS = {"audio": "audio", "bands": "audio", "f0": "pitch"}
+_EXPECTED_KINDS = {"audio": "audio", "bands": "audio", "f0": "pitch", "guide": "pitch"}
 _WORDS = {
     "audio": "sound",
     "pitch": "a pitch curve",
@@ -20,6 +23,48 @@ _WORDS = {
     "phase": "a phase",
     "value": "a measurement",
 }
+
+
+def examine_wiring(wiring: Wiring) -> None:
+    """What can be told from the connections alone."""
+    _refuse_shared_files(wiring)
+    for doubt in (*_dropped_picks(wiring), *_doubtful_mixes(wiring)):
+        warnings.warn(doubt, GraphWarning, stacklevel=3)
+
+
+def _refuse_shared_files(wiring: Wiring) -> None:
+    writers: dict[str, Processor] = {}
+    for node in wiring.nodes:
+        if isinstance(node, Terminal) and (path := node.settings.get("path")):
+            other = writers.setdefault(os.path.realpath(os.path.expanduser(path)), node)
+            if other is not node:
+                raise ParameterError(f"{other.name} and {node.name} both write to {path}; give each its own file")
+
+
+def _dropped_picks(wiring: Wiring) -> Iterator[str]:
+    read = {(each.sender, each.output) for each in wiring.connections}
+    for left, right in wiring.joints.all:
+        for port in left.picked_outputs():
+            if (left.node, port) not in read and port not in left.picked_inputs():
+                yield f"{left.node.name} >> {right.node.name}: {port!r} was picked, but no input takes it"
+
+
+def _doubtful_mixes(wiring: Wiring) -> Iterator[str]:
+    senders = {each.sender for each in wiring.connections}
+    has_sink = any(isinstance(node, Terminal) for node in wiring.nodes)
+    for node in filter(has_many_inputs, wiring.nodes):
+        loops = [_never_ends(wiring, each.sender) for each in wiring.feeding(node)]
+        if has_sink and node not in senders:
+            yield f"{node.name}: nothing reads it. To add sounds up, send them all to one node: a >> mix, b >> mix"
+        elif loops[0] and not all(loops):
+            yield f"{node.name}: its first input sets its length, and loops for ever. Connect the looped sound last"
+
+
+def _never_ends(wiring: Wiring, node: Processor) -> bool:
+    if isinstance(node, Supplier):
+        return bool(node.loop)
+    first = next((each for each in wiring.feeding(node) if each.input == node.inputs[0]), None)
+    return first is not None and _never_ends(wiring, first.sender)
 
 
 def examine(wiring: Wiring, connection: Connection, spec: StreamSpec, grid: StreamSpec | None) -> None:
@@ -62,7 +107,7 @@ def _sound_on_frames(connection: Connection, spec: StreamSpec, grid: StreamSpec 
     receiver = connection.receiver
     if grid is None or isinstance(receiver, (Assembly, Terminal)):
         return None
-    if spec.kind != "audio" or spec.rate <= grid.rate or is_resampled(spec, grid):
+    if not is_sound(spec, connection.input) or spec.rate <= grid.rate or is_resampled(spec, connection.input, grid):
         return None
     return (
         f"{receiver.name}: its first input has {float(grid.rate):g} values a second, so of the sound on "

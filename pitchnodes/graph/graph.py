@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import ParameterError
 from .base import Node
+from .doubts import examine_wiring
 from .formats.diagram import diagram
 from .formats.saving import save_graph
 from .player import Player
@@ -53,6 +54,7 @@ class Graph(Player):
                 "a Graph needs a Source or an Input, as in Graph(Source('voice.wav') >> node >> Sink())"
             )
         self._wiring.check_inputs()
+        examine_wiring(self._wiring)
         described = {source: source.describe_sound() for source in self.sources}
         if all(described.values()) and not self.inputs:
             Run(self._wiring, described)  # type: ignore[arg-type]

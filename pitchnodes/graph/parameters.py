@@ -174,7 +174,9 @@ class Configurable:
 
     def __init__(self, *args: Any, **settings: Any) -> None:
         if len(args) > len(self.positional) or any(name in settings for name in self.positional[: len(args)]):
-            raise ParameterError(f"{self._label}: give parameters once and by name: {', '.join(self.parameters)}")
+            names = ", ".join(f"{name}=" for name in self.parameters) or "it has none"
+            but = f" but {', '.join(self.positional)}" if self.positional else ""
+            raise ParameterError(f"{self._label}: give each parameter once, and all{but} by name: {names}")
         self._values = self._changed(dict(zip(self.positional, args, strict=False)) | settings)._values
 
     @property

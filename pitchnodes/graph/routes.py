@@ -37,7 +37,8 @@ class Port:
             raise ParameterError(f"{node.name}: pick a port by its name, one of {known}")
         for name in names:
             if not isinstance(name, str) or (name not in known and not takes_any_port(node)):
-                raise ParameterError(f"{node.name}: there is no port {name!r}; it has {known}")
+                hint = ", and passes on its input's name, so no port needs picking" if keeps_name(node) else ""
+                raise ParameterError(f"{node.name}: there is no port {name!r}; it has {known}{hint}")
         return cls(node, names)
 
     def picked_outputs(self) -> tuple[str, ...]:
@@ -81,8 +82,14 @@ def as_route(item: object) -> Route:
         return Route((Port(item),))
     if isinstance(item, type) and issubclass(item, Processor):
         raise ParameterError(f"{item.__name__} is a class; connect an instance, {item.__name__}()")
-    is_graph = hasattr(item, "chains")
-    remedy = "a Composite makes a graph a node" if is_graph else "wrap sound in Source(...)"
+    if hasattr(item, "chains"):
+        remedy = "a Composite makes a graph a node"
+    elif callable(item):
+        remedy = "@pn.node makes a function a node"
+    elif isinstance(item, (list, tuple)) and any(isinstance(each, (Processor, Route)) for each in item):
+        remedy = "write a chain for each branch, as in Graph(a >> b, a >> c)"
+    else:
+        remedy = "wrap sound in Source(...)"
     raise ParameterError(f"only nodes can be connected, not {type(item).__name__}; {remedy}")
 
 
@@ -160,7 +167,7 @@ class Wiring:
             for port in node.inputs[int(node is entry) :]:
                 if port not in connected:
                     raise ParameterError(
-                        f"{node.name}: nothing feeds its input {port!r}; in a Graph, add source >> node[{port!r}]"
+                        f"{node.name}: nothing feeds its input {port!r}; add a chain that ends in >> node[{port!r}]"
                     )
 
 
@@ -171,7 +178,7 @@ def _refuse_double_feeds(connections: Iterable[Connection]) -> None:
         earlier = feeding.setdefault((receiver, port), connection)
         if earlier != connection and not has_many_inputs(receiver):
             remedy = f'>> sink["other_{port}"]' if takes_any_port(receiver) else "a second node"
-            hint = "" if takes_any_port(receiver) else ", or add them up with Mix"
+            hint = "" if takes_any_port(receiver) else ". Mix adds sounds up, and a Composite can be used twice"
             raise ParameterError(
                 f"{receiver.name}: input {port!r} is fed by both {earlier.sender.name}[{earlier.output!r}] "
                 f"and {sender.name}[{output!r}]; use {remedy} for one of them{hint}"

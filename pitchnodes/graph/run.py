@@ -164,11 +164,14 @@ class Run:
                 self._deliver(sink, rest)
                 self._writers[sink].change(collector.specs)
 
+    def advance(self) -> None:
+        for worker in self.workers.values():
+            worker.step()
+
     def step(self) -> dict[Terminal | None, Block]:
         """Send what was put into the entries through the graph. Returns what reached each sink, and the tail (None)."""
         self._has_stepped, self.resting = True, False
-        for worker in self.workers.values():
-            worker.step()
+        self.advance()
         blocks: dict[Terminal | None, Block] = {None: self.tail.collect()} if self.tail else {}
         for sink, collector in self.collectors.items():
             blocks[sink] = collector.collect()

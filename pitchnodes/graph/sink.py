@@ -53,8 +53,8 @@ class Sink(SinkNode):
         None, type=str, help="Write a CSV table here as results come. Unless last is given too, nothing is kept."
     )
 
-    def __init__(self, *, callback: Callable[[Block], Any] | None = None, **settings: Any) -> None:
-        super().__init__(**settings)
+    def __init__(self, *args: Any, callback: Callable[[Block], Any] | None = None, **settings: Any) -> None:
+        super().__init__(*args, **settings)
         if callback is not None and not callable(callback):
             raise ParameterError(f"{self.name}: callback must be a function that takes a Block, not {callback!r}")
         self.callback = callback

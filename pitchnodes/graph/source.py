@@ -5,6 +5,7 @@ from .parameters import Parameter
 from .playback import Reader as Reader
 from .playback import Supplier
 from .processor import Placeholder
+from .spec import StreamSpec
 
 
 class SourceNode(Node, Supplier):
@@ -28,3 +29,4 @@ class Input(Node, Placeholder):
     """
 
     inputs = ()
+    spec: StreamSpec | None = None  # what it carries, in the ``wire`` of a composite that is being prepared

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import ParameterError
 from .block import Block
 from .collector import Collector
+from .doubts import examine_wiring
 from .playback import Playback, Supplier
 from .processor import Placeholder, Processor
 from .routes import Route, Wiring, as_route
@@ -44,6 +45,8 @@ class Stream:
         self._wiring = Wiring(routes)
         self._entry = _entry_of_graph(self._wiring) if is_graph else _entry_of_chain(routes[0])
         self._wiring.check_inputs(self._entry)
+        if not is_graph:  # a graph has done it
+            examine_wiring(self._wiring)
         sinks = [node for node in self._wiring.nodes if isinstance(node, Terminal)]
         self._sinks = [sink for sink in sinks if sink.keeps_result] or sinks
         last = routes[-1].ports[-1]

@@ -11,6 +11,9 @@ class Connectable:
         """Describe a connection. Neither side changes."""
         return Chain(as_route(self).ports + as_route(other).ports)
 
+    def __rrshift__(self, other: object) -> "Chain":
+        return Chain(as_route(other).ports + as_route(self).ports)  # for its message
+
     def stream(self, *, sr: float) -> Stream:
         """Start a run that you feed yourself, with audio at ``sr`` samples a second."""
         return Stream(self, sr=sr)

@@ -13,7 +13,7 @@ from .history import History
 from .instance import Assembly, InputSpecs, Instance, instantiate, joined
 from .links import Arrays, Link
 from .parameters import Values
-from .processor import Processor
+from .processor import Processor, input_ports
 from .punctuality import PortClock
 
 # How much input a restarted node hears again, so that its filters and loops have settled.
@@ -40,9 +40,11 @@ class Worker:
         self.spare: Instance | None = None  # prepared when a change was tried, so a restart need not design again
         self._watched = () if isinstance(node, Assembly) else watched  # its parts are watched
         instance = instantiate(node, values, self.input_specs(), wanted)
+        # A source gets its sound through a port without a name, and a Mix has one name for all.
+        ports = [*input_ports(node), *(node.inputs or ("",))[:1] * len(links)][: len(links)]
         connected = [link for link in links if link]
-        way = Gatherer if isinstance(node, Assembly) else SingleGatherer if len(connected) == 1 else Aligner
-        self._gatherer = way(connected)
+        way = SingleGatherer if len(connected) == 1 else Gatherer if isinstance(node, Assembly) else Aligner
+        self._gatherer = way(connected, [port for port, link in zip(ports, links, strict=True) if link])
         self._history = History(self._gatherer.specs, self._gatherer.positions)
         self._origin = Fraction(0)  # the instant at which the running copy began
         self._to_replay: list[np.ndarray] | None = None

@@ -83,11 +83,9 @@ def test_a_sink_keeps_its_ports_level_while_the_graph_runs():
 
 def test_sources_of_different_rates_and_lengths_meet():
     both, sink = Both(), pn.Sink()
-    long, short = pn.Source(np.ones(8000), 800), pn.Source(np.sin(np.arange(500) * 2 * np.pi / 7), 100)
+    long, short = pn.Source(np.ones(800), 800), pn.Source(np.arange(1.0, 51), 100)
     pn.Graph(long >> both["first"], both >> sink, short >> both["second"]).run(block_size=16)
-    second = sink.result["second"]
-    np.testing.assert_allclose(second[600:3400], np.sin(np.arange(600, 3400) * 2 * np.pi / 56), atol=1e-4)
-    np.testing.assert_array_equal(second[4000:], np.zeros(4000))
+    np.testing.assert_array_equal(sink.result["second"], np.r_[np.repeat(np.arange(1, 51), 8), np.zeros(400)])
 
 
 def test_times_do_not_drift_in_ten_hours():

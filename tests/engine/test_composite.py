@@ -139,6 +139,7 @@ def composite(wire, **members):
             ),
             "ports must not depend on x",
         ),
+        (lambda: composite(lambda self, audio: (audio >> Peak(), audio >> Sum()))(), "Peak leads to no output"),
         (lambda: by_hand()[1].run(), r"graph.stream\(sr="),
         (lambda: pn.Graph(pn.Input() >> pn.Sink(), pn.Input() >> pn.Sink()).stream(sr=SR), "begins in 2 nodes"),
         (lambda: pn.Input() >> by_hand()[1], "a Composite makes a graph a node"),

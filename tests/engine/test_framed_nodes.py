@@ -52,7 +52,7 @@ def test_a_function_gets_the_rate_and_the_framing_that_it_asks_for():
     def Seconds(frames, sr, hop_length):
         return np.full(frames.shape[-1], hop_length / sr)
 
-    assert whole(Seconds(), np.zeros(500))["audio"][0] == np.float32(25 / SR)
+    assert whole(Seconds(), np.zeros(500))["audio"][0] == 25 / SR
 
 
 @pytest.mark.parametrize(

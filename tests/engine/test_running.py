@@ -283,3 +283,33 @@ def test_a_callback_can_stop_its_own_graph():
     graph.start()
     assert graph.wait(timeout=120)
     assert len(threads) == 1 and threads[0] is not threading.current_thread()
+
+
+def test_a_restarted_node_hears_the_last_half_second_again():
+    class Oldest(pn.Node):
+        """The first sample that this copy heard."""
+
+        shape = pn.Parameter(0)
+
+        def prepare(self, audio):
+            self.first, self.prepared_for = None, self.shape
+            return audio
+
+        def process(self, audio):
+            self.first = audio[0] if self.first is None else self.first
+            return np.full_like(audio, self.first)
+
+    node = Oldest()
+    stream = node.stream(sr=SR)
+    for block in np.split(np.arange(3.0 * SR), 300):
+        stream.push(block)
+    node.shape = 1
+    assert 2.4 <= stream.push(np.zeros(10))["audio"][0] / SR <= 2.5
+
+
+@pytest.mark.parametrize("block_size", [7, 160, 3000])
+def test_a_sink_of_the_last_seconds_holds_all_of_them_for_every_port(block_size):
+    source, sink = pn.Source(RAMP, SR), pn.Sink(last=0.25)
+    pn.Graph(source >> sink, source >> pn.Resample(100) >> sink["slow"]).run(block_size=block_size)
+    np.testing.assert_array_equal(sink.result["audio"], RAMP[-2000:])
+    np.testing.assert_allclose(sink.result.times_of("slow"), np.arange(75, 100) / 100)

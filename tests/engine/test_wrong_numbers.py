@@ -223,3 +223,58 @@ def test_a_gap_in_a_measurement_does_not_spread_and_its_ends_do_not_ring():
 def test_resampling_keeps_the_rules_for_every_kind(kind, rate):
     gappy = pn.node(kind=kind)(lambda audio: np.where(audio > -0.2, 1 + audio, 0 if kind == "events" else np.nan))
     pn.testing.check_node(pn.Resample(rate), inputs={"audio": gappy()}, tolerance=0, duration=0.2)
+
+
+@pytest.mark.parametrize(("port", "rate"), [("f0", 1000), ("guide", 500), ("gain", 100)])
+def test_a_curve_from_an_array_is_held_though_a_source_calls_it_sound(port, rate):
+    node, sink = node_of(lambda self, audio, curve: curve, inputs=("audio", port)), pn.Sink()
+    type(node).prepare = pn.Node.prepare
+    curve = np.repeat([0.0, 220, 0, 330], rate // 4)
+    pn.Graph(pn.Source(np.zeros(SR), SR) >> node >> sink, pn.Source(curve, rate) >> node[port]).run()
+    np.testing.assert_array_equal(sink.result["audio"], np.repeat(curve, SR // rate))
+
+
+@pytest.mark.parametrize(
+    ("unit", "function", "kept"),
+    [
+        ("Hz", lambda x: 2 * x, True),
+        ("Hz", lambda x: np.where(x > 300, np.nan, x), True),
+        ("Hz", lambda x: 440 * 2 ** (np.round(12 * np.log2(x / 440)) / 12), True),
+        ("Hz", lambda x: 12 * np.log2(x / 440), False),
+        ("Hz", lambda x: 1 / x, False),
+        ("Hz", lambda x: x > 300, False),
+        ("dB", lambda x: np.maximum(x, -25), True),
+        ("dB", lambda x: 10 ** (x / 20), False),
+    ],
+)
+def test_a_function_keeps_its_inputs_unit_only_if_it_keeps_the_scale(unit, function, kept):
+    chain = pn.node(unit=unit, kind="value")(lambda audio: audio)()["audio"] >> pn.node(function)()
+    assert chain.stream(sr=SR).specs["audio"].unit == (unit if kept else "")
+
+
+@pytest.mark.parametrize("function", [lambda audio: audio / abs(audio).max(), lambda audio: np.diff(audio, prepend=0)])
+def test_a_function_whose_values_depend_on_the_blocks_warns(function):
+    with pytest.warns(pn.GraphWarning, match="where a block begins"):
+        pn.node(function)().stream(sr=SR)
+
+
+def test_a_function_that_adds_noise_does_not():
+    assert len(run(pn.node(lambda audio: audio + np.random.standard_normal(audio.shape))()).times) == len(SOUND)
+
+
+def test_frames_reduced_over_the_channels_are_refused():
+    with pytest.raises(pn.ParameterError, match="use axis=-2"):
+        run(pn.node(frame_length=64)(lambda frames: frames.max(axis=0))(), np.ones((2, 500)))
+
+
+def test_wiring_that_loses_something_speaks_up():
+    voice, noise, mix = pn.Source(SOUND, SR), pn.Source(SOUND, SR, loop=True), pn.Mix()
+    two = node_of(lambda self, audio: {"a": audio, "b": audio}, outputs=("a", "b"))
+    with pytest.warns(pn.GraphWarning, match="loops for ever"):
+        pn.Graph(noise >> pn.Gain() >> mix >> pn.Sink(), voice >> mix)
+    with pytest.warns(pn.GraphWarning, match="nothing reads it"):
+        pn.Graph(voice >> pn.Mix() >> pn.Sink(), noise >> pn.Mix())
+    with pytest.warns(pn.GraphWarning, match="'b' was picked"):
+        pn.Graph(voice >> two["a", "b"] >> pn.Median() >> pn.Sink())
+    with pytest.raises(pn.ParameterError, match="both write to"):
+        pn.Graph(voice >> pn.Sink(path="a.csv"), noise >> pn.Sink(path="./a.csv"))

@@ -19,7 +19,7 @@ class GrowingTable:
     """Gives the rows of `Block.save`, except that an event's row comes when the event is known."""
 
     def __init__(self, path: str, specs: dict[str, StreamSpec]) -> None:
-        self._path = path
+        self._path = path = os.path.expanduser(path)
         self._dense = [port for port, spec in specs.items() if not spec.fields]
         self._pending: Block | None = None
         try:
