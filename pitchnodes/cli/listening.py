@@ -44,7 +44,7 @@ class Display:
     def __init__(self) -> None:
         self.redraws = sys.stdout.isatty()
         self._waiting = np.empty((3, 0))
-        self._note, self._level = "", SILENCE_DB
+        self._note, self._printed, self._level = "", "", SILENCE_DB
         self._may_be_muted = True
 
     def __call__(self, block: Block) -> None:
@@ -74,8 +74,10 @@ class Display:
         if self.redraws:
             line = f"{reading:<24}  {''.join(needle)}  {self._level:4.0f} dB"
             print(f"\r{line[: shutil.get_terminal_size().columns - 1]}", end="", flush=True)
-        elif note and note != self._note:
-            print(f"{seconds:8.2f} s  {reading}", flush=True)
+        elif note == self._note != self._printed:  # two readings in a row, so no note that a glide only passes
+            self._printed = note
+            if note:
+                print(f"{seconds:8.2f} s  {reading}", flush=True)
         self._note = note
 
 

@@ -35,7 +35,7 @@ def transform(n_fft: int, win_length: int | None, window: str) -> Function:
 
 
 def rms(sr: float, size: int) -> Measure:
-    return Measure(lambda frames: np.sqrt(np.square(frames, dtype=np.float64).mean(axis=-2)), "amplitude")
+    return Measure(lambda frames: np.sqrt(np.einsum("...st,...st->...t", frames, frames) / size), "amplitude")
 
 
 def zero_crossing_rate(sr: float, size: int) -> Measure:

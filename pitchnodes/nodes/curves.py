@@ -81,7 +81,6 @@ class Smooth(_Sliding):
     0.05
     """
 
-    positional = ("duration",)
     duration = Parameter(0.05, min=0.0001, max=60, unit="s", log=True, help="Of the whole window.")
 
     def prepare(self, signal: StreamSpec) -> StreamSpec:

@@ -38,6 +38,18 @@ class _FrameLength(Parameter[int]):
         return super().__get__(instance, owner)
 
 
+def _refuse_librosas_other_arguments(feature: str, settings: dict[str, Any]) -> None:
+    own, other = ("frame_length", "n_fft") if feature in _OF_SAMPLES else ("n_fft", "frame_length")
+    reasons = {
+        "y": "a node gets its sound through >>",
+        "sr": "a node learns the rate from its input",
+        "center": "a node's frames are always centred",
+        other: f"as in librosa, {feature} calls it {own}",
+    }
+    for argument in settings.keys() & reasons:
+        raise ParameterError(f"Feature: leave out {argument}; {reasons[argument]}")
+
+
 class Feature(_Strict):
     """One of librosa's frame features, or its STFT, on librosa's frames and with its argument names and defaults.
 
@@ -98,8 +110,7 @@ class Feature(_Strict):
             )
             hint = f"did you mean {close[0]!r}?" if close else f"name one of {', '.join(_FEATURES)}"
             raise ParameterError(f"Feature: there is no feature {feature!r:.60}; {hint}")
-        if "sr" in settings:
-            raise ParameterError("Feature: leave out sr; a node learns the rate from its input")
+        _refuse_librosas_other_arguments(feature, settings)
         framing = ("frame_length",) if feature in _OF_SAMPLES else ("n_fft", "win_length", "window")
         own = {key: Feature.parameters[key] for key in ("feature", "hop_length", *framing, *_FEATURES[feature])}
         own["feature"] = copy.copy(own["feature"])

@@ -1,10 +1,12 @@
 """Measuring loudness, and letting a stream through only while it is loud enough."""
 
+import warnings
+
 import numpy as np
 
 from ..dsp.curves import Fade
 from ..dsp.framing import Framer
-from ..errors import ParameterError
+from ..errors import GraphWarning, ParameterError
 from ..graph import Parameter, StreamSpec
 from .units import _AnyStream, _Strict, described, is_sound, require_sound, require_spreadable, spread
 
@@ -77,6 +79,7 @@ class Gate(_AnyStream):
     def prepare(self, signal: StreamSpec, level: StreamSpec) -> StreamSpec:
         self._check_level(level)
         require_spreadable(level, signal, '"level"')
+        self._in_decibels, self._has_opened = level.unit == "dB", False
         self._rate, self._axes = float(signal.rate), len(signal.axes)
         self._last_loud = np.full((*level.shape, 1), _NEVER)  # counted from the next block's first value
         self._fade = Fade(level.shape, round(FADE_SECONDS * self._rate)) if is_sound(signal) else None
@@ -100,6 +103,7 @@ class Gate(_AnyStream):
 
     def process(self, signal: np.ndarray, level: np.ndarray) -> np.ndarray:
         loud = level if level.dtype.kind == "b" else level > self.threshold
+        self._has_opened = self._has_opened or bool(loud.any())
         position = np.arange(loud.shape[-1])
         last_loud = np.maximum.accumulate(np.where(loud, position, self._last_loud), axis=-1)
         self._last_loud = last_loud[..., -1:] - len(position)
@@ -107,3 +111,12 @@ class Gate(_AnyStream):
         if self._fade is not None:
             return signal * spread(self._fade.process(is_open), self._axes)
         return np.where(spread(is_open, self._axes), signal, self._shut)
+
+    def flush(self) -> None:
+        if self._in_decibels and self.threshold > 0 and not self._has_opened:
+            warnings.warn(
+                f"{self.name}: it never opened at threshold={self.threshold:g} dB. "
+                "A Level is in dB below full scale, so its thresholds are negative, such as -40",
+                GraphWarning,
+                stacklevel=2,
+            )

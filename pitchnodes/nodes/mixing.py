@@ -20,6 +20,11 @@ class Mix(_Strict):
 
     many_inputs = True
 
+    def __init__(self, *sounds: object, name: str | None = None, **settings: object) -> None:
+        if sounds:
+            raise ParameterError("Mix: connect its sounds, as in mix = Mix() and Graph(a >> mix >> Sink(), b >> mix)")
+        super().__init__(name=name, **settings)
+
     def prepare(self, *sounds: StreamSpec) -> StreamSpec:
         widest = max(sounds, key=lambda sound: len(sound.axes))
         for number, sound in enumerate(sounds, start=1):

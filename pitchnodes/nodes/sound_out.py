@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputWarning, ParameterError
 from ..graph import Block, Parameter, SinkNode, StreamSpec, Writer
+from ..graph.parameters import named
 from ..io.playback import Playback
 from .units import _Strict, require_sound
 
@@ -65,6 +66,9 @@ class AudioWriter(_SoundOut):
 
     A file that is there already is replaced only when the input has ended, as by ``graph.stop(flush=True)``. Until
     then the new sound is in "NAME.unfinished.SUFFIX" beside it, and after an error both files are kept.
+
+    ``graph.stop()`` leaves a whole file, and a later start appends to it. For that, .ogg and .mp3 are encoded again.
+    The rows of a leading axis become the file's channels; `Sum` mixes them instead.
 
     Examples
     --------
@@ -172,7 +176,10 @@ class _DeviceWriter(_SoundWriter):
         self._settings = self._node.settings
         device, latency = self._settings["device"], self._settings["latency"]
         device = int(device) if device and device.isdecimal() else device
-        self._playback = Playback(device, float(self._spec.rate), self._spec.channels, latency)
+        try:
+            self._playback = Playback(device, float(self._spec.rate), self._spec.channels, latency)
+        except ParameterError as error:
+            raise named(error, self._node.name) from None
 
     def change(self, specs: dict[str, StreamSpec]) -> None:
         self._playback.release()

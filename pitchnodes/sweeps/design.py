@@ -1,5 +1,6 @@
 """What a sweep runs, and fresh copies of it with other settings and sound."""
 
+import inspect
 import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -18,6 +19,8 @@ class Design:
     """A graph that begins in an `Input`, whose place each recording takes."""
 
     def __init__(self, what: Node | Chain | Graph) -> None:
+        if inspect.isfunction(what):
+            raise ParameterError(f"a sweep runs a node, such as pn.PitchTracker(), not the function {what.__name__}")
         graph = what if isinstance(what, Graph) else Graph(_completed(as_chain(what)))
         if not graph.sinks:
             raise ParameterError("a sweep measures what reaches a Sink, and there is none; add >> Sink()")

@@ -1,5 +1,6 @@
 """The recordings of a sweep, each with its reference."""
 
+import glob
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -58,6 +59,8 @@ def _recording(name: str, item: Any, sr: float | None) -> Recording:
 def find_recordings(sounds: Any, sr: float | None) -> list[Recording]:
     if _is_path(sounds) and os.path.isdir(sounds):
         sounds = list(find_inputs([os.fspath(sounds)]).paths)
+    elif _is_path(sounds) and "*" in os.fspath(sounds) and not os.path.exists(sounds):
+        sounds = sorted(glob.glob(os.fspath(sounds), recursive=True))
     if isinstance(sounds, Mapping):
         found = [_recording(str(name), item, sr) for name, item in sounds.items()]
     elif _is_path(sounds) or _is_pair_with_rate(sounds) or hasattr(sounds, "shape") or not isinstance(sounds, Iterable):

@@ -43,7 +43,7 @@ def sweep(
     what : Node, Chain or Graph
         It is copied, not changed. In a graph, each recording takes the place of the `Input`, or else of the first
         `Source`. What reaches the sinks is measured; nothing is written, played or sent.
-    sounds : path, folder, array, (y, sr), or a list or dict of them
+    sounds : path, array or (y, sr); a list or dict of them; a folder, or a pattern such as "takes/*.wav"
         Channels are averaged, unless the graph's source picks one. None is the sound of the graph's own source.
     grid : dict of lists
         The values of each parameter. Where several nodes have one name, write ``"NodeName.parameter"``.

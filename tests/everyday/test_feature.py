@@ -76,6 +76,7 @@ def test_it_saves_pickles_and_shows_itself(tmp_path):
         (lambda: pn.Feature("centroid"), "spectral_centroid"),
         (lambda: pn.Feature(), "name one of"),
         (lambda: pn.Feature("rms", n_mels=40), "no parameter 'n_mels'"),
+        (lambda: pn.Feature("mfcc", frame_length=512), "calls it n_fft"),
         (lambda: pn.Feature("mfcc", sr=22050), "leave out sr"),
         (lambda: pn.Feature("rms").set(feature="mfcc"), "one of 'rms'"),
         (lambda: pn.Feature("stft", win_length=4096), "at most n_fft"),

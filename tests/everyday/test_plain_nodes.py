@@ -45,18 +45,18 @@ def test_smooth_equals_its_definition(duration):
         near = neighbours(curve, index, int(half))
         weights = 1 + np.cos(np.pi * (near - index) / half)
         expected[index] = np.exp(np.average(np.log(curve[near]), weights=weights))
-    assert_allclose(through(pitch(curve), pn.Smooth(duration)), expected)
+    assert_allclose(through(pitch(curve), pn.Smooth(duration=duration)), expected)
 
 
 def test_smooth_never_crosses_a_gap_of_one_frame():
     curve = [100] * 5 + [nan] + [400] * 5
-    assert_allclose(through(pitch(curve), pn.Smooth(1.0)), curve)
+    assert_allclose(through(pitch(curve), pn.Smooth(duration=1.0)), curve)
 
 
 def test_smooth_averages_decibels_as_powers_and_phases_on_the_circle():
-    assert through(decibels([0, -200] * 20), pn.Smooth(0.2))[20] == pytest.approx(-3.01, abs=0.01)
+    assert through(decibels([0, -200] * 20), pn.Smooth(duration=0.2))[20] == pytest.approx(-3.01, abs=0.01)
     phases = Replay([3.1, -3.1] * 20, unit="rad", kind="phase")
-    assert abs(through(phases, pn.Smooth(0.2))[20]) == pytest.approx(np.pi, abs=0.01)
+    assert abs(through(phases, pn.Smooth(duration=0.2))[20]) == pytest.approx(np.pi, abs=0.01)
 
 
 def test_hertz_become_midi_and_cents():
@@ -81,6 +81,12 @@ def test_gate_shuts_each_kind_in_its_own_way():
     )
     assert_array_equal(through(pitch([1, 2, 3, 4]), pn.Gate(hold=0.01), level=decibels(level)), [1, 2, nan, 4])
     assert_array_equal(through(pitch([1, 2]), pn.Gate(), level=Replay([False, True], kind="probability")), [nan, 2])
+
+
+@pytest.mark.parametrize("threshold", [0.01, 40])
+def test_gate_says_when_a_positive_threshold_kept_it_shut(threshold):
+    with pytest.warns(pn.GraphWarning, match="never opened"):
+        through(pitch([1, 2]), pn.Gate(threshold), level=decibels([-20, -10]))
 
 
 def test_gate_fades_sound():

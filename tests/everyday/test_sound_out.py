@@ -84,6 +84,21 @@ def test_a_wav_file_outlives_its_process(tmp_path):
     assert_array_equal(read(tmp_path / "out.wav"), np.full(8000, 0.25))
 
 
+@pytest.mark.parametrize("suffix", ["wav", "flac", "ogg"])
+def test_a_full_disk_is_an_error_and_spares_the_old_file(tmp_path, suffix):
+    resource = pytest.importorskip("resource")
+    path, limits = tmp_path / f"out.{suffix}", resource.getrlimit(resource.RLIMIT_FSIZE)
+    path.write_text("the earlier take")
+    graph = pn.Graph(pn.Source(np.random.default_rng(0).uniform(-0.5, 0.5, 200000), 16000) >> pn.AudioWriter(path))
+    with pytest.raises(pn.ParameterError, match="too large"), pytest.warns(pn.InputWarning, match="unfinished"):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (30000, limits[1]))
+        try:
+            graph.run(progress=False)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert path.read_text() == "the earlier take"
+
+
 def test_a_wav_file_stops_at_its_largest_size(tmp_path, monkeypatch):
     monkeypatch.setitem(recording._LARGEST_FILES, "WAV", 20000)
     with pytest.raises(pn.ParameterError, match="rf64"):

@@ -72,7 +72,7 @@ def test_on_a_cluster(folder):
         1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
     ) as cluster:
         there = pn.sweep(pn.Gain() >> pn.Level(), folder, {"db": [0, -6]}, scheduler=cluster.scheduler_address)
-    here = pn.sweep(pn.Gain() >> pn.Level(), folder, {"db": [0, -6]})
+    here = pn.sweep(pn.Gain() >> pn.Level(), folder / "*.wav", {"db": [0, -6]})
     assert there.drop(columns="speed").equals(here.drop(columns="speed"))
 
 

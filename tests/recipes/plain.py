@@ -29,7 +29,7 @@ RECIPES = {
         lambda: exact(pn.Gate(threshold=-30), signal=loops()["f0"], level=pn.Level()),
     ],
     pn.Median: [lambda: exact(pn.Median(), signal=pitch()), lambda: exact(pn.Median(9), signal=loops()["hnr"])],
-    pn.Smooth: [lambda: exact(pn.Smooth(0.1), signal=pitch()), lambda: exact(pn.Smooth(0.002))],
+    pn.Smooth: [lambda: exact(pn.Smooth(duration=0.1), signal=pitch()), lambda: exact(pn.Smooth(duration=0.002))],
     pn.HzToMidi: [lambda: exact(pn.HzToMidi(), f0=pitch())],
     pn.HzToCents: [lambda: exact(pn.HzToCents(), f0=pitch())],
     pn.Select: [
