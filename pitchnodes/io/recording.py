@@ -1,12 +1,9 @@
 """Writing sound to a file as it comes."""
 
-import contextlib
 import io
 import itertools
 import os
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
@@ -18,6 +15,7 @@ _FINEST_SUBTYPES = ("FLOAT", "PCM_24")
 _UNBOUNDED_SUBTYPES = ("FLOAT", "DOUBLE")
 # These formats count their bytes in 32 bits, and libsndfile goes past that without a word.
 _LARGEST_FILES = {"WAV": 2**32 - 2**24, "WAVEX": 2**32 - 2**24, "AIFF": 2**32 - 2**24}
+_UNKNOWN_LENGTH = 2**63 - 1
 _SAMPLES_AT_ONCE = 4096  # libsndfile's Vorbis encoder overflows the stack on long blocks
 
 
@@ -54,92 +52,78 @@ def _unused_name(target: Path) -> Path:
     return next(name for name in names if not os.path.lexists(name))
 
 
-class _WatchedFile(io.FileIO):
-    """Keeps the error of a failed write. libsndfile loses its cause, and for Ogg the failure too."""
-
-    error: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        rest = memoryview(data)
-        try:
-            while rest:
-                rest = rest[super().write(rest) :]
-        except OSError as error:
-            self.error = self.error or error
-        return len(data)
-
-
 class Recording:
     """A sound file that grows. ``place`` is where it is: at ``path``, or beside a file that is there already."""
 
     def __init__(self, path: str, subtype: str | None, sr: int, channels: int) -> None:
         self._path, self._target = path, Path(os.path.realpath(os.path.expanduser(path)))
-        self._format, self._subtype = encoding(path, subtype)
+        self._format, self.subtype = encoding(path, subtype)
         self._sr, self._channels = sr, channels
-        self.clips = self._subtype not in _UNBOUNDED_SUBTYPES
+        self.clips = self.subtype not in _UNBOUNDED_SUBTYPES
         self.length = 0
+        self._earlier: Path | None = None
         if self._target.exists() and not (self._target.is_file() and os.access(self._target, os.W_OK)):
             raise FileError(f"{path}: cannot write it: it is read-only, or not a file")
         self.place = _unused_name(self._target) if self._target.exists() else self._target
-        with self._naming_the_file():
+        try:
             self._target.parent.mkdir(parents=True, exist_ok=True)
-            self._create()
+            self.place.touch(exist_ok=False)  # its error names the cause, which libsndfile's does not
+            self._file: soundfile.SoundFile | None = self._create(self.place)
+        except (OSError, soundfile.SoundFileError) as error:
+            raise self._failure(error) from None
 
     @property
     def is_beside(self) -> bool:
         return self.place != self._target
 
-    @contextlib.contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, soundfile.SoundFileError) as error:
-            raise FileError(f"{self._path}: cannot write it: {getattr(error, 'strerror', None) or error}") from None
+    def _create(self, place: Path) -> soundfile.SoundFile:
+        return soundfile.SoundFile(place, "w", self._sr, self._channels, self.subtype, format=self._format)
 
-    def _create(self) -> None:
-        self._raw = _WatchedFile(self.place, "x+")
-        self._file = soundfile.SoundFile(self._raw, "w", self._sr, self._channels, self._subtype, format=self._format)
-
-    def _append(self, samples: np.ndarray) -> None:
-        if self._raw.tell() > _LARGEST_FILES.get(self._format, np.inf):
-            raise FileError(f"{self._path}: {self._format} ends at 4 GB; write .flac or .rf64 for more")
-        self._file.write(samples)
-        if self._raw.error:
-            raise self._raw.error
+    def _failure(self, error: Exception) -> FileError:
+        cause = getattr(error, "strerror", None) or f"{str(error).rstrip('.') or 'a write fell short'}; is the disk full?"
+        return FileError(f"{self._path}: cannot write it: {cause}")
 
     def write(self, samples: np.ndarray) -> None:
         """Append samples shaped (time, channels)."""
-        with self._naming_the_file():
-            if self._raw.closed:
-                self._reopen()
+        try:
+            file = self._file = self._file or self._reopened()
             for start in range(0, len(samples), _SAMPLES_AT_ONCE):
+                if self._format in _LARGEST_FILES and self.place.stat().st_size > _LARGEST_FILES[self._format]:
+                    raise FileError(f"{self._path}: {self._format} ends at 4 GB; write .flac or .rf64 for more")
                 part = samples[start : start + _SAMPLES_AT_ONCE]
-                self._append(part)
+                file.write(part)
                 self.length += len(part)
+        except (OSError, soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
+            raise self._failure(error) from None
 
-    def _reopen(self) -> None:
+    def _reopened(self) -> soundfile.SoundFile:
         if self._format not in ("FLAC", "OGG", "MP3"):
-            self._raw = _WatchedFile(self.place, "r+")
-            self._file = soundfile.SoundFile(self._raw, "r+")
-            self._file.seek(0, soundfile.SEEK_END)
-            return
-        # A compressed file cannot be appended to, so it is copied.
-        earlier = self.place.rename(_unused_name(self._target))
-        self._create()
+            file = soundfile.SoundFile(self.place, "r+")
+            file.seek(0, soundfile.SEEK_END)
+            return file
+        # A compressed file cannot be appended to, so it is copied. The original stays until the copy proves whole.
+        self._earlier = earlier = self.place.rename(_unused_name(self._target))
+        file = self._create(self.place)
         for part in soundfile.blocks(earlier, _SAMPLES_AT_ONCE) if self.length else ():
-            self._append(part)
-        earlier.unlink()
+            file.write(part)
+        return file
 
     def pause(self) -> None:
         """Leave a complete file. A later `write` goes on at its end."""
-        if self._raw.closed:
-            return
-        reported = self._raw.error
-        with self._naming_the_file(), self._raw:
-            self._file.close()
-            if self._raw.error is not reported and self._raw.error:
-                raise self._raw.error
-            os.fsync(self._raw.fileno())
+        file, self._file = self._file, None
+        try:
+            if file is not None:
+                file.close()
+                self._require_whole()
+            if file is not None and self._earlier is not None:
+                self._earlier.unlink()
+        except (OSError, soundfile.SoundFileError) as error:
+            raise self._failure(error) from None
+
+    def _require_whole(self) -> None:
+        """libsndfile tells of no failed write in Ogg, nor of one while it closes a file."""
+        if self.length and not self.length <= soundfile.info(self.place).frames < _UNKNOWN_LENGTH:
+            raise OSError("its end is missing")
 
     def close(self, complete: bool) -> None:
         """Only a complete recording replaces an earlier file. An unfinished one is kept, unless it is empty."""
@@ -152,5 +136,6 @@ class Recording:
             elif not complete and not self.length:
                 self.place.unlink(missing_ok=True)
         except OSError as error:
-            cause = f"cannot replace it: {error.strerror}"
-            raise FileError(f"{self._path}: {cause}; the sound is in {self.place}") from None
+            raise FileError(
+                f"{self._path}: cannot replace it: {error.strerror}; the sound is in {self.place}"
+            ) from None

@@ -120,8 +120,10 @@ class _FileWriter(_SoundWriter):
         self._say_where("; graph.stop(flush=True) ends the sound and puts it in that one's place")
 
     def close(self, complete: bool) -> None:
-        self._recording.close(complete)
-        self._say_where("")
+        try:
+            self._recording.close(complete)
+        finally:
+            self._say_where("")
 
     def _say_where(self, remedy: str) -> None:
         recording = self._recording

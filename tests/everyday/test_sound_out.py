@@ -90,7 +90,7 @@ def test_a_full_disk_is_an_error_and_spares_the_old_file(tmp_path, suffix):
     path, limits = tmp_path / f"out.{suffix}", resource.getrlimit(resource.RLIMIT_FSIZE)
     path.write_text("the earlier take")
     graph = pn.Graph(pn.Source(np.random.default_rng(0).uniform(-0.5, 0.5, 200000), 16000) >> pn.AudioWriter(path))
-    with pytest.raises(pn.ParameterError, match="too large"), pytest.warns(pn.InputWarning, match="unfinished"):
+    with pytest.raises(pn.ParameterError, match="disk full"), pytest.warns(pn.InputWarning, match="unfinished"):
         resource.setrlimit(resource.RLIMIT_FSIZE, (30000, limits[1]))
         try:
             graph.run(progress=False)
