@@ -19,9 +19,16 @@ PARTIAL_PATTERN = ".pitchnodes-*.partial"
 _MOMENT_UNOPENED = 60  # seconds; on Windows a live partial file is unprotected just before and after it is written
 
 
+def expand_home(path: PathLike) -> str:
+    """The path with a leading ``~`` read as a shell reads it, unless a file or folder really has that name."""
+    name = os.fspath(path)
+    return os.path.expanduser(name) if name[:1] == "~" and not os.path.lexists(Path(name).parts[0]) else name
+
+
 @contextlib.contextmanager
 def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` only once it is complete, so a failure loses nothing."""
+    path = expand_home(path)
     target = Path(os.path.realpath(path))  # a link is written through, not replaced
     try:
         if Path(path).exists() and not Path(path).is_file():  # a device or a pipe cannot be replaced
@@ -76,7 +83,7 @@ def remove_abandoned_partials(folder: Path) -> None:
 
 def read_bytes(path: PathLike) -> bytes:
     try:
-        data = Path(path).read_bytes()
+        data = Path(expand_home(path)).read_bytes()
     except OSError as error:
         raise FileError(f"{os.fspath(path)}: {error.strerror}") from None
     if not data:

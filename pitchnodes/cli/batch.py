@@ -16,6 +16,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..errors import FileError
+from ..files import expand_home
 from ..io.inputs import Inputs, find_inputs
 from ..io.pipes import is_pipe
 from ..jobs import run_jobs
@@ -38,7 +39,7 @@ def fill_folder(
 ) -> int:
     """Write each input's bytes to a file of its own in the folder ``arguments.output``. Returns the exit status."""
     inputs = find_inputs(arguments.inputs)
-    folder = OutputFolder(Path(arguments.output), inputs.paths, suffix, settings, arguments.overwrite)
+    folder = OutputFolder(Path(expand_home(arguments.output)), inputs.paths, suffix, settings, arguments.overwrite)
     batch = _Batch(arguments, inputs)
     names = []
     for name in inputs.paths:
@@ -66,7 +67,7 @@ def gather(
     resuming. Without such a file nothing resumes.
     """
     inputs = find_inputs(arguments.inputs)
-    output = None if arguments.output is None else Path(arguments.output)
+    output = None if arguments.output is None else Path(expand_home(arguments.output))
     stamps = {name: stamp(name, settings) for name in inputs.paths}
     batch = _Batch(arguments, inputs)
     values: dict[str, Any] = {}

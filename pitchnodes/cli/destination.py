@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import FileError, ParameterError
-from ..files import atomic_writer
+from ..files import atomic_writer, expand_home
 from ..graph.graph import Progress
 from ..graph.progress import ProgressBar
 
@@ -57,6 +57,6 @@ def write_one(arguments: argparse.Namespace, work: Callable[[str, Progress | Non
 
 
 def require_different(name: str, *outputs: str | Path | None) -> None:
-    paths = [os.path.realpath(path) for path in (name, *outputs) if path]
+    paths = [os.path.realpath(expand_home(path)) for path in (name, *outputs) if path]
     if len(set(paths)) < len(paths):
         raise FileError(f"{name}: the input and each output must be different files")

@@ -13,14 +13,22 @@ from .mpeg import is_mpeg, plan_mpeg
 from .pieces import Plan, Unreadable
 from .sections import Section, SectionFile, without_leading_tags, without_trailing_tags
 
-_FLAC = rb"fLaC[\x00\x80]\x00\x00\x22"
+# Formats whose decoders stop or stumble where another file was joined on, by bytes that only begin such a file.
+# libsndfile is not asked: it misreads VOC, and believes the length of a FLAC file that was cut without recoding.
+_BEGINNINGS = {
+    "flac": rb"fLaC[\x00\x80]\x00\x00\x22",
+    "asf": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11\xa6\xd9\x00\xaa",
+    "flv": rb"FLV\x01[\x04\x05]\x00\x00\x00\x09\x00\x00\x00\x00",
+    "tta": rb"TTA1\x01\x00[\x01-\x08]\x00",
+    "voc": rb"Creative Voice F",
+}
 _MATROSKA, _SEGMENT = b"\x1a\x45\xdf\xa3", b"\x18\x53\x80\x67"
-# Containers that may hold a run of MP3 frames near their start, and VOC, which libsndfile misreads.
-_ONLY_FFMPEG = re.compile(
+# Containers that may hold a run of MP3 frames near their start.
+_CONTAINERS = re.compile(
     rb"""
     \x1a\x45\xdf\xa3 | ....(ftyp|moov|mdat|wide) | RIFF....AVI  # Matroska, MP4, AVI
-    | (G.{187}){4} | \x00\x00\x01\xba | \x30\x26\xb2\x75  # MPEG transport and program streams, ASF
-    | FLV\x01 | FWS | nut/ | \.RMF | Creative[ ]Voice
+    | (G.{187}){4} | \x00\x00\x01\xba  # MPEG transport and program streams
+    | FWS | nut/ | \.RMF
     """,
     re.DOTALL | re.VERBOSE,
 )
@@ -31,9 +39,9 @@ def begins_like_sound(path: str) -> bool:
     with contextlib.suppress(OSError):
         section = without_leading_tags(Section(path, 0, os.path.getsize(path)))
         head = section.peek(0, 1024)
-        if _ONLY_FFMPEG.match(head):
+        if _CONTAINERS.match(head) or _format_by_beginning(head):
             return bool(has_sound_track(path))
-        return bool(pcm_headers.MAGIC.match(head) or re.match(_FLAC, head) or head[:5] == ogg.MAGIC or is_mpeg(section))
+        return bool(pcm_headers.MAGIC.match(head) or head[:5] == ogg.MAGIC or is_mpeg(section))
     return False
 
 
@@ -62,11 +70,12 @@ def _plan_next(section: Section, plan: Plan, piped: bool) -> Section:
         return pcm_headers.plan_pcm(bare, plan, piped=piped)
     if head.startswith(ogg.MAGIC):
         ogg.plan_ogg(bare, plan)
-    elif re.match(_FLAC, head):
-        _plan_flac(bare, plan)
-    elif _ONLY_FFMPEG.match(head):
-        _check_size(bare)
-        plan.parts.append((decode_with_ffmpeg, bare))
+    elif container_format := _format_by_beginning(head):
+        _plan_joined(bare, plan, container_format)
+    elif _CONTAINERS.match(head):
+        end = _end_of_container(bare)
+        plan.parts.append((decode_with_ffmpeg, bare.part(0, end)))
+        return bare.part(end)
     elif is_mpeg(bare):
         plan_mpeg(bare, plan)
     else:
@@ -74,16 +83,20 @@ def _plan_next(section: Section, plan: Plan, piped: bool) -> Section:
     return section.part(section.size)
 
 
-def _plan_flac(section: Section, plan: Plan) -> None:
-    """libsndfile believes the header's length, which is stale in a file that was cut or joined without recoding."""
-    decode = functools.partial(decode_with_ffmpeg, container_format="flac")
+def _format_by_beginning(head: bytes) -> str | None:
+    return next((name for name, beginning in _BEGINNINGS.items() if re.match(beginning, head)), None)
+
+
+def _plan_joined(section: Section, plan: Plan, container_format: str) -> None:
+    decode = functools.partial(decode_with_ffmpeg, container_format=container_format)
     with section.open() as file:
-        edges = [*file.find_all(_FLAC), file.size]
-    plan.parts += [(decode, without_trailing_tags(section.part(*span))) for span in itertools.pairwise(edges)]
+        edges = [*file.find_all(_BEGINNINGS[container_format]), file.size]
+    parts = [section.part(*span) for span in itertools.pairwise(edges)]
+    plan.parts += [(decode, without_trailing_tags(part) if container_format == "flac" else part) for part in parts]
 
 
-def _check_size(section: Section) -> None:
-    """FFmpeg ends without an error where an MP4, Matroska or AVI file was cut off."""
+def _end_of_container(section: Section) -> int:
+    """Where another file was joined on, or else the end. FFmpeg itself does not notice that one was cut off."""
     with section.open() as file:
         head = file.peek(0, 8)
         if head.startswith(_MATROSKA):
@@ -93,14 +106,18 @@ def _check_size(section: Section) -> None:
             stated = 0 if stated >= 2**31 else stated  # written to a pipe
         else:
             stated = _mp4_size(file)
-    if stated > section.size + 8:
-        raise Unreadable(f"the file is truncated; it holds {section.size} of {stated} bytes")
+        if stated > section.size + 8:
+            raise Unreadable(f"the file is truncated; it holds {section.size} of {stated} bytes")
+        is_joined = stated and re.match(_MATROSKA + b"|....ftyp", file.peek(stated, 8), re.DOTALL)
+    return stated if is_joined else section.size
 
 
 def _mp4_size(file: SectionFile) -> int:
-    """The end of the last box that sound depends on. Each box begins with its size and name."""
+    """Where the next file begins, or else the last box ends that sound depends on. A box has a size, then a name."""
     position = needed = 0
     while re.fullmatch(rb"[\w ]{4}", (head := file.peek(position, 16))[4:8]):
+        if head[4:8] == b"ftyp" and needed:
+            return position
         size = int.from_bytes(head[:4])
         size = int.from_bytes(head[8:]) if size == 1 else size
         if size < 8:  # it runs to the end of the file

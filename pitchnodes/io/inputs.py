@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import FileError
+from ..files import expand_home
 from .containers import begins_like_sound, has_sound_track
 from .pipes import STANDARD_INPUT, is_pipe
 
@@ -30,6 +31,7 @@ class Inputs(NamedTuple):
 
 
 def find_inputs(arguments: Sequence[str]) -> Inputs:
+    arguments = [expand_home(argument) for argument in arguments]
     names: dict[str, str] = {}
     others: dict[str, str] = {}
     for argument in arguments:

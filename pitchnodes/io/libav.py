@@ -9,8 +9,10 @@ from .ffmpeg_program import decode_with_program
 from .pieces import Notice, Pieces, Sound, Unreadable, assumed_layout
 from .sections import Section
 
+_PIECE_SAMPLES = 1 << 14
 _SHORTEST_GAP = 0.25  # seconds; the time stamps of healthy files jitter by less
 _LONGEST_GAP = 60.0  # a longer leap is a new clock, as where broadcasts were joined
+_LONGEST_AAC_FRAME = 8192  # bytes
 # Each sample format of FFmpeg: its type, its value for silence, and its full scale.
 _SAMPLE_FORMATS = {
     "u8": ("u1", 128, 2.0**7),
@@ -56,45 +58,78 @@ def _read_track(container: Any, track: Any) -> Pieces:
     is_flac = container.format.name == "flac"
     if is_flac:
         track.codec_context.options = {"err_detect": "crccheck+explode"}
-    total_seconds = container.duration and container.duration / 1e6
+    gathered = _Gathered(container.duration and container.duration / 1e6)
     expected: float | None = None  # when the next frame should begin
     failures: list[float] = []  # the seconds of each packet that failed since the last good frame
     for frame in _frames(container, track):
         if isinstance(frame, float):
             failures.append(frame)
             continue
-        gap = 0.0 if expected is None or frame.time is None else frame.time - expected
+        time = frame.time
+        gap = 0.0 if expected is None or time is None else time - expected
         if not (1e-6 if is_flac or failures else _SHORTEST_GAP) < gap < _LONGEST_GAP:
             gap = sum(failures)
         # A recorded stream usually begins with a few packets that depend on earlier ones.
-        if gap > _SHORTEST_GAP or (expected is not None and gap):
-            yield Notice(f"{gap:.3f} s are missing or cannot be decoded, and count as silence", gap)
-        elif expected is not None and failures:
-            yield Notice("a packet cannot be decoded and is left out, so later times may be early")
+        if gap > _SHORTEST_GAP or (expected is not None and (gap or failures)):
+            yield from gathered.take()
+            yield _notice_of(gap)
         failures.clear()
-        expected = (frame.time if frame.time is not None else expected or 0.0) + frame.samples / frame.sample_rate
-        yield Sound(_samples_of(frame), frame.sample_rate, total_seconds)
+        expected = (time if time is not None else expected or 0.0) + frame.samples / frame.sample_rate
+        yield from gathered.add(frame)
+    yield from gathered.take()
     if failures and (is_flac or expected is None):
         raise Unreadable("its last frame cannot be decoded" if expected else "its sound cannot be decoded")
     if failures:
         yield Notice("the rest cannot be decoded and is left out; the file may be cut short")
 
 
+def _notice_of(gap: float) -> Notice:
+    if gap:
+        return Notice(f"{gap:.3f} s are missing or cannot be decoded, and count as silence", gap)
+    return Notice("a packet cannot be decoded and is left out, so later times may be early")
+
+
+class _Gathered:
+    """Frames are short, and converting each by itself would cost more than decoding it."""
+
+    def __init__(self, total_seconds: float | None) -> None:
+        import av
+
+        self._total_seconds, self._new_queue = total_seconds, av.AudioFifo
+        self._queue = self._new_queue()
+
+    def add(self, frame: Any) -> list[Sound]:
+        frame.pts = None  # or the queue insists on unbroken time stamps
+        try:
+            self._queue.write(frame)
+        except ValueError:  # the rate, the channels or the type of samples have changed
+            earlier, self._queue = self.take(), self._new_queue()
+            self._queue.write(frame)
+            return earlier
+        return self.take() if self._queue.samples >= _PIECE_SAMPLES else []
+
+    def take(self) -> list[Sound]:
+        frame = self._queue.read()
+        return [] if frame is None else [Sound(_samples_of(frame), frame.sample_rate, self._total_seconds)]
+
+
 def _frames(container: Any, track: Any) -> Iterator[Any]:
     """The track's frames, and in place of each packet that fails, its seconds."""
     import av
 
-    read_to_end = False
+    size = unread = container.size
     try:
         for packet in container.demux(track):
             try:
-                yield from (frame for frame in packet.decode() if frame.samples)
+                yield from packet.decode()
             except av.FFmpegError:
                 if packet.size:
                     yield float((packet.duration or 0) * (packet.time_base or 0))
-            read_to_end = (packet.pos or 0) + packet.size >= container.size and not packet.is_corrupt
+            unread = size - (packet.pos or 0) - packet.size * (not packet.is_corrupt)
     except av.FFmpegError:
-        if not read_to_end:  # a few formats report the end of the file as an error
+        if container.format.name == "aac" and unread < _LONGEST_AAC_FRAME:  # the end of a recorded stream
+            yield 0.0
+        elif unread > 0:  # a few formats report the very end of the file as an error
             raise
 
 

@@ -14,7 +14,7 @@ from .sections import Section, SectionFile, without_trailing_tags
 MAGIC = b"OggS\0"
 _HEAD = struct.Struct("<5sBqIIIB")
 _BEGINS_STREAM, _ENDS_STREAM = 2, 4
-_LONGEST_PAGE = 65307
+_HARMLESS_JUNK = 4096  # bytes after the end of a link
 _MIRRORED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -57,7 +57,7 @@ def plan_ogg(section: Section, plan: Plan) -> None:
                 if is_cut and start == file.size and len(links) < 2:
                     raise Unreadable("the file is truncated or damaged; its last Ogg page is not whole")
                 after_end = bool(links) and links[-1].ended and not is_cut
-                if not (after_end and (start - position < _LONGEST_PAGE or file.is_blank(position, start))):
+                if not (after_end and (start - position < _HARMLESS_JUNK or file.is_blank(position, start))):
                     lost += start - position
                 position = start
                 continue
@@ -71,7 +71,7 @@ def plan_ogg(section: Section, plan: Plan) -> None:
             link.ended = bool(page.flags & _ENDS_STREAM)
             link.stop = position = position + page.size
     if lost:
-        plan.notices.append(f"{lost} bytes are no whole Ogg pages, and the sound in them is left out")
+        plan.notices.append(f"{lost} bytes are no whole Ogg pages, and any sound in them is left out")
     plan.parts += [(link.decoder(), section.part(link.start, link.stop)) for link in links if link.has_sound]
 
 

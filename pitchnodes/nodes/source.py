@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ParameterError
+from ..files import expand_home
 from ..graph import Parameter, StreamSpec
 from ..graph.parameters import named
 from ..graph.samples import as_array
@@ -66,6 +67,8 @@ class Source(SourceNode):
             sound = os.path.join(os.curdir, sound) if sound in (EXAMPLE, "-") else sound
         elif hasattr(sound, "__array__") or (isinstance(sound, (list, tuple)) and not _holds_arrays(sound)):
             sound = as_array(sound, whole=True)
+        if isinstance(sound, str):
+            sound = expand_home(sound)
         if sr is not None:
             exact_rate(sr)
         if sound is not None and not isinstance(sound, (str, Microphone)) and not _is_acoular(sound):

@@ -176,3 +176,16 @@ def test_hum_is_removed_as_the_function_removes_it(capfd):
     for options in ([], ["--remove-hum"]):
         assert main(["track", "a.wav", "-o", "out", *options]) == 0
         assert "1 tracked" in capfd.readouterr().err
+
+
+def test_follow_reaches_the_tracker_and_no_other_method(capfd):
+    y = pn.signals.vowel(180, sr=SR)[0] + TONE[:SR]
+    soundfile.write("a.wav", y, SR, subtype="FLOAT")
+    assert main(["track", "a.wav", "-o", "a.npz", "--follow", "voice"]) == 0
+    voice, foreground = (
+        pn.track(y, fmin=50, fmax=1100, sr=SR, hop_length=480, follow=follow)[2] for follow in ("voice", "foreground")
+    )
+    with np.load("a.npz") as saved:
+        np.testing.assert_allclose(saved["voiced_prob"], voice, atol=1e-5)
+    assert not np.allclose(voice, foreground, atol=1e-5)
+    assert "--follow works only with" in refusal(capfd, "a.wav", "--follow", "voice", "--method", "pmhll")

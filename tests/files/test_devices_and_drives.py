@@ -55,3 +55,19 @@ def test_windows_is_never_asked_for_more_workers_than_it_allows(monkeypatch):
     monkeypatch.setattr(jobs, "ProcessPoolExecutor", pool)
     with pytest.raises(RuntimeError, match="^61 workers"):
         next(jobs.run_jobs(abs, range(200), jobs=128))
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    soundfile.write(tmp_path / "a.wav", np.zeros(100), 8000)
+    sink = pn.Sink()
+    graph = pn.Graph(pn.Source("~/a.wav") >> sink)
+    graph.run()
+    graph.save("~/graph.json")
+    sink.result.save("~/result.npz")
+    pn.save_track("~/track.csv", [0, 1], [0, 220])
+    assert {path.name for path in tmp_path.iterdir()} == {"a.wav", "graph.json", "result.npz", "track.csv"}
+    assert pn.load_result("~/result.npz") == sink.result
+    assert pn.load_graph("~/graph.json").sources[0].sound == str(tmp_path / "a.wav")
+    assert pn.load_track("~/track.csv")[1].tolist() == [0, 220]

@@ -114,6 +114,14 @@ def test_joined_files_are_read_one_after_the_other(kind, tag):
     np.testing.assert_array_equal(quietly(b"".join(parts)), np.concatenate([quietly(part) for part in parts]))
 
 
+@pytest.mark.parametrize(
+    ("container", "codec"), [("mp4", "aac"), ("webm", "libopus"), ("flv", "aac"), ("tta", "tta"), ("asf", "mp2")]
+)
+def test_joined_containers_are_read_one_after_the_other(container, codec):
+    part = encoded(container, codec)
+    np.testing.assert_array_equal(quietly(part + part), np.tile(quietly(part), 2))
+
+
 @pytest.mark.parametrize("piped", [False, True])
 def test_joined_mp3_files_with_tags_between_them_lose_no_frame(piped):
     part = encoded("mp3", "libmp3lame", piped=piped)
@@ -131,6 +139,8 @@ def test_a_joined_file_of_another_rate_and_channels_keeps_its_pitch_and_length(c
 def test_a_recorded_radio_stream_may_begin_and_end_anywhere():
     audio, said = heard(encoded("mp3", "libmp3lame", piped=True)[1000:-100])
     assert 1.8 * SR < len(audio) < 2 * SR and "last frame is not complete" in said
+    audio, said = heard(encoded("adts", "aac")[:-100])
+    assert len(audio) > 1.9 * SR and "may be cut short" in said
     link = written("OGG")
     audio, said = heard(link + link + link[:-100])
     assert len(audio) >= 2 * len(SWEEP) and "left out" in said
