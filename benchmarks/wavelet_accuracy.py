@@ -1,17 +1,15 @@
 """The precision of the wavelet analysis on synthetic sound. Prints the tables of docs/wavelets.md.
 
-python benchmarks/wavelet_accuracy.py [--images docs/images] [--corpus FOLDER]
+python benchmarks/wavelet_accuracy.py [--images docs/images]
 """
 
 import common  # noqa: F401  # isort: skip
 
 import argparse
-import itertools
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import soundfile
 from matplotlib.figure import Figure
 
 import pitchnodes as pn
@@ -56,30 +54,6 @@ def candidates() -> Figure:
     return figure
 
 
-def events() -> None:
-    print("f0: closures found within 0.5 ms, false events, and the worst vowel and rate")
-    for f0 in (80, 120, 180, 240, 300):
-        counts = {}
-        for seed, (name, sr) in enumerate(itertools.product("aeiou", (16000, 44100)), 100):
-            y, closures = pn.signals.vowel(f0, sr=sr, name=name, jitter=0.02, snr_db=30, seed=seed)
-            close = np.abs(pn.excitation_events(y, sr=sr)[0] - closures[:, None]) <= 0.0005
-            counts[name, sr] = close.any(axis=1).mean(), 1 - close.any(axis=0).mean()
-        found, false = np.mean(list(counts.values()), axis=0)
-        worst = min(counts, key=lambda case: counts[case][0])
-        print(f"{f0:4} {found:7.1%} {false:6.1%}  {worst} {counts[worst][0]:.0%}")
-
-
-def events_in_speech(corpus: Path) -> None:
-    agreeing = cycles = 0.0
-    for path in sorted((corpus / "speech").glob("*.flac")):
-        (y, sr), (times, f0) = soundfile.read(path), np.loadtxt(path.with_suffix(".csv"), delimiter=",").T
-        instants = pn.excitation_events(y, sr=sr)[0]
-        nearest = np.abs((instants[1:] + instants[:-1]) / 2 - times[:, None]).argmin(axis=0)
-        agreeing += np.sum(np.abs(np.diff(instants) * f0[nearest] - 1) < 0.1)
-        cycles += f0.sum() * np.median(np.diff(times))
-    print(f"speech: {agreeing / cycles:.0%} of the reference's cycles have two events one period apart, within 10%")
-
-
 def spectrum() -> None:
     for order in (1, 2, 3):
         ripples = []
@@ -93,32 +67,22 @@ def spectrum() -> None:
 
 def vowel() -> Figure:
     sr = 16000
-    y, closures = pn.signals.vowel(130, sr=sr, name="e", jitter=0.005, snr_db=40)
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.2), layout="constrained")
-    instants = pn.excitation_events(y, sr=sr)[0]
-    left.plot(1000 * np.arange(len(y)) / sr, y, color="0.4", linewidth=0.8)
-    left.vlines(1000 * instants, -0.6, 0.6, color="C3", linewidth=1, label="event")
-    left.plot(1000 * closures, np.full(len(closures), 0.63), "v", color="C0", label="true closure")
-    left.set(xlim=(403, 443), ylim=(-0.65, 0.95), xlabel="time (ms)", ylabel="amplitude", title="Excitation events")
+    y, _ = pn.signals.vowel(130, sr=sr, name="e", jitter=0.005, snr_db=40)
+    figure, axes = plt.subplots(figsize=(7, 3), layout="constrained")
     frames = pn.InterferenceFreeSpectrum(default_f0=130)["power", "plain"].stream(sr=sr).push(y)
     frequencies = np.fft.rfftfreq(2048, 1 / sr)
-    right.plot(frequencies, 10 * np.log10(frames["plain"][:, 13]), color="0.65", linewidth=0.8, label="plain")
-    right.plot(frequencies, 10 * np.log10(frames["power"][:, 13]), color="C3", label="interference-free")
-    right.set(xlim=(0, 4000), ylim=(-60, 15), xlabel="frequency (Hz)", ylabel="power (dB)", title="One frame")
-    for axes in (left, right):
-        axes.legend(frameon=False, ncols=2, loc="upper right")
+    axes.plot(frequencies, 10 * np.log10(frames["plain"][:, 13]), color="0.65", linewidth=0.8, label="plain")
+    axes.plot(frequencies, 10 * np.log10(frames["power"][:, 13]), color="C3", label="interference-free")
+    axes.set(xlim=(0, 4000), ylim=(-60, 15), xlabel="frequency (Hz)", ylabel="power (dB)", title="One frame of a vowel")
+    axes.legend(frameon=False, ncols=2, loc="upper right")
     return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--images", type=Path, help="draw the figures into this folder")
-    parser.add_argument("--corpus", type=Path, help="a folder with speech/*.flac and a .csv of f0 beside each")
     args = parser.parse_args()
     figures = {"wavelet_snr.png": candidates(), "wavelet_vowel.png": vowel()}
-    events()
-    if args.corpus:
-        events_in_speech(args.corpus)
     spectrum()
     for name, figure in figures.items() if args.images else ():
         figure.savefig(args.images / name, dpi=100)

@@ -74,7 +74,6 @@ def main() -> None:
         "candidates, hop 1, no downsampling": partial(stream, full_rate, y, 2**16),
         "the same in blocks of 512": partial(stream, full_rate, y, 512),
         "four maps of 107 bands at 6 kHz": partial(four_maps, y),
-        "excitation_events": partial(pn.excitation_events, y, sr=SR),
         "interference_free_spectrum": partial(pn.interference_free_spectrum, y, sr=SR, hop_length=441),
     }
     for name, seconds in common.best_times(jobs, repeats=2).items():

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
 from ..graph import Chain, Node
+from ..graph.hertz import as_hertz
 from ..graph.spec import exact_rate
 from ..nodes.cochlea import LyonCochlea
 from ..nodes.correlogram import CorrelogramNode, whole_lags
@@ -111,7 +112,7 @@ def theoretical_correlogram(
     Parameters
     ----------
     frequencies : array, shape (lines,) or (lines, frames)
-        Hz, all different, between 0 and ``sr / 2``.
+        Hz or note names, all different, between 0 and ``sr / 2``.
     amplitudes : number or array
         The peak amplitude of each sinusoid: one for all, one for each line, or shaped as ``frequencies``.
 
@@ -126,7 +127,7 @@ def theoretical_correlogram(
     """
     node = CorrelogramNode(max_lag=max_lag, cochlea=cochlea, rescale=rescale, name="theoretical_correlogram")
     sr = float(exact_rate(sr))
-    lines, sizes = np.atleast_1d(np.asarray(frequencies, float)), np.abs(amplitudes)
+    lines, sizes = np.atleast_1d(as_hertz("frequencies", frequencies)), np.abs(amplitudes)
     if lines.ndim > 2 or not lines.size or not np.all((lines > 0) & (lines < sr / 2)):
         raise ParameterError(f"frequencies must be shaped (lines,) or (lines, frames), within 0 to {sr / 2:g} Hz")
     if sizes.shape not in ((), lines.shape[:1], lines.shape) or not np.isfinite(sizes).all():
@@ -185,7 +186,7 @@ def correlogram_pitch(
     ----------
     y : array, shape (..., n)
         The sound. Leading axes are independent channels.
-    fmin, fmax : float
+    fmin, fmax : number or note name
         The range to search, in Hz.
     sr : number
         The sample rate.
@@ -210,6 +211,11 @@ def correlogram_pitch(
     voiced_flag : bool array, shape (..., frames)
     voiced_prob : array, shape (..., frames)
         From 0 to 1, on the evidence of that frame alone.
+
+    See Also
+    --------
+    CorrelogramPitch : "viterbi" as a node
+    SummaryPitch : after a `CorrelogramNode`, "argmax" as nodes
 
     References
     ----------

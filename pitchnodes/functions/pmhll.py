@@ -1,62 +1,15 @@
 """Pitch from a scanning bank of locked loops."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..graph import Chain, StreamSpec
-from ..graph.spec import exact_rate
-from ..nodes.highpass import HighPass
-from ..nodes.loop_picker import LoopPicker
-from ..nodes.pitch import check_nyquist, check_range
-from ..nodes.pmhll import PMHLLBank
-from ..nodes.resample import Resample
-from .common import PitchResult, checked, resolve_hop, run_pitch
-
-_FRAME_RATE = 400
-# The combs interpolate linearly, which is exact enough only well below the Nyquist frequency.
-_RATE_PER_BANDWIDTH = 16 / 3
-_ROUNDING = 1 + 3e-7  # keeps a loop at the end of its range from rounding out of it
+from ..nodes.pmhll_pitch import PMHLLPitch
+from .common import PitchResult, resolve_hop, run_pitch
 
 
-def pitch_chain(
-    *,
-    fmin: float,
-    fmax: float,
-    sr: float,
-    hop_length: int,
-    frame_length: int = 2048,
-    step: float = 1.3,
-    harmonics: int = 14,
-    bandwidth: float | None = None,
-    threshold: float = 0.5,
-) -> Chain:
-    """The nodes behind `pmhll`. ``frame_length`` has no effect: the loops have no frames."""
-    fmin = checked("fmin", fmin, default=65.0, min=5, max=96000, unit="Hz")
-    fmax = checked("fmax", fmax, default=1000.0, min=5, max=96000, unit="Hz")
-    check_range(fmin, fmax)
-    check_nyquist(fmax, StreamSpec.audio(sr))
-    bandwidth = checked("bandwidth", bandwidth, default=None, type=float, min=fmax, max=96000, unit="Hz")
-    bandwidth = bandwidth or min(max(2.25 * fmax, 1125), 96000)
-    hop = math.ceil(_RATE_PER_BANDWIDTH * bandwidth / _FRAME_RATE - 1e-9)
-    bank = PMHLLBank(
-        fmin=fmin * _ROUNDING,
-        fmax=fmax / _ROUNDING,
-        hop_length=hop,
-        step=step,
-        harmonics=harmonics,
-        lowpass_shelf=60,
-        image_time=0.6,
-        settle_above=3,
-    )
-    return (
-        HighPass(fmin / 2)
-        >> Resample(hop * _FRAME_RATE / 2, passband=0.5, attenuation=50)
-        >> Resample(hop * _FRAME_RATE, passband=0.7, attenuation=60)
-        >> bank
-        >> LoopPicker(rate=float(exact_rate(sr) / hop_length), lookahead=max(0.03, 2 / fmin), threshold=threshold)
-    )
+def pitch_chain(*, fmin: float, fmax: float, sr: float, hop_length: int) -> PMHLLPitch:
+    """What `pmhll` runs with its defaults. Every method has such a function, for the command line."""
+    return PMHLLPitch(fmin=fmin, fmax=fmax, hop_length=hop_length, name="pmhll")
 
 
 def pmhll(
@@ -79,7 +32,7 @@ def pmhll(
     Parameters
     ----------
     y : array, shaped (..., n)
-    fmin, fmax : float
+    fmin, fmax : number or note name
         The search range in Hz.
     sr : float
     frame_length, hop_length, center
@@ -100,6 +53,10 @@ def pmhll(
     -------
     f0, voiced_flag, voiced_prob : arrays, shaped (..., frames)
 
+    See Also
+    --------
+    PMHLLPitch : the same as a node
+
     References
     ----------
     V. Hohmann, "The Period-Modulated Harmonic Locked Loop (PM-HLL): A low-effort algorithm for rapid time-domain
@@ -113,14 +70,14 @@ def pmhll(
     ((44,), 220)
     """
     hop_length = resolve_hop(frame_length, hop_length)
-    chain = pitch_chain(
+    node = PMHLLPitch(
         fmin=fmin,
         fmax=fmax,
-        sr=sr,
         hop_length=hop_length,
         step=step,
         harmonics=harmonics,
         bandwidth=bandwidth,
         threshold=threshold,
+        name="pmhll",
     )
-    return run_pitch(chain, y, sr=sr, frame_length=frame_length, hop_length=hop_length, center=center, fill_na=fill_na)
+    return run_pitch(node, y, sr=sr, frame_length=frame_length, hop_length=hop_length, center=center, fill_na=fill_na)

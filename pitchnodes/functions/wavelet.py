@@ -1,19 +1,15 @@
 """The wavelet analysis of whole recordings."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
-from ..errors import ParameterError
-from ..graph import Block, Chain, Graph, Node, Sink
-from ..graph.spec import exact_rate
-from ..nodes.candidates import CandidatePicker, WaveletCandidates
-from ..nodes.events import ExcitationEvents
-from ..nodes.source import Source
+from ..graph.hertz import as_hertz
+from ..nodes.candidates import WaveletCandidates
 from ..nodes.spectrum import InterferenceFreeSpectrum
-from .common import BLOCK_SIZE, PitchResult, as_audio, checked, resolve_hop, run_chain, run_pitch
+from ..nodes.wavelet_pitch import WaveletPitch
+from .common import PitchResult, as_audio, resolve_hop, run_chain, run_pitch
+from .steered import run_steered
 
 
 def wavelet_candidates(
@@ -40,7 +36,7 @@ def wavelet_candidates(
         The sound. Leading axes are independent channels.
     sr : number
         Its sample rate.
-    fmin, fmax : number
+    fmin, fmax : number or note name
         The range to search, in Hz.
     hop_length : int
         Samples between frames, down to 1. Frame ``k`` describes sample ``k * hop_length``.
@@ -98,23 +94,9 @@ def wavelet_candidates(
     return frames["candidates"], frames["snr_db"]
 
 
-def pitch_chain(
-    *,
-    fmin: float,
-    fmax: float,
-    sr: float,
-    hop_length: int,
-    frame_length: int = 2048,
-    threshold: float = DEFAULT_THRESHOLD,
-    **settings: Any,
-) -> Chain:
-    """The nodes that `wavelet_pitch` runs. Other `settings` go to `WaveletCandidates`."""
-    settings = {"n_candidates": 6, "min_periods": 5.0} | settings
-    candidates = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=hop_length, **settings)
-    middle = (candidates.fmin * candidates.fmax) ** 0.5
-    # A recording can afford a longer wait than a live stream, but the cost of a frame grows with it.
-    delay = np.clip(250 * candidates.hop_length / float(exact_rate(sr)), 0.08, 0.25)
-    return candidates >> CandidatePicker(threshold=threshold, delay=delay, first_guess=middle)
+def pitch_chain(*, fmin: float, fmax: float, sr: float, hop_length: int) -> WaveletPitch:
+    """What `wavelet_pitch` runs with its defaults. Every method has such a function, for the command line."""
+    return WaveletPitch(fmin=fmin, fmax=fmax, hop_length=hop_length, name="wavelet_pitch")
 
 
 def wavelet_pitch(
@@ -138,7 +120,7 @@ def wavelet_pitch(
     ----------
     y : np.ndarray [shape=(..., n)]
         The sound. Leading axes are independent channels.
-    fmin, fmax : number
+    fmin, fmax : number or note name
         The range to search, in Hz.
     sr : number
         The sample rate.
@@ -162,6 +144,7 @@ def wavelet_pitch(
 
     See Also
     --------
+    WaveletPitch : the same as a node
     wavelet_candidates
 
     Examples
@@ -172,89 +155,10 @@ def wavelet_pitch(
     220.0
     """
     hop = resolve_hop(frame_length, hop_length)
-    chain = pitch_chain(fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, threshold=threshold, integration=integration)
-    return run_pitch(chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na)
-
-
-def _run_steered(node: Node, audio: np.ndarray, f0: ArrayLike, sr: float, hop_length: int) -> Block:
-    """Run a node whose input "f0" gets one value, or one for each frame of `hop_length`."""
-    hop = resolve_hop(2048, hop_length)
-    shape = (*audio.shape[:-1], 1 + audio.shape[-1] // hop)
-    try:
-        track = np.broadcast_to(np.asarray(f0, float), shape)
-    except (TypeError, ValueError):
-        raise ParameterError(
-            f"f0 must be a number, or shaped {shape} for hop_length={hop}; use the hop_length that made it"
-        ) from None
-    if np.any(track > sr / 2):
-        raise ParameterError(f"f0 must be at most sr / 2 = {sr / 2:g} Hz, or NaN where there is no pitch")
-    # The sources get a spare axis, so that many channels of few frames are not taken for a transposed array.
-    sound = Source(audio[None], sr)
-    steering = Source(np.where(track > 0, track, 0.0)[None], exact_rate(sr) / hop)  # type: ignore[arg-type]
-    sink = Sink()
-    Graph(sound >> node >> sink, steering >> node["f0"]).run(block_size=BLOCK_SIZE, progress=False)
-    return sink.result
-
-
-def excitation_events(
-    y: ArrayLike,
-    *,
-    sr: float = 22050,
-    fmin: float = 55.0,
-    fmax: float = 600.0,
-    threshold: float = 9.0,
-    f0: ArrayLike | None = None,
-    hop_length: int = 512,
-    units: str = "time",
-    sparse: bool = True,
-) -> tuple[np.ndarray, np.ndarray] | np.ndarray:
-    """The instants at which a voice is excited, such as glottal closures, whatever its polarity.
-
-    Parameters
-    ----------
-    y : np.ndarray [shape=(n,), or (..., n) with sparse=False]
-        The sound.
-    sr : number
-        Its sample rate.
-    fmin, fmax : number
-        The range of the voice's pitch, in Hz.
-    threshold : number
-        The salience in dB that an event needs where there is no pitch, as in creak or a click.
-    f0 : number, np.ndarray [shape=(..., 1 + n // hop_length)] or None
-        The pitch, NaN where unvoiced. By default it is the wavelet pitch, which needs the fundamental.
-    hop_length : int
-        Samples between the values of `f0`.
-    units : {"time", "samples"}
-        Give the instants in seconds, or as indices into `y`.
-    sparse : bool
-        If false, return one array shaped as `y`: the salience at each event, and 0 elsewhere.
-
-    Returns
-    -------
-    instants : np.ndarray [shape=(events,)]
-        At sample resolution.
-    salience : np.ndarray [shape=(events,)]
-        The dB by which the power of the inverse-filtered sound exceeds its surroundings.
-
-    Examples
-    --------
-    >>> import pitchnodes as pn
-    >>> y, closures = pn.signals.vowel(120, sr=16000, snr_db=30)
-    >>> instants, salience = excitation_events(y, sr=16000)
-    >>> bool(np.abs(instants[:50] - closures[:50]).max() < 0.0005)
-    True
-    """
-    audio = as_audio(y, sr)
-    units = checked("units", units, default="time", choices=("time", "samples"))
-    if sparse and audio.ndim > 1:
-        raise ParameterError("channels differ in their number of events; pass one channel, or use sparse=False")
-    node = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold)
-    result = run_chain(node, audio, sr) if f0 is None else _run_steered(node, audio, f0, sr, hop_length)
-    salience = result["salience"].reshape(audio.shape)
-    if not sparse:
-        return salience
-    samples = np.flatnonzero(salience)
-    return samples if units == "samples" else samples / float(sr), salience[samples]
+    node = WaveletPitch(
+        fmin=fmin, fmax=fmax, hop_length=hop, threshold=threshold, integration=integration, name="wavelet_pitch"
+    )
+    return run_pitch(node, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na)
 
 
 def interference_free_spectrum(
@@ -283,7 +187,7 @@ def interference_free_spectrum(
         Samples between frames.
     n_fft : int
         Sets the frequencies, which are ``librosa.fft_frequencies(sr=sr, n_fft=n_fft)``, and not the window.
-    fmin, fmax : number
+    fmin, fmax : number or note name
         The range in which the pitch is searched. A given `f0` below `fmin` counts as `fmin`.
     default_f0 : number
         Stands in for the pitch of unvoiced frames.
@@ -310,4 +214,4 @@ def interference_free_spectrum(
     node = InterferenceFreeSpectrum(hop_length=hop_length, n_fft=n_fft, fmin=fmin, default_f0=default_f0, order=order)
     if f0 is None:
         f0 = wavelet_pitch(audio, fmin=fmin, fmax=fmax, sr=sr, hop_length=hop_length)[0]
-    return _run_steered(node, audio, f0, sr, hop_length)["power"][0]
+    return run_steered(node, audio, as_hertz("f0", f0), sr, hop_length)["power"][0]

@@ -27,10 +27,11 @@ class Amplitude(Node):
 
     inputs = ("bands",)
     outputs = ("amplitude",)
+    _takes_any_kind = True
 
     def prepare(self, bands: StreamSpec) -> StreamSpec:
         _require_complex(bands)
-        return bands.derive()
+        return bands.derive(unit="amplitude")
 
     def process(self, bands: np.ndarray) -> np.ndarray:
         return np.abs(bands.astype(np.complex64))
@@ -41,6 +42,7 @@ class Phase(Node):
 
     inputs = ("bands",)
     outputs = ("phase",)
+    _takes_any_kind = True
 
     def prepare(self, bands: StreamSpec) -> StreamSpec:
         _require_complex(bands)

@@ -2,8 +2,14 @@
 
 from ..errors import ParameterError
 from ..graph import StreamSpec
+from .units import require_hertz
 
 
 def require_real(spec: StreamSpec) -> None:
     if spec.dtype.kind == "c":
         raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
+
+
+def require_pitch(spec: StreamSpec) -> None:
+    """A curve from a `Source` passes, though its kind is "audio" and it has no unit."""
+    require_hertz(spec.replace(kind="pitch") if spec.kind == "audio" else spec)

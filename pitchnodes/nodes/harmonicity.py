@@ -8,8 +8,7 @@ from ..dsp.harmonicity import harmonicity, reach
 from ..dsp.steering import SteeredFramer
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
-from .checks import require_real
-from .units import require_hertz
+from .checks import require_pitch, require_real
 
 _LONGEST_REACH = 2**20
 _SHORTEST_WINDOW = 32  # samples; in fewer, the fit would take too much of the noise for signal
@@ -55,7 +54,7 @@ class Harmonicity(Node):
         self._sr = sr = float(audio.rate)
         require_real(audio)
         if f0 is not None:
-            require_hertz(f0)
+            require_pitch(f0)
         elif self.f0 is None:
             raise ParameterError('it needs a pitch; connect tracker["f0"] >> harmonicity["f0"], or give f0=220')
         for name, hertz in (("fmin", self.fmin), ("f0", self.f0 or 0)):

@@ -10,9 +10,9 @@ from ..dsp.pmhll.guided import GuidedBank, ring_size
 from ..dsp.pmhll.loops import Coefficients
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
-from .checks import require_real
+from .checks import require_pitch, require_real
 from .pitch import check_nyquist, check_range
-from .units import require_hertz, require_spreadable
+from .units import require_spreadable
 
 _SCANNED_BY_DEFAULT = (55.0, 1000.0)
 _LARGEST_STATE = 2**27  # values
@@ -144,7 +144,7 @@ class PMHLLBank(Node):
         return (Axis("loop", start, "Hz"),)
 
     def _make_guided_banks(self, fmin: float, fmax: float, audio: StreamSpec, guide: StreamSpec) -> tuple[Axis, ...]:
-        require_hertz(guide)
+        require_pitch(guide)
         if self.start:
             raise ParameterError("the guide starts the loops, so there can be no start too; use start=None")
         has_voices = bool(guide.axes) and guide.axes[-1].name not in [axis.name for axis in audio.axes]

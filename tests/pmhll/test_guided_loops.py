@@ -128,3 +128,12 @@ def test_a_guide_found_in_the_mix_serves_every_channel():
     pn.Graph(stereo >> bank >> sink, known).run(progress=False)
     assert [axis.name for axis in sink.result.specs["f0"].axes] == ["channel", "voice"]
     np.testing.assert_array_equal(sink.result["f0"][0], guided(sound, contours)["f0"])
+
+
+@pytest.mark.parametrize(("node", "port"), [(pn.PMHLLBank, "guide"), (pn.Harmonicity, "f0"), (pn.CombPair, "f0")])
+def test_an_array_of_pitches_steers_as_a_tracker_does(node, port):
+    contour = np.repeat([200.0, 0, 300, 300], SR // 4)
+    sound = harmonic_complex(np.maximum(contour, 200), sr=SR, noise=0.05)
+    steered, sink = node(), pn.Sink()
+    pn.Graph(pn.Source(sound, SR) >> steered >> sink, pn.Source(contour[::80], 100) >> steered[port]).run()
+    np.testing.assert_array_equal(sink.result["hnr"], run_steered(node(), port, sound, SR, contour, hop=80)["hnr"])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pmhll_paper import FIVE, PAPER, SR, literal_loop, table
+from scipy.signal import lfilter
 
 import pitchnodes as pn
 from pitchnodes.signals import harmonic_complex, steps, sweep
@@ -117,6 +118,24 @@ def test_a_shelf_restores_the_lock_that_an_intruder_spoils(option, intruder):
     plain, shelved = (run(pn.PMHLLBank(start=[100], harmonics=3, **{option: cut}), sound) for cut in (0, 60))
     assert np.median(shelved["hnr"]) > np.median(plain["hnr"]) + 6
     assert np.median(shelved["f0"]) == pytest.approx(100, abs=1)
+
+
+@pytest.mark.parametrize(("treble_db", "bass_db"), [(12, 0), (0, 20), (30, 6)])
+def test_the_shelves_are_the_filters_that_the_manual_names(treble_db, bass_db):
+    noise, period = np.random.default_rng(0).standard_normal(2000), 100
+    plain = pn.PMHLLBank(start=[SR / period], step=0, harmonics=3)
+    shelved = plain.replace(lowpass_shelf=treble_db, highpass_shelf=bass_db)
+
+    def lowpass(x, cycles_a_period):
+        pole = np.exp(-2 * np.pi * cycles_a_period / period)
+        return lfilter([1 - pole], [1, -pole], x)
+
+    for port in ("constructive", "suppressive"):
+        comb = run(plain[port], noise)[port][0]
+        low = lowpass(lowpass(comb, 3), 3)
+        comb = low + 10 ** (-treble_db / 20) * (comb - low)
+        comb -= (1 - 10 ** (-bass_db / 20)) * lfilter([0.5, 0.5], 1, lowpass(comb, 0.5))
+        np.testing.assert_allclose(run(shelved[port], noise)[port][0], comb, atol=1e-3)
 
 
 def test_settling_removes_the_oscillation_around_the_pitch():

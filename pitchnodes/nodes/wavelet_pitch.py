@@ -1,0 +1,57 @@
+"""Pitch from the wavelet candidates."""
+
+from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
+from ..graph import Chain, Composite, Input, Parameter
+from .candidates import CandidatePicker, WaveletCandidates
+from .pitch import check_range
+
+# The settings of WaveletCandidates with which the picker's weights were fitted.
+FITTED_WITH = {"n_candidates": 6, "min_periods": 5.0}
+
+
+class WaveletPitch(Composite):
+    """One pitch from the wavelet candidates: the node that `wavelet_pitch` runs.
+
+    It is ``WaveletCandidates >> CandidatePicker``. It measures the first harmonic, so that must be in the sound.
+
+    Ports: "f0" (NaN where unvoiced), "voiced", "voiced_prob" and the optional "f0_guess".
+
+    Examples
+    --------
+    >>> import pitchnodes as pn
+    >>> frames = WaveletPitch(delay=0.08).stream(sr=16000).push(pn.signals.harmonic_complex(220, sr=16000))
+    >>> round(float(frames["f0"][50]), 1)
+    220.0
+    """
+
+    fmin = Parameter(55.0, min=5, max=96000, unit="Hz", log=True, help="The lowest pitch.")
+    fmax = Parameter(1000.0, min=5, max=96000, unit="Hz", log=True, help="The highest pitch.")
+    hop_length: Parameter[int | None] = Parameter(
+        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
+    )
+    integration = Parameter(
+        0.04, min=0.001, max=1, unit="s", log=True, help="The frequency is averaged this long, or over five periods."
+    )
+    threshold = Parameter(
+        DEFAULT_THRESHOLD, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this."
+    )
+    delay: Parameter[float | None] = Parameter(
+        None,
+        type=float,
+        min=0,
+        max=1,
+        unit="s",
+        help="How long a decision waits. None is 250 frames, from 80 to 250 ms.",
+    )
+
+    def validate(self) -> None:
+        check_range(self.fmin, self.fmax)
+
+    def wire(self, audio: Input) -> Chain:
+        sr = 16000.0 if audio.spec is None else float(audio.spec.rate)  # any rate gives the same ports
+        hop = self.hop_length or max(1, round(sr / 100))
+        # A longer wait decides better, but the cost of a frame grows with the frames that wait.
+        delay = min(max(250 * hop / sr, 0.08), 0.25) if self.delay is None else self.delay
+        candidates = WaveletCandidates(fmin=self.fmin, fmax=self.fmax, hop_length=hop, integration=self.integration)
+        picker = CandidatePicker(threshold=self.threshold, delay=delay, first_guess=(self.fmin * self.fmax) ** 0.5)
+        return audio >> candidates.replace(**FITTED_WITH) >> picker
