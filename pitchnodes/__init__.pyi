@@ -77,6 +77,7 @@ from .nodes.osc import OSCSender as OSCSender
 from .nodes.pitch_path import PitchPath as PitchPath
 from .nodes.pitch_refiner import PitchRefiner as PitchRefiner
 from .nodes.pmhll import PMHLLBank as PMHLLBank
+from .nodes.pmhll_pitch import PMHLLPitch as PMHLLPitch
 from .nodes.resample import Resample as Resample
 from .nodes.sonify import Sonify as Sonify
 from .nodes.sound_out import AudioWriter as AudioWriter
