@@ -88,6 +88,7 @@ from .nodes.splitter import PeriodicSplitter as PeriodicSplitter
 from .nodes.tracker import PitchTracker as PitchTracker
 from .nodes.tracker import Salience as Salience
 from .nodes.voice import VoiceMeasures as VoiceMeasures
+from .nodes.wavelet_pitch import WaveletPitch as WaveletPitch
 from .nodes.wavelets import Wavelets as Wavelets
 from .sweeps.table import sweep as sweep
 
