@@ -120,6 +120,11 @@ def test_hindsight_saves_a_note_that_is_there_from_the_start():
     assert left(pn.remove_hum(sound + buzz(50, 6), sr=SR) - sound) < -30
 
 
+def test_hindsight_tells_a_bass_note_at_the_mains_frequency_from_hum():
+    y = (note(50, 0.5, 3, 9) + note(60, 7, 9, 9) + hiss(9)).astype(np.float32)
+    np.testing.assert_array_equal(pn.remove_hum(y, sr=SR), y)
+
+
 def test_hum_may_start_change_and_stop():
     t, sound = times(12), song(12)
     hum = buzz(50, 12) * ((t > 2) & (t < 6)) + buzz(60, 12, seed=3) * ((t > 6) & (t < 10))

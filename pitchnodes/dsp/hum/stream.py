@@ -15,6 +15,7 @@ _HOP_SECONDS = 0.05  # a frame then holds whole periods of both 50 and 60 Hz
 _HOP_PERIODS = 2.5
 _STEP_FRAMES = 3  # the model is refitted after this many
 _LONG_SEARCH_STEPS = 6
+_BRIEF_FRAMES = 70
 _HINDSIGHT_FRAMES = LONG_FRAMES + (_LONG_SEARCH_STEPS + 2) * _STEP_FRAMES
 HEADROOM = 1.02  # a harmonic this far above its nominal frequency must still be below half the rate
 
@@ -76,6 +77,7 @@ class HumCanceller:
     def flush(self) -> Cleaned:
         end = self._frames.tape.stop
         self._learn(end // self.hop - 1, thorough=True)
+        self._drop_if_brief(min(_BRIEF_FRAMES, end // self.hop // 2))
         while self._hum.stop <= end:
             self._render(self._hum.stop + _STEP_FRAMES * self.hop)
         return self._send(end, last=True)
@@ -88,6 +90,8 @@ class HumCanceller:
                 fit.keep(stop - self._kept_frames, fit.stop)
                 fit.extend(stop)
             self._searchable = fit.stop
+            if not fit.open_end:
+                self._drop_if_brief(_BRIEF_FRAMES)
             return
         available = stop - self._searchable
         lengths = [min(available, SHORT_FRAMES)] if available >= FEWEST_FRAMES else []
@@ -102,6 +106,13 @@ class HumCanceller:
                 if not fit.is_empty:
                     self._adopt(fit)
                     return
+
+    def _drop_if_brief(self, frames: int) -> None:
+        """Hum lasts, so something brief was a bass note. That helps only while none of it has been subtracted."""
+        if self._fits:
+            fit = self._fits[-1]
+            if fit.stop - fit.first < frames and fit.first * self.hop >= self._hum.stop:
+                self._fits.pop()
 
     def _adopt(self, fit: Fit) -> None:
         """Where fits overlap the newer wins: the older may have ended because it took a note for hum."""

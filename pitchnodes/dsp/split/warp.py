@@ -8,7 +8,7 @@ LEAP = 1.06  # successive values further apart than this belong to different not
 _TAPS, _FRACTIONS = 16, 512
 _OFFSETS = np.arange(1 - _TAPS // 2, 1 + _TAPS // 2) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
 _SINC = np.sinc(_OFFSETS) * np.i0(5 * np.sqrt(1 - (2 * _OFFSETS / _TAPS) ** 2))
-_SINC /= _SINC.sum(axis=1, keepdims=True)
+_SINC = (_SINC / _SINC.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
 @kernel
@@ -25,32 +25,45 @@ def joined(f0: np.ndarray, longest: int) -> np.ndarray:
 
 
 @kernel
-def pace(f0: np.ndarray) -> np.ndarray:
-    """How fast a clock must run, against its mean, for ``f0`` to be steady on it. It ignores leaps and gaps (0)."""
-    speed, total = np.ones(len(f0)), 1.0
-    for n in range(1, len(f0)):
-        glides = f0[n - 1] / LEAP < f0[n] < f0[n - 1] * LEAP
+def steadying_clock(f0: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A clock on which ``f0`` is steady, but for its leaps and gaps (0), and which keeps the frame's length.
+
+    Returns its speed and its reading at each sample, and the position of each of its ticks.
+    """
+    count = len(f0)
+    speed, clock, ticks = np.ones(count), np.zeros(count), np.zeros(count)
+    for n in range(1, count):
+        glides = f0[n] < f0[n - 1] * LEAP and f0[n - 1] < f0[n] * LEAP
         speed[n] = min(max(speed[n - 1] * (f0[n] / f0[n - 1]), 0.5), 2.0) if glides else speed[n - 1]
-        total += speed[n]
-    for n in range(len(f0)):
-        speed[n] *= len(f0) / total
-    return speed
+        clock[n] = clock[n - 1] + speed[n]
+    scale = (count - 1) / clock[-1]
+    for n in range(count):
+        speed[n] *= scale
+        clock[n] *= scale
+    after = 1
+    for tick in range(1, count):
+        while clock[after] < tick and after < count - 1:
+            after += 1
+        ticks[tick] = after - (clock[after] - tick) / speed[after]
+    return speed, clock, ticks
 
 
 def read_at(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """Band-limited values of ``samples`` between their own positions."""
-    margin = np.zeros(_TAPS // 2)
-    return _interpolate(np.concatenate([margin, samples, margin]), positions.clip(0, len(samples) - 1), _SINC)
+    padded = np.zeros(len(samples) + _TAPS, np.float32)
+    padded[_TAPS // 2 : -_TAPS // 2] = samples
+    return _interpolate(padded, positions, _SINC)
 
 
 @kernel(fastmath=True)
 def _interpolate(padded: np.ndarray, positions: np.ndarray, table: np.ndarray) -> np.ndarray:
     result = np.empty(len(positions))
     for n in range(len(positions)):
-        whole = int(positions[n])
-        row = int((positions[n] - whole) * _FRACTIONS + 0.5)
-        total = 0.0
-        for tap in range(_TAPS):
-            total += table[row, tap] * padded[np.uint64(whole + 1 + tap)]
+        position = min(max(positions[n], 0.0), len(padded) - _TAPS - 1.0)
+        whole = int(position)
+        row = np.uint64((position - whole) * _FRACTIONS + 0.5)
+        total = np.float32(0)
+        for tap in range(table.shape[1]):  # unsigned indices spare numba the check for negative ones
+            total += table[row, np.uint64(tap)] * padded[np.uint64(whole + 1 + tap)]
         result[n] = total
     return result
