@@ -6,6 +6,7 @@ from .errors import GraphWarning as GraphWarning
 from .errors import InputWarning as InputWarning
 from .errors import ParameterError as ParameterError
 from .functions.cleaning import remove_hum as remove_hum
+from .functions.cleaning import split_periodic as split_periodic
 from .functions.closures import excitation_events as excitation_events
 from .functions.correlogram import correlogram as correlogram
 from .functions.correlogram import correlogram_pitch as correlogram_pitch
