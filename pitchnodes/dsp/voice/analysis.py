@@ -15,7 +15,7 @@ FRAME = np.dtype(
         ("time", float),
         ("f0", float),  # NaN where unvoiced
         ("hnr", float),  # NaN where there are no cycles
-        ("cpp", float),
+        ("cpp", float),  # NaN where its window reaches beyond the sound
         ("power", float),
         ("clipped", np.bool_),
         ("above_range", np.bool_),  # the sound repeats just as well at a part of the period, above fmax
@@ -26,7 +26,7 @@ FRAME = np.dtype(
 _FRAME_STEP = 0.01  # seconds
 _SEARCH = 0.06  # of the period, either side
 _HIGHEST_HNR = 60.0  # dB
-_CLIPPED_FOR, _CLIPPED_LEVEL = 0.0002, 0.25  # seconds at one value, and the least size of that
+_CLIPPED_FOR, _CLIPPED_LEVEL = 0.0003, 0.25  # seconds at one value, and the least size of that
 _FRAMES_AT_ONCE = 128
 
 
@@ -64,7 +64,7 @@ def _describe(sound: np.ndarray, periods: np.ndarray, length: int, shortest: flo
             frame.hnr = _harmonicity(x, length, periods[k])
             for parts in (2, 3):
                 if 2 <= periods[k] / parts < shortest:
-                    frame.above_range |= _harmonicity(x, length, periods[k] / parts) > max(frame.hnr - 3, 6)
+                    frame.above_range |= _harmonicity(x, length, periods[k] / parts) > max(frame.hnr - 1.5, 10)
 
 
 class VoiceAnalysis:
@@ -81,7 +81,7 @@ class VoiceAnalysis:
         self._around = max(self._cepstral_peak.reach, self._near)
         self._sound, self._f0 = Tape(-self._around, 0), Tape(0, 0)
         self._closures = np.zeros(0)  # in samples
-        self._next = 0
+        self._next, self._end = 0, 2**62
         # Samples by which the sound and the pitch must have passed a record. A frame waits for the closure after it.
         self._wait = int(self._longest) + self.factor + 1
         self.reach = max(finder.reach + self._wait, self._around + 1)
@@ -98,9 +98,9 @@ class VoiceAnalysis:
         return pulses, self._frames(passed // self._hop + 1)
 
     def flush(self) -> tuple[np.ndarray, np.ndarray]:
-        stop = -(-self._sound.stop // self._hop)
+        self._end = self._sound.stop
         self._sound.append(np.zeros(self._around + 1))
-        return self._noted(self._finder.flush()), self._frames(stop)
+        return self._noted(self._finder.flush()), self._frames(-(-self._end // self._hop))
 
     def _noted(self, pulses: np.ndarray) -> np.ndarray:
         self._closures = np.r_[self._closures, pulses["time"] * self._sr]
@@ -118,7 +118,8 @@ class VoiceAnalysis:
         bounds = np.r_[-np.inf, self._closures, np.inf]
         after = np.searchsorted(bounds, centres)
         periods = np.where(f0 > 0, self._sr / frames["f0"], bounds[after] - bounds[after - 1])
-        periods[(periods > self._longest) | (periods < 2)] = 0
+        room = np.minimum(centres, self._end - 1 - centres)
+        periods[(periods > self._longest) | (periods < 2) | (room < self._near)] = 0
 
         sound = self._sound.read(centres[0] - self._around, centres[-1] + self._around + 1)
         windows = sliding_window_view(sound, 2 * self._around + 1)[:: self._hop]
@@ -131,6 +132,7 @@ class VoiceAnalysis:
             )
             _describe(near.copy(), periods[part], self._length, self._shortest, flat, frames[part])
             frames["cpp"][part] = self._cepstral_peak(wide)
+        frames["cpp"][room < self._cepstral_peak.reach] = np.nan
 
         self._next = stop
         self._sound.forget(stop * self._hop - self._around)

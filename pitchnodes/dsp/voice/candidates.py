@@ -43,7 +43,8 @@ class Spans(NamedTuple):
     shortest: float  # period
     longest: int  # period
     widest: int  # gap between the pulses of creak
-    memory: int  # for which the voice just past is remembered
+    memory: int  # the time constant with which the level of the voice is forgotten
+    pause: int  # within speech, at most
     slack: int  # how far from voiced sound its period still counts
     beside: int  # how far the envelope's peak may lie from the flow's
 

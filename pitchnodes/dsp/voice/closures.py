@@ -14,7 +14,7 @@ DEFAULT_THRESHOLD = 9.0  # dB
 # Seconds.
 _WIDEST_GAP = 0.03  # between the pulses of creak, unless fmin allows more
 _SLACK = 0.03  # trackers miss the first and the last cycles
-_MEMORY = 0.6
+_MEMORY, _PAUSE = 2.4, 0.6
 _BESIDE = 0.001
 _DELAY = 0.04  # of the path
 _SPAN = 0.04  # of the neighbours that place a closure
@@ -35,6 +35,7 @@ class ClosureFinder:
             longest=int(self._rate / fmin) + 2,
             widest=int(widest * self._rate) + 2,
             memory=round(_MEMORY * self._rate) + 1,
+            pause=round(_PAUSE * self._rate),
             slack=max(round(_SLACK * self._rate), 1),
             beside=max(round(_BESIDE * self._rate), 1),
         )

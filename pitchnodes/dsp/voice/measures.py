@@ -26,7 +26,7 @@ COUNTS = ("pulses", "voice_breaks")
 _LEAST_TERMS = 10  # of a mean over cycles
 _LEAST_FRAMES = 5
 _SILENCE = 10 ** (-25 / 10)  # of the loudest frame's power
-_MOST_CLIPPED, _MOST_ABOVE_RANGE, _LEAST_VIBRATO = 0.1, 0.2, 0.25  # shares of the voiced frames or windows
+_MOST_CLIPPED, _MOST_ABOVE_RANGE, _LEAST_VIBRATO = 0.25, 0.2, 0.25  # shares of the voiced frames or windows
 
 # A value, or the reason why there is none.
 Results = dict[str, float | str]
@@ -59,8 +59,9 @@ def measure(stretch: Stretch) -> Results:
     if cyclic["clipped"].sum() > _MOST_CLIPPED * len(cyclic):
         results |= _all("shimmer", "the sound is clipped, which evens out its amplitude")
     results["hnr"] = _mean(cyclic["hnr"], _LEAST_FRAMES, "less than 50 ms of the sound has cycles")
-    sounding = frames["power"] > _SILENCE * frames["power"].max()
-    results["cpps"] = _mean(frames["cpp"][sounding], _LEAST_FRAMES, "there is less than 50 ms of sound")
+    whole = frames[np.isfinite(frames["cpp"])]
+    sounding = whole[whole["power"] > _SILENCE * whole["power"].max(initial=0)]
+    results["cpps"] = _mean(sounding["cpp"], _LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
     return {name: results[name] for name in UNITS}
 
 

@@ -19,20 +19,20 @@ class Weights(NamedTuple):
 
     threshold: float  # dB of prominence at which a pulse counts by itself
     # Costs of a closure:
-    run: float = 2.1  # if it begins a run
-    lone: float = 1.6  # instead, if it counts by itself but follows voiced sound, as a plosive does
-    height: float = 1.8  # times what it lacks to the largest peak of its cycle
-    faintness: float = 0.05  # for each dB within `_FAINT`
-    salience: float = -0.03  # for each dB, near voiced sound
+    run: float = 1.6  # if it begins a run
+    lone: float = 1.5  # instead, if it counts by itself but follows voiced sound, as a plosive does
+    height: float = 2.4  # times what it lacks to the largest peak of its cycle
+    faintness: float = 0.07  # for each dB within `_FAINT`
+    salience: float = -0.12  # for each dB, near voiced sound
     # The gain of a join at the tracked period, and its costs:
-    cycle: float = 1.4
-    mistuning: float = 29.0  # times the square of its log ratio to the period
-    unlikeness: float = 1.4  # times one less the correlation of the two cycles
-    early: float = 0.6  # before the voiced sound
-    late: float = 0.2  # after it
-    distance: float = 1.0  # more at the furthest from it
+    cycle: float = 2.7
+    mistuning: float = 35.0  # times the square of its log ratio to the period
+    unlikeness: float = 3.0  # times one less the correlation of the two cycles
+    early: float = 0.4  # before the voiced sound
+    late: float = -0.15  # after it
+    distance: float = 0.8  # more at the furthest from it
     # The gains of a free join:
-    free: float = -2.6
+    free: float = -2.65
     free_likeness: float = 2.0  # times the correlation
     free_clearance: float = 0.25  # for each dB by which both pulses exceed all between them
     free_in_voice: float = -0.5
@@ -40,7 +40,7 @@ class Weights(NamedTuple):
 
 _WIDEST_MISTUNING = 1.6
 _MOST_CLEARANCE = 9.0  # dB; more does not make a join more certain
-_FAINT = 20.0, 40.0  # dB below the voice just past: the vocal folds still swing there, but hardly close
+_FAINT = 8.0, 35.0  # dB below the voice just past; as a voice dies away, the folds still swing but no longer close
 _APART = 0.6  # periods between any two closures, at least
 _ALONE = 0.1  # what a pulse above the threshold gains by itself
 
@@ -112,7 +112,7 @@ def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, sp
         cost = weights.faintness * faintness
         alone = this.prominence > weights.threshold and not (this.voiced or this.hisses)
         if alone:
-            beginning = weights.lone * (this.position - this.last_voiced < spans.memory) - _ALONE
+            beginning = weights.lone * (this.position - this.last_voiced < spans.pause) - _ALONE
         else:
             beginning = weights.run
             cost += weights.height * (1 - this.height) + weights.salience * this.salience * (this.period > 0)

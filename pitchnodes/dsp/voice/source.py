@@ -22,7 +22,7 @@ _PHASE_MEMORY, _PHASE_AHEAD = 2.0, 0.025  # seconds of voiced sound
 _UNVOICED_WEIGHT = 0.02  # enough for creak that comes before any pitch
 _FLOW = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
 # This filter changes so slowly that it treats neighbouring cycles alike.
-_DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.7)
+_DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.75)
 
 
 def _analytic_taps(rate: float, seconds: float, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

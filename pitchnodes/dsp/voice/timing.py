@@ -23,16 +23,17 @@ CLOSURE = np.dtype(
     align=True,
 )
 
-_BEFORE, _LENGTH = 0.4, 1.3  # periods: where the window on a cycle begins before its closure, and its length
+# How many periods the window on a cycle reaches before and after its closure: for matching, and for its amplitude.
+_MATCHED, _MEASURED = (0.4, 0.9), (0.35, 0.5)
 _SEARCH = 0.12  # periods either side of the peaks' distance
 _LEAST_SALIENCE = 0.1  # dB; 0 would mean that there is no closure
 _DOUBTFUL, _CERTAIN = 0.5, 0.85  # correlations of two cycles
 
 
 @kernel
-def _cycle_window(closure: float, period: float) -> tuple[int, np.ndarray]:
+def _cycle_window(closure: float, period: float, reach: tuple[float, float]) -> tuple[int, np.ndarray]:
     """The first position and the values of a Hann window on the cycle that a closure excites."""
-    begin, length = closure - _BEFORE * period, _LENGTH * period
+    begin, length = closure - reach[0] * period, (reach[0] + reach[1]) * period
     first = int(np.ceil(begin))
     window = np.empty(int(length) + 1)
     for n in range(len(window)):
@@ -49,7 +50,7 @@ def _match(closures: np.ndarray, first: int, sound: np.ndarray, origin: int, spa
         if gap > spans.widest:
             continue
         cycle = min(gap, spans.longest)
-        start, window = _cycle_window(before.peak, cycle)
+        start, window = _cycle_window(before.peak, cycle, _MATCHED)
         radius = min(round(_SEARCH * cycle), spans.beside)
         this.period, likeness = best_lag(sound, start - origin, window, round(gap), radius)
         this.trust = min(max((likeness - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0.0), 1.0)
@@ -91,11 +92,11 @@ def _measure(
                 total += weight * gap
                 weights += weight
                 j += direction
-        start, window = _cycle_window(closures[i].position, total / weights)
+        start, window = _cycle_window(closures[i].position, total / weights, _MEASURED)
         power = 0.0
         for n in range(len(window)):
             power += window[n] * sound[start - origin + n] ** 2
-        closures[i].amplitude = np.sqrt(power / (0.5 * _LENGTH * total / weights))
+        closures[i].amplitude = np.sqrt(power * weights / total)
 
 
 class Timer:
