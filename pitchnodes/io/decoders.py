@@ -35,7 +35,7 @@ def decode_any(section: Section) -> Pieces:
         except (soundfile.LibsndfileError, TypeError):  # the latter for a name that ends in .raw
             yield from decode_with_ffmpeg(section)
         else:
-            yield from _read_sound_file(file)
+            yield from _read_sound_file(file, section)
 
 
 def _ffmpeg_reads(section: Section) -> bool:
@@ -45,7 +45,7 @@ def _ffmpeg_reads(section: Section) -> bool:
     return False
 
 
-def _read_sound_file(file: soundfile.SoundFile) -> Pieces:
+def _read_sound_file(file: soundfile.SoundFile, section: Section) -> Pieces:
     seconds = file.frames / file.samplerate if file.frames < 2**62 else None
     if file.format == "RAW" and file.subtype != "GSM610":  # libsndfile goes by the suffix; only GSM has one rate
         yield assumed_layout(file.channels, file.samplerate)
@@ -55,9 +55,23 @@ def _read_sound_file(file: soundfile.SoundFile) -> Pieces:
             count += len(samples)
             yield Sound(samples.T, file.samplerate, seconds)
     except soundfile.LibsndfileError as error:
-        raise Unreadable(error.error_string) from None
+        if file.format != "OGG":
+            raise Unreadable(error.error_string) from None
+        # It gives up where Opus was joined without recoding, over time stamps that are slightly off.
+        yield from _after(count / file.samplerate, decode_with_ffmpeg(section, "ogg"))
     if seconds and count < file.frames and file.format not in ("MP3", "OGG"):  # their lengths are guesses
         raise Unreadable(f"{seconds:.3f} s were promised")
+
+
+def _after(seconds: float, pieces: Pieces) -> Pieces:
+    with contextlib.closing(pieces):
+        for piece in pieces:
+            if isinstance(piece, Sound) and seconds > 0:
+                skipped = round(seconds * piece.rate)
+                seconds -= piece.samples.shape[-1] / piece.rate
+                piece = piece._replace(samples=piece.samples[:, skipped:])
+            if seconds <= 0:
+                yield piece
 
 
 def decode_wide_pcm(section: Section, *, rate: int, channels: int, width: int, order: str) -> Pieces:

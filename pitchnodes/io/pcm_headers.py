@@ -16,11 +16,12 @@ from .pieces import Plan, Unreadable
 from .sections import Section, SectionFile, tag_size, without_trailing_tags
 
 MAGIC = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE|riff.{20}wave|FORM....AIF[FC]|caff\x00\x01|\.snd", re.DOTALL)
-_UNKNOWN_SIZE = 0x7F000000  # programs that write to a pipe put a huge size in the header
 _LARGEST_PART = 1 << 30  # any header can state this
 _LONGEST_HEADER = 1 << 26
+_USUAL_HEADER = 4096  # at most
 _TOO_FEW_BYTES = 16  # to be worth a word
 _METADATA = (b"LIST", b"id3 ", b"ID3 ", b"cue ", b"smpl", b"bext", b"iXML", b"_PMX", b"JUNK", b"PEAK", b"ANNO")
+_NAME = re.compile(rb"[!-~][ -~]{3}")
 _PCM, _MPEG_TAGS, _EXTENSIBLE = 1, (0x50, 0x55), 0xFFFE
 
 
@@ -88,14 +89,17 @@ def plan_pcm(section: Section, plan: Plan, *, piped: bool) -> Section:
             layout = _au_layout(file) if chunks is None else _chunked_layout(file, chunks)
         except struct.error:
             layout = None
-        if layout is None or layout.start > min(file.size, _LONGEST_HEADER):
+        if layout is None and file.size <= _USUAL_HEADER:
             raise Unreadable("the file is truncated or damaged; its header is not complete")
-        present = file.size - layout.start
-        unknown = layout.size > present and (_UNKNOWN_SIZE <= layout.size < 2**32 or layout.size >= 2**62)
-        unknown |= layout.size in (2**32 - 1, 2**31 - 1)
+        if layout is None or layout.start > _LONGEST_HEADER:  # the decoders know more quirks
+            plan.parts.append((decode_any, section))
+            return section.part(section.size)
+        present = max(0, file.size - layout.start)
+        unknown = _is_placeholder(layout.size, present)
         if unknown and _LARGEST_PART < present < layout.size < 2**32 - 1:  # so large a size may have been meant
             plan.notices.append(f"it holds {present} of the {layout.size} bytes that its header states")
-        if layout.size > present + 8 and not unknown:
+        counts_header = layout.size in (file.size, file.size - 8)  # a mistake of some writers
+        if layout.size > present + 8 and not (unknown or counts_header):
             raise Unreadable(f"the file is truncated; it holds {present} of {layout.size} bytes")
         end = None if unknown else _end_of_metadata(file, layout.start + layout.size, chunks, layout.size == 0)
         if end is not None:
@@ -111,12 +115,17 @@ def plan_pcm(section: Section, plan: Plan, *, piped: bool) -> Section:
     return section.part(section.size)
 
 
+def _is_placeholder(size: int, present: int) -> bool:
+    """Programs that write to a pipe put a huge size in the header."""
+    return size in (2**31 - 1, 2**32 - 1) or (size > present and (0x7F000000 <= size < 2**32 or size >= 2**62))
+
+
 def describe_encoding(section: Section) -> str | None:
     """A WAV file's encoding, for the message that it cannot be decoded."""
     layout = None
     with section.open() as file, contextlib.suppress(struct.error):
         layout = _chunked_layout(file, chunks) if (chunks := _CHUNKS.get(file.peek(0, 4))) else None
-    if layout is None or not layout.encoding.tag or not layout.size:
+    if layout is None or layout.encoding.tag in (0, _PCM) or not layout.size:
         return None
     return f"its WAV encoding ({layout.encoding.bits} bits, tag 0x{layout.encoding.tag:04X})"
 
@@ -153,6 +162,7 @@ def _chunked_layout(file: SectionFile, chunks: _Chunks) -> _Layout | None:
 
 def _end_of_metadata(file: SectionFile, position: int, chunks: _Chunks | None, empty: bool) -> int | None:
     """Where the file ends or another begins, if only chunks, tags and padding follow ``position``. Else it is sound."""
+    met_metadata = False
     while position < file.size:
         # Some writers leave out the padding after an odd size.
         starts = (position, position + -position % chunks.alignment) if chunks else (position,)
@@ -163,7 +173,8 @@ def _end_of_metadata(file: SectionFile, position: int, chunks: _Chunks | None, e
         if not ends:
             rest = without_trailing_tags(file.section.part(position)).size
             is_padding = rest < _TOO_FEW_BYTES or (not empty and file.is_blank(position, position + rest))
-            return file.size if is_padding else None
+            return file.size if is_padding or met_metadata else None
+        met_metadata |= any(file.peek(start, 4) in _METADATA for start in starts)
         position, empty = ends[0], False
     return file.size
 
@@ -171,9 +182,11 @@ def _end_of_metadata(file: SectionFile, position: int, chunks: _Chunks | None, e
 def _end_of_chunk(file: SectionFile, position: int, chunks: _Chunks | None) -> int | None:
     if size := tag_size(file, position):
         return position + size
-    name, body, size = next(chunks.walk(file, position), (b"", 0, 0)) if chunks else (b"", 0, 0)
-    is_chunk = name in _METADATA or (re.fullmatch(rb"[\w ]{4}", name) and body + size <= file.size)
-    return body + size if is_chunk else None
+    if chunks is None:
+        return None
+    name, body, size = next(chunks.walk(file, position), (b"", 0, 0))
+    is_named = _NAME.fullmatch(name) or (chunks.name_bytes > 4 and size)  # a long name is any bytes
+    return body + size if name in _METADATA or (is_named and body + size <= file.size) else None
 
 
 def _without_trailing_metadata(sound: Section) -> Section:

@@ -136,6 +136,15 @@ def test_a_joined_file_of_another_rate_and_channels_keeps_its_pitch_and_length(c
     assert_holds(audio, np.tile(SWEEP, 2))
 
 
+@needs_ffmpeg
+def test_opus_files_that_ffmpeg_joined_without_recoding_are_read():
+    Path("a.opus").write_bytes(encoded("ogg", "libopus"))
+    subprocess.run(["ffmpeg", "-v", "quiet", "-stream_loop", "2", "-i", "a.opus", "-c", "copy", "b.opus"], check=True)
+    audio = quietly("b.opus")
+    assert 3 * len(SWEEP) <= len(audio) < 3.05 * len(SWEEP)
+    assert_holds(audio[-SR - 2000 :], SWEEP[SR:], slack=2000)  # well after the last splice
+
+
 def test_a_recorded_radio_stream_may_begin_and_end_anywhere():
     audio, said = heard(encoded("mp3", "libmp3lame", piped=True)[1000:-100])
     assert 1.8 * SR < len(audio) < 2 * SR and "last frame is not complete" in said
@@ -184,6 +193,13 @@ def test_more_sound_than_a_header_can_state_is_read_in_parts(monkeypatch):
 def test_what_follows_the_sound_of_a_healthy_wav_is_not_taken_for_sound(trailer, subtype):
     data = written("WAV", subtype, SWEEP[:10001])
     np.testing.assert_array_equal(quietly(data + trailer), quietly(data))
+
+
+def test_the_small_mistakes_of_wav_writers_are_forgiven():
+    data = written("WAV")
+    junk_after_tags = data + b"LIST\x04\0\0\0INFO" + bytes(range(200))
+    for quirky in (junk_after_tags, with_size("WAV", len(data))):
+        np.testing.assert_array_equal(quietly(quirky), quietly(data))
 
 
 @pytest.mark.parametrize("container", ["FLAC", "MP3", "OGG"])
