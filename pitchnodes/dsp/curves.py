@@ -56,7 +56,7 @@ def sliding_median(around: Neighbourhood) -> np.ndarray:
     windows = sliding_window_view(around.rows, len(offsets), axis=1)
     result = np.empty(around.before.shape)
     step = max(1, _SORTED_AT_ONCE // (len(offsets) * len(result)))
-    for start in range(0, result.shape[1], step):
+    for start in range(0, windows.shape[1], step):
         part = np.s_[:, start : start + step]
         before, after = around.before[part][..., None], around.after[part][..., None]
         ordered = np.sort(np.where((-before <= offsets) & (offsets <= after), windows[part], np.nan), axis=-1)

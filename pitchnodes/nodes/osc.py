@@ -88,7 +88,7 @@ class _OSCWriter(Writer):
         except (OSError, UnicodeError) as error:
             raise ParameterError(f'cannot find host={host!r} ({error}); this computer is "127.0.0.1"') from None
         # "localhost" may resolve to IPv6 first, on which most music programs do not listen.
-        family, *_, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, _, _, _, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         return self._socket
 

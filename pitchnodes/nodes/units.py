@@ -1,7 +1,7 @@
 """What the nodes that take any stream know about kinds and units."""
 
 from collections.abc import Callable
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class _Strict(Node):
 class _AnyStream(_Strict):
     """A node that hands on the quantity it gets, which therefore keeps its name."""
 
-    inputs: ClassVar[tuple[str, ...]] = ("signal",)
+    inputs: tuple[str, ...] = ("signal",)
     outputs = ("signal",)
     keeps_name = True
 
