@@ -125,6 +125,12 @@ def test_hindsight_tells_a_bass_note_at_the_mains_frequency_from_hum():
     np.testing.assert_array_equal(pn.remove_hum(y, sr=SR), y)
 
 
+def test_hum_is_removed_between_edits():
+    sound, hum = song(8), buzz(50, 8)
+    hum = np.concatenate([np.roll(hum, -29 * n)[: 2 * SR] for n in range(4)])
+    assert left((pn.remove_hum(sound + hum, sr=SR) - sound)[abs(times(8) % 2 - 1) < 0.6]) < -20
+
+
 def test_hum_may_start_change_and_stop():
     t, sound = times(12), song(12)
     hum = buzz(50, 12) * ((t > 2) & (t < 6)) + buzz(60, 12, seed=3) * ((t > 6) & (t < 10))

@@ -16,6 +16,7 @@ _HOP_PERIODS = 2.5
 _STEP_FRAMES = 3  # the model is refitted after this many
 _LONG_SEARCH_STEPS = 6
 _BRIEF_FRAMES = 70
+_EDIT_FRAMES = 10
 _HINDSIGHT_FRAMES = LONG_FRAMES + (_LONG_SEARCH_STEPS + 2) * _STEP_FRAMES
 HEADROOM = 1.02  # a harmonic this far above its nominal frequency must still be below half the rate
 
@@ -57,6 +58,7 @@ class HumCanceller:
         self._fits: list[Fit] = []  # only the last may still be growing
         self._searchable = 0  # the first frame that no earlier fit explains
         self._steps = 0
+        self._frames_in_all = math.inf  # until the input ends
         self._hum = Tape(0, 0, (3, channels))  # its sound, its power, and its power times its speed
         self._fade_in = np.sin(np.linspace(0, np.pi / 2, self.hop // 2, endpoint=False)) ** 2
         self._overhang = np.zeros((3, channels, len(self._fade_in)))
@@ -77,7 +79,7 @@ class HumCanceller:
     def flush(self) -> Cleaned:
         end = self._frames.tape.stop
         self._learn(end // self.hop - 1, thorough=True)
-        self._drop_if_brief(min(_BRIEF_FRAMES, end // self.hop // 2))
+        self._frames_in_all = end // self.hop
         while self._hum.stop <= end:
             self._render(self._hum.stop + _STEP_FRAMES * self.hop)
         return self._send(end, last=True)
@@ -90,8 +92,6 @@ class HumCanceller:
                 fit.keep(stop - self._kept_frames, fit.stop)
                 fit.extend(stop)
             self._searchable = fit.stop
-            if not fit.open_end:
-                self._drop_if_brief(_BRIEF_FRAMES)
             return
         available = stop - self._searchable
         lengths = [min(available, SHORT_FRAMES)] if available >= FEWEST_FRAMES else []
@@ -107,12 +107,15 @@ class HumCanceller:
                     self._adopt(fit)
                     return
 
-    def _drop_if_brief(self, frames: int) -> None:
-        """Hum lasts, so something brief was a bass note. That helps only while none of it has been subtracted."""
-        if self._fits:
-            fit = self._fits[-1]
-            if fit.stop - fit.first < frames and fit.first * self.hop >= self._hum.stop:
-                self._fits.pop()
+    def _is_note(self, fit: Fit) -> bool:
+        """Hum lasts, or is broken only by edits. Something brief that stands alone was a bass note."""
+        if fit.open_end and self._frames_in_all == math.inf:
+            return False
+        return fit.stop - fit.first < min(_BRIEF_FRAMES, self._frames_in_all / 2) and not any(
+            max(other.first - fit.stop, fit.first - other.stop) < _EDIT_FRAMES
+            for other in self._fits
+            if other is not fit
+        )
 
     def _adopt(self, fit: Fit) -> None:
         """Where fits overlap the newer wins: the older may have ended because it took a note for hum."""
@@ -126,11 +129,15 @@ class HumCanceller:
         start, fade = self._hum.stop, len(self._fade_in)
         if stop <= start:
             return
-        self._fits = [fit for fit in self._fits if fit.open_end or fit.stop * self.hop >= start]
+        due = [fit for fit in self._fits if start <= fit.first * self.hop < stop]
+        past = [fit for fit in self._fits if not fit.open_end and (fit.stop + _EDIT_FRAMES) * self.hop < start]
+        dropped = past + [fit for fit in due if self._is_note(fit)]
+        self._fits = [fit for fit in self._fits if fit not in dropped]
         hum = np.zeros((*self._overhang.shape[:2], stop - start + fade))
         for fit in self._fits:
-            piece = fit.render(start, stop + fade)
-            hum += piece.sound, piece.power, piece.power * piece.speed
+            if fit.first * self.hop < stop and (fit.open_end or start <= fit.stop * self.hop):
+                piece = fit.render(start, stop + fade)
+                hum += piece.sound, piece.power, piece.power * piece.speed
         if start:
             hum[..., :fade] = self._overhang + self._fade_in * (hum[..., :fade] - self._overhang)
         self._overhang = hum[..., -fade:].copy()
