@@ -1,7 +1,10 @@
-"""One JupyterLab and one browser for all the tests that need them."""
+"""Pages for the views: one JupyterLab in one browser for all the tests that need it, and a stand-in for the rest."""
+
+import threading
 
 import pytest
 from jupyter_page import CHROMIUM, eventually, jupyter_lab
+from page_stand_in import Page
 
 
 @pytest.fixture(scope="session")
@@ -24,3 +27,14 @@ def notebook(server):
     problems, server.problems[:] = server.problems[:], []
     assert not problems
     eventually(lambda: not server.threads() and not server.open_microphones(), "the views to end")
+
+
+@pytest.fixture
+def show(tmp_path, monkeypatch):
+    """Gives a view a stand-in for its page, and closes it afterwards."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    views = []
+    yield lambda view, **options: views.append(view) or Page(view, **options)
+    for view in views:
+        view.close()
+    eventually(lambda: not [t for t in threading.enumerate() if t.name.startswith("pitchnodes view")], "threads", 5)

@@ -20,7 +20,7 @@ import soundfile
 import pitchnodes as pn
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
-PATIENCE = 120  # seconds; the first run compiles kernels
+PATIENCE = float(os.environ.get("PITCHNODES_PATIENCE", 120))  # seconds; the first run compiles kernels
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -196,6 +196,14 @@ class Notebook(Page):
         page.goto(f"{address}doc/tree/test.ipynb?token={token}")
         self._settle()
         self.watch()
+        self._import()
+
+    def restart_kernel(self):
+        self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        self._settle()
+        self._import()
+
+    def _import(self):
         self.ask("exec('import os, threading, numpy as np, pitchnodes as pn, pitchnodes_widgets as pw')")
 
     def _settle(self):

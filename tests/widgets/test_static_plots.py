@@ -1,14 +1,22 @@
+import itertools
 import subprocess
 import sys
 
 import numpy as np
 import pitchnodes_widgets as pw
 import pytest
+import soundfile
 from bokeh import models
-from pitchnodes_widgets.plots import colours, figures, thinning
-from pitchnodes_widgets.plots.recording import Recording
+from pitchnodes_widgets.plots import colours, figures, raster, thinning
+from pitchnodes_widgets.plots.recording import RecentSound, Recording
+from pitchnodes_widgets.plots.spectrogram import Backdrop
 
 import pitchnodes as pn
+
+
+@pn.node(output="f0", unit="Hz", kind="pitch")
+def Constant(audio):
+    return audio + 200
 
 
 def block_of(values, rate=100, start=0, **spec):
@@ -114,3 +122,104 @@ def test_the_phase_colours_close_on_themselves_and_axes_have_labels():
 def test_a_static_plot_loads_nothing_of_jupyter():
     code = "import sys, pitchnodes_widgets as pw; pw.plot({'f0': [100]}); assert 'ipywidgets' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def time_label(layout):
+    return layout.children[-1].xaxis[0].axis_label.text
+
+
+@pytest.mark.parametrize(
+    "file_sr, sr, hop, given",
+    [
+        (16000, 16000, 512, {}),
+        (16000, 16000, 160, {}),
+        (44100, 16000, 160, {"sr": 16000}),
+        (44100, 16000, 256, {"hop_length": 256}),
+        (16000, 22050, 512, {}),  # as after librosa.load
+        (44100, 16000, 123, {"sr": 16000, "hop_length": 123}),
+    ],
+)
+def test_the_frames_of_plain_arrays_are_found_from_the_sound(file_sr, sr, hop, given, tmp_path):
+    soundfile.write(tmp_path / "a.flac", np.zeros(round(4.3 * file_sr)), file_sr)
+    f0 = np.full(1 + round(4.3 * sr) // hop, 200.0)
+    layout = pw.plot((f0, f0 > 0, f0 / 200), sound=tmp_path / "a.flac", **given)
+    (line,) = drawn(layout.children[0], models.Line)
+    assert np.nanmax(line["x"]) == pytest.approx((len(f0) - 1) * hop / sr)
+    assert (f"frames {1000 * hop / sr:.3g} ms apart" in time_label(layout)) == (len(given) < 2)
+
+
+def test_lengths_that_do_not_fit_are_refused_and_assumptions_are_shown():
+    sound = np.zeros(32000)
+    for options in ({"hop_length": 160}, {}):
+        with pytest.raises(pn.ParameterError, match="140 frames.*sound lasts 2.00 s"):
+            pw.plot({"f0": np.full(140, 200)}, sound=sound, sr=16000, **options)
+    with pytest.raises(pn.ParameterError, match="until 3.00 s, but the sound only 2.00 s"):
+        pw.plot(block_of(np.full(300, 200.0), kind="pitch"), sound=sound, sr=16000)
+    assert "sr=22050 assumed" in time_label(pw.plot({"f0": np.full(63, 200)}, sound=sound))
+    assert "23.2 ms apart" in time_label(pw.plot({"f0": np.full(63, 200)}))
+
+
+@pytest.mark.parametrize("f0, words", [([], "This result is empty."), ([np.nan, 0], "No frame is voiced.")])
+def test_an_empty_result_says_so(f0, words):
+    assert [data["text"] for data in drawn(pw.plot({"f0": f0}), models.Text)] == [[words]]
+
+
+def test_sinks_notes_marks_and_a_reference_share_a_plot():
+    sink = pn.Sink()
+    pn.Graph(pn.Source(np.zeros(8000), 8000) >> Constant() >> sink).run()
+    notes, truth = ([[0.1, 0.4]], [220]), (np.arange(100) / 100, np.r_[np.full(75, 200), np.zeros(25)])
+    layout = pw.plot({"mine": sink, "theirs": truth}, reference=truth, notes=notes, marks=[0.5, 0.25])
+    assert "100.0% of frames right" in time_label(layout)
+    assert [list(data["x0"]) for data in drawn(layout, models.Segment)] == [[0.25, 0.5]]
+    legend = layout.children[0].select_one({"type": models.Legend})
+    assert [item.label.value for item in legend.items] == ["mine", "theirs", "notes", "reference", "wrong frames"]
+    assert "75.0% of frames right" in time_label(pw.plot(sink, reference=truth))
+    assert pw.plot(notes, sound=np.zeros(8000), sr=8000).children[0].x_range.end == 1
+
+
+def test_six_voices_over_a_spectrogram_have_six_colours():
+    f0 = np.outer(100 * np.arange(1, 7), np.ones(16))
+    layout = pw.plot((f0, f0 / 600), sound=np.zeros(8000), sr=8000)
+    legend = layout.children[0].select_one({"type": models.Legend})
+    assert len({item.renderers[0].glyph.line_color for item in legend.items}) == 6
+
+
+def test_a_sweep_is_drawn_with_a_line_for_each_value_of_its_second_setting():
+    pandas = pytest.importorskip("pandas")
+    rows = [(a, b, name, (a or 9) + b + k, "") for a in (1, 2, None) for b in (10, 20) for k, name in enumerate("xy")]
+    table = pandas.DataFrame(rows, columns=["lookahead", "fmin", "recording", "overall_accuracy", "error"])
+    (made,) = pw.plot(table).children
+    assert sorted(list(data["y"]) for data in drawn(made, models.Line)) == [[11.5, 12.5, 19.5], [21.5, 22.5, 29.5]]
+    assert [label.text for label in made.xaxis[0].major_label_overrides.values()] == ["1", "2", "None"]
+    with pytest.raises(pn.ParameterError, match="pn.sweep"):
+        pw.plot(table[["fmin"]])
+
+
+def test_a_picture_has_each_curve_at_its_place():
+    layout = pw.plot({"f0": np.r_[np.full(50, 100), np.full(50, 400)]}, sr=100, hop_length=1)
+    made, picture = layout.children[0], np.asarray(raster.picture(layout))
+    rows, columns = np.nonzero(np.all(picture == (0x2F, 0x86, 0xD6), axis=-1))
+    left, right = 2 * made.min_border_left, picture.shape[1] - 2 * made.min_border_right
+    low = rows > rows.mean()
+    assert (columns[low].max() - left) / (right - left) == pytest.approx(0.49, abs=0.005)
+    assert (columns[~low].min() - left) / (right - left) == pytest.approx(0.5, abs=0.005)
+    octaves, height = np.log2(made.y_range.end / made.y_range.start), 2 * (made.height - 67)
+    assert rows[low].mean() - rows[~low].mean() == pytest.approx(2 * height / octaves, abs=2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_scrolled_spectrogram_equals_one_that_is_made_at_once(seed):
+    rng = np.random.default_rng(seed)
+    sound, spec = rng.standard_normal(24000).astype(np.float32), pn.StreamSpec.audio(8000)
+    recent, scrolled, fresh = (
+        RecentSound(2),
+        Backdrop(figures.new_figure(height=9)),
+        Backdrop(figures.new_figure(height=9)),
+    )
+    cuts = [0, *np.sort(rng.integers(1, 24000, 20)), 24000]
+    for first, last in itertools.pairwise(cuts):
+        recent(pn.Block({"audio": sound[first:last]}, {"audio": spec}, {"audio": first}))
+        scrolled.draw(recent, last / 8000 - 1, last / 8000, (100, 900), 80, last / 8000)
+    fresh.draw(recent, 2, 3, (100, 900), 80, 3)
+    assert np.array_equal(recent.read(7990, 8010)[0], np.r_[np.zeros(10), sound[8000:8010]])
+    np.testing.assert_allclose(scrolled._values, fresh._values, atol=1e-2)

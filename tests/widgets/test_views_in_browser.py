@@ -6,38 +6,17 @@ import numpy as np
 import pitchnodes_widgets as pw
 import pytest
 import soundfile
-from jupyter_page import CHROMIUM, ViewOnPage, eventually, jupyter_lab
+from jupyter_page import ViewOnPage, eventually
 
 import pitchnodes as pn
 
-pytestmark = [
-    pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on PATH; set CHROMIUM to its executable"),
-    pytest.mark.xdist_group("browser"),
-]
+pytestmark = pytest.mark.xdist_group("browser")
 NASTY = "<img src=x onerror=alert(1)>"
 GAIN = """
 @pn.node
 def Gain(audio, gain=pn.Parameter(1.0, min=0, max=4, unit="times", help="Factor on every sample.")):
     return gain * audio
 """
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    pytest.importorskip("playwright")
-    pytest.importorskip("jupyterlab")
-    with jupyter_lab(tmp_path_factory.mktemp("lab")) as opened:
-        yield opened
-
-
-@pytest.fixture
-def notebook(server):
-    yield server
-    for cell in (0, 1):
-        server.run("None", cell)
-    problems, server.problems[:] = server.problems[:], []
-    assert not problems
-    eventually(lambda: not server.threads() and not server.open_microphones(), "the views to end")
 
 
 def painted(view, plots):
@@ -52,7 +31,7 @@ def changes(view, before):
 
 def peak(view):
     """The largest value in any line or band on the page."""
-    columns = "[...shown.document.all_models].flatMap((m) => m.data?.y ? [...m.data.y] : [])"
+    columns = "[...shown.document.all_models].flatMap((m) => m.data?.y && !m.data.image ? [...m.data.y] : [])"
     return view.shown(f"Math.max(0, ...{columns}.filter(Number.isFinite))")
 
 
@@ -78,13 +57,16 @@ def test_explore_follows_a_live_graph_and_survives_a_refused_value(notebook):
     view.type("f0", 440)
     eventually(lambda: peak(view) > 430)
     view.type("fmax", 20000)
-    eventually(lambda: "Nyquist" in view.message())
+    eventually(lambda: "Nyquist" in view.message() and "Nyquist" in view.control("fmax").inner_text())
     eventually(lambda: view.control("fmax").locator("input[type=text]").input_value() == "1200")
     frames = view.shown("shown.frames")
     eventually(lambda: view.shown("shown.frames") > frames + 5)
     view.press("Pause")
     eventually(lambda: not notebook.ask("view.graph.running"))
     reached = notebook.ask("view.graph.time")
+    eventually(lambda: view.canvas.locator(".pn-pane:visible").count())
+    view.type("fmax", 300)
+    eventually(lambda: view.point(reached - 0.1) or re.match(r"best ([12]?\d\d\.\d Hz|unvoiced)", view.readout()[1]))
     view.press("Play")
     eventually(lambda: notebook.ask("view.graph.time") > reached)
 
@@ -115,10 +97,13 @@ def test_the_monitor_shows_the_note_and_replays_and_saves(notebook):
     eventually(lambda: view.text("note") == "A4")
     view.press("Replay")
     eventually(lambda: notebook.page.evaluate("played.length"))
+    eventually(lambda: view.point(-0.1, 0.5, 1) or re.match(r"best 4\d\d\.\d Hz", view.readout()[2]))
+    assert "not validated for diagnosis" in view.root.inner_text()
     view.press("Save")
     eventually(lambda: "Saved" in view.message())
     (path,) = notebook.folder.glob("recording-*.wav")
-    assert soundfile.info(path).duration == pytest.approx(notebook.page.evaluate("played.pop()"), abs=1e-3)
+    saved, _ = soundfile.read(path, dtype="float32")
+    assert np.array_equal(notebook.heard(0.2)[0], saved[:4410])
 
 
 def test_the_inspector_selects_zooms_and_recalculates(notebook):
@@ -127,16 +112,16 @@ def test_the_inspector_selects_zooms_and_recalculates(notebook):
     view = notebook.open("view = pw.Inspector('egg.wav')\nview")
     before = painted(view, 5)
     box = view.canvas.bounding_box()
-    notebook.page.mouse.move(box["x"] + 185, box["y"] + 40)
+    notebook.page.mouse.move(box["x"] + 215, box["y"] + 60)
     notebook.page.mouse.down()
-    notebook.page.mouse.move(box["x"] + 270, box["y"] + 350, steps=4)
+    notebook.page.mouse.move(box["x"] + 320, box["y"] + 320, steps=4)
     notebook.page.mouse.up()
     eventually(lambda: 200 < notebook.ask("view._region.fmin") < 400)
     changes(view, before)
     view.shown("void shown.document.get_model_by_name('time').setv({start: 0.4, end: 0.5})")
     eventually(lambda: notebook.ask("view._window") == [0.4, 0.5])
     view.press("Listen")
-    assert eventually(lambda: notebook.page.evaluate("played.pop()")) == pytest.approx(0.1)
+    np.testing.assert_allclose(notebook.heard(0.1)[0], tones[0][6400:8000], atol=1e-4)
     view.press("Recalculate")
     titles = "[...shown.document.all_models].some((m) => String(m.text).includes('without downsampling'))"
     eventually(lambda: view.shown(titles))
@@ -159,9 +144,10 @@ def test_the_movie_seeks_and_plays_with_sound(notebook):
     view.choose("model", "nonlinear")
     changes(view, before)
     view.press("Play")
-    assert eventually(lambda: notebook.page.evaluate("played.pop()")) == pytest.approx(4)
     eventually(lambda: view.shown("shown.about.time") > 2.5)
-    assert notebook.page.evaluate("played.length") == 0, "the moving slider must not restart the sound"
+    sound = pn.Resample(16000).stream(sr=22050).push(pn.signals.example()[0])["audio"]
+    # The moving slider must not restart the sound.
+    np.testing.assert_allclose(notebook.heard(3.5)[0], sound[32000:88000], atol=1e-6)
 
 
 def test_running_the_cell_again_or_closing_releases_everything(notebook):
@@ -203,12 +189,12 @@ def test_names_stay_text_and_uploads_of_any_size_arrive(notebook):
     eventually(lambda: view.message().startswith(NASTY))
     assert view.root.locator(".jupyter-widget-Collapse-header", has_text=NASTY).count() == 1
     view.source("Upload")
-    chooser = view.root.locator("input[type=file]")
+    chooser = view.root.locator(".pn-upload:visible", has_text="Choose").locator("input")
     chooser.set_input_files({"name": f"{NASTY}.wav", "mimeType": "audio/wav", "buffer": b"no sound"})
     eventually(lambda: re.search(f"{re.escape(NASTY)}.wav: .*audio", view.message()))
     soundfile.write(notebook.folder / "big.wav", np.full(2_800_000, 0.25), 40000, subtype="FLOAT")  # 11 MB
     chooser.set_input_files(notebook.folder / "big.wav")
-    eventually(lambda: view.shown("shown.document?.get_model_by_name('time').end") == pytest.approx(70))
+    eventually(lambda: view.shown("shown.document?.get_model_by_name('time').bounds?.[1]") == pytest.approx(70))
     assert view.root.locator("img").count() == 0
 
 

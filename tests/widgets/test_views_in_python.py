@@ -2,7 +2,6 @@
 
 import gc
 import sys
-import threading
 import types
 import weakref
 
@@ -12,6 +11,7 @@ import pitchnodes_widgets as pw
 import pytest
 import soundfile
 from jupyter_page import eventually
+from page_stand_in import entry, within
 from pitchnodes_widgets.bridge.browser import BrowserMicrophone
 from pitchnodes_widgets.live.controls import Control
 
@@ -25,46 +25,6 @@ def Gain(audio, gain=pn.Parameter(1.0, min=0, max=10)):
     if gain == 7:
         raise ZeroDivisionError("seven is unlucky")
     return gain * audio
-
-
-class Page:
-    """Says hello to a view, and keeps the messages that a browser would get."""
-
-    def __init__(self, view, answering=True):
-        self.view, self.frames, self.answering = view, [], answering
-        view._canvas.send = self._receive
-        view._canvas._receive(None, {"type": "hello", "viewer": "test"}, [])
-
-    def _receive(self, message, buffers=()):
-        if message["type"] == "frame":
-            self.frames.append(sum(map(len, buffers)))
-            if self.answering:
-                self.view._canvas.acknowledge(message["number"])
-
-    def columns(self, marks):
-        return self.view._canvas._state.get(marks.source.id, {}).get("data", {"x": [], "y": [], "text": []})
-
-    def heights(self):
-        parts = list(self.view._canvas._state.values())
-        return np.concatenate([[0], *(part["data"].get("y", []) for part in parts if "data" in part)])
-
-
-@pytest.fixture
-def show():
-    views = []
-    yield lambda view, **options: views.append(view) or Page(view, **options)
-    for view in views:
-        view.close()
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("pitchnodes view")]
-
-
-def within(widget, kind):
-    found = [widget] if isinstance(widget, kind) else []
-    return found + [item for child in getattr(widget, "children", ()) for item in within(child, kind)]
-
-
-def entry(view, name):
-    return next(c.children[0] for c in within(view, Control) if c.children[0].description.split(" (")[0] == name)
 
 
 def test_every_parameter_of_every_node_has_a_control_that_shows_it_unchanged():

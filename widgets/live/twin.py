@@ -63,7 +63,8 @@ def analyse(
     for node in filter(is_step, graph.nodes) if overhear else ():
         twin.listeners[exchanged[node]].append(lambda block, node=node: overhear(node, _shifted(block, origin)))  # type: ignore[misc]
     twin.run(progress=lambda *_: wanted() or twin.stop())
-    blocks = [_shifted(sink.result, origin).between(*stretch) for sink in sinks] if twin.finished else None
+    stop = stretch[1] if stretch[1] < max(sound.duration for sound in sounds.values()) else None
+    blocks = [_shifted(sink.result, origin).between(stretch[0], stop) for sink in sinks] if twin.finished else None
     twin.reset()
     return blocks
 

@@ -185,8 +185,10 @@ class PitchPanel(CurvePanel):
     def _fit_axis(self, traces: Traces) -> Frame:
         heights = self._heights(traces) + [traces[port]["pitch"] for port in self._notes]
         if ends := self.limits.fit(*(np.log2(array[array > 0]) for array in heights)):
-            below, above = (0.2, 0.7) if self.on_image else (0, 0)  # the second harmonic shows an octave error
-            self.band = 2 ** (ends[0] - below), 2 ** (ends[1] + above)
+            low, high = ends
+            if self.on_image:  # the second harmonic shows an octave error
+                low, high = low - 0.2, max(high + 0.6, low + 1.35)
+            self.band = 2**low, 2**high
         return self.axis.show(*self.band)
 
 

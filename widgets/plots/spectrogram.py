@@ -71,7 +71,7 @@ class Backdrop:
     ) -> Frame:
         """A live plot gives ``now``, from which its axis counts."""
         # Enough periods of the lowest pitch to part its harmonics; fewer when zoomed in, to follow quick changes.
-        periods = 7.0 if stop - start > 1.5 else 4.5
+        periods = 9.0 if stop - start > 1.5 else 5.5
         window = max(round(min(periods / band[0], 0.4) * sound.sr), 16)
         hop = max(round((stop - start) * sound.sr / columns), 1)
         end = (sound.length - window // 2) if now else sound.length + hop

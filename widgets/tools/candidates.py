@@ -98,7 +98,7 @@ class InspectorFigures:
         pitch.tags, self._timed = ["pitch"], (*waves, pitch, snr)
         height = 380 + 32 * (len(names) - 1)
         labels: dict[str, Any] = {"x_label": "frequency (Hz)", "y_label": "SNR (dB)", "x_axis_type": "log"}
-        scatter = new_figure("Box the pitch", height=height, y=SNR_RANGE, **labels)
+        scatter = new_figure("Drag around the pitch", height=height, y=SNR_RANGE, **labels)
         self._across, self._density = (
             LogAxis(scatter, 55, 1200, dimension="x", narrow=True),
             Picture(scatter, MAGMA, unit=None),
@@ -109,7 +109,7 @@ class InspectorFigures:
         scatter.add_tools(select)
         scatter.toolbar.active_drag = select
         panels = layouts.column([*waves, pitch, snr], sizing_mode="stretch_width")
-        self.layout = share_width((scatter, 1), (panels, 2.3))
+        self.layout = share_width((scatter, 1), (panels, 1.9))
 
     def draw(
         self,

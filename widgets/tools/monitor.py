@@ -191,11 +191,11 @@ class CandidateMonitor(View):
         pitch.tags, self._timed = ["pitch"], (wave, pitch, periodicity)
         self._staff = Staff(height=170)
         labels: dict[str, Any] = {"x_label": "frequency (kHz)", "y_label": "level (dB)"}
-        spectra = new_figure("Spectrum", height=70, x=(0, _SPECTRUM_HERTZ / 1000), **labels)
+        spectra = new_figure(height=70, x=(0, _SPECTRUM_HERTZ / 1000), **labels)
         self._levels = spectra.y_range
         self._plain = Marks(spectra, "line", color=INK, alpha=0.8, line_join="bevel")
         self._smooth = Marks(spectra, "line", color=ORANGE, line_width=2, line_join="bevel")
-        add_legend(spectra, {"smooth": self._smooth.renderers, "plain": self._plain.renderers})
+        add_legend(spectra, {"spectrum": self._plain.renderers, "smooth": self._smooth.renderers})
         left = layouts.column([wave, pitch, periodicity], sizing_mode="stretch_width")
         right = layouts.column([self._scope.figure, self._staff.figure, spectra])
         return share_width((left, 1.7), (right, 1))

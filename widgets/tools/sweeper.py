@@ -19,6 +19,8 @@ from ..plots.reference import Reference, track_of
 from ..plots.sweeps import setting_figure
 from .analysis import Analysis, Stretch
 
+_RIM = 0.1  # seconds; a reference's frame at the edge of the stretch needs a neighbour on each side
+
 
 class Sweeper(ipw.VBox):
     """A small plot that fills as the values are tried. A click on it takes the nearest one."""
@@ -99,10 +101,10 @@ class Sweeper(ipw.VBox):
         self, sounds: Any, stretch: Stretch, wanted: Callable[[], bool], settings: Any, reference: Reference | None
     ) -> float:
         try:
-            block = self._analysis.stretch(sounds, stretch, wanted, settings)
+            block = self._analysis.stretch(sounds, (max(stretch[0] - _RIM, 0), stretch[1] + _RIM), wanted, settings)
         except pn.ParameterError:  # a slider reaches values that do not go with the others
             return np.nan
-        if block is None or not (f0 := track_of(block)[1]).size:
+        if block is None or not (f0 := track_of(block.between(*stretch))[1]).size:
             return np.nan
         if reference is None:
             return 100 * float(np.mean(f0 > 0))

@@ -1,0 +1,197 @@
+"""Hearing, seeing, comparing and taking away, with mouse and keyboard, in JupyterLab and in Voila."""
+
+import base64
+import io
+import re
+
+import nbformat
+import numpy as np
+import pytest
+import soundfile
+from jupyter_page import eventually, voila
+from PIL import Image
+
+import pitchnodes as pn
+
+pytestmark = pytest.mark.xdist_group("browser")
+SR = 16000
+F0 = pn.signals.steps([220, 330], sr=SR, duration=6)
+SOUND = (pn.signals.harmonic_complex(F0, sr=SR) / 8).astype(np.float32)
+WORKBENCH = """
+import pitchnodes as pn, pitchnodes_widgets as pw
+tracker = pn.PitchTracker(fmin=100, fmax=500)
+view = pw.explore(pn.Gain(-6) >> tracker["f0", "salience"], "steps.wav"{})
+view
+"""
+# For a second of animation frames: the drawn cursor against the sample that leaves the loudspeaker.
+CURSOR_ERRORS = """async (el, start) => {
+  const errors = [], range = el.pitchnodes.document.get_model_by_name("time");
+  const [{ node, when }] = played;
+  for (const began = performance.now(); errors.length < 20 || performance.now() < began + 1000; ) {
+    await new Promise(requestAnimationFrame);
+    const { contextTime, performanceTime } = node.context.getOutputTimestamp();
+    const passed = contextTime + (performance.now() - performanceTime) / 1000 - when;
+    const length = node.buffer.duration;
+    for (const pane of passed > 0 ? el.querySelectorAll(".pn-pane") : []) {
+      const frame = pane.getBoundingClientRect(), cursor = pane.querySelector(".pn-cursor").getBoundingClientRect();
+      const drawn = range.start + ((cursor.x + cursor.width / 2 - frame.x) / frame.width) * (range.end - range.start);
+      errors.push(Math.abs(((drawn - start - (passed % length) + 1.5 * length) % length) - length / 2));
+    }
+  }
+  return errors;
+}"""
+
+
+@pytest.fixture
+def files(notebook):
+    soundfile.write(notebook.folder / "steps.wav", SOUND, SR, subtype="FLOAT")
+    pn.save_track(notebook.folder / "steps.csv", np.arange(600) / 100, F0[::160])
+
+
+def hear_and_see(page, view):
+    eventually(lambda: len(view.data("spectrogram").get("x", ())) and "Tone" in view.root.inner_text())
+    view.click(3.5)
+    eventually(lambda: view.shown("shown.cursor") == pytest.approx(3.5, abs=0.02))
+    clicked = view.shown("shown.cursor")
+    view.press("Play")
+    heard, sr = page.heard(2.4)  # more than one piece
+    assert sr == SR and np.array_equal(heard, SOUND[round(clicked * SR) :][: len(heard)])
+    eventually(lambda: view.root.locator("button:visible", has_text="Play").count(), "the end of the sound")
+
+    view.press("Loop")
+    view.hear("Gain: audio")
+    view.drag(1, 2.5)
+    start = eventually(lambda: (cursor := view.shown("shown.cursor")) < 2 and cursor)
+    page.forget_sound()
+    page.page.keyboard.press("Space")
+    heard, _ = page.heard(1.4)
+    np.testing.assert_allclose(heard, 10 ** (-6 / 20) * SOUND[round(start * SR) :][: len(heard)], atol=1e-6)
+    assert page.page.evaluate("played[0].node.loop")
+    assert np.median(view.canvas.evaluate(CURSOR_ERRORS, start)) < 0.05
+
+    page.forget_sound()
+    view.hear("Tone")
+    eventually(lambda: page.page.evaluate("played.length"))
+    tone = np.array(page.page.evaluate("[...played[0].node.buffer.getChannelData(0).subarray(0, 16000)]"))
+    assert np.abs(np.fft.rfft(tone)).argmax() == 220
+    view.press("Pause")
+
+    eventually(lambda: view.point(4.5) or view.readout()[1].startswith("f0 330.0 Hz, E4 +2 cents"))
+    place, _, salience = view.readout()
+    assert re.fullmatch(r"4\.[45]\d\d s · [\d.]+ Hz · [A-G]♯?\d [+−]\d+ cents", place)
+    assert re.fullmatch(r"peak [\d.]+ at 3[23]\d\.?\d* Hz", salience)
+    page.page.keyboard.down("Control")
+    page.page.mouse.wheel(0, -200)
+    page.page.keyboard.up("Control")
+    eventually(lambda: view.data("spectrogram")["dw"][0] < 5)
+    view.press("Zoom in")
+    eventually(lambda: view.data("spectrogram")["dw"][0] < 1.8 and view.window()[0] < 1)
+    view.press("Show all")
+
+
+def compare(page, view):
+    reference = view.root.locator(".pn-upload", has_text="Reference").locator("input")
+    reference.set_input_files(page.folder / "steps.csv")
+
+    def score():
+        return float(view.root.locator(".pn-score").text_content().partition("%")[0] or "nan")
+
+    eventually(lambda: score() > 97)
+    view.press("Pin")
+    view.type("fmax", 280)
+    eventually(lambda: score() < 55)
+    eventually(lambda: (wrong := view.data("wrong")) and np.sum(wrong["right"] - wrong["left"]) > 2.8)
+    eventually(lambda: view.point(4.5) or "pin 1: f0 330.0 Hz" in view.readout()[1])
+    view.press("pin 1: fmax=500")
+    eventually(lambda: score() > 97 and view.control("fmax").locator("input[type=text]").input_value() == "500")
+
+
+def take_away(view):
+    name, path = view.download("Picture")
+    assert name == "steps.png" and Image.open(path).width == 1800
+    name, path = view.download("Data")
+    assert name == "steps-result.npz" and np.nanmax(pn.load_result(path)["f0"]) == pytest.approx(330, rel=0.03)
+    name, path = view.download("Graph")
+    assert name == "steps-graph.json" and pn.load_graph(path, sound="example")["PitchTracker"].fmax == 500
+
+
+def test_the_workbench_in_jupyterlab(notebook, files):
+    view = notebook.open(WORKBENCH.format(""))
+    hear_and_see(notebook, view)
+    compare(notebook, view)
+    take_away(view)
+
+    view.click(5)  # ends the selection
+    view.press("Sweep fmax")
+    eventually(lambda: "Best: fmax=" in view.root.locator(".pn-sweeper").inner_text())
+    plot = view.root.locator(".pn-sweeper .pn-canvas")
+    scores = plot.evaluate("(el) => [...el.pitchnodes.document.get_model_by_name('sweep').data.y]")
+    assert np.nanmin(scores) < 55 and np.nanmax(scores) > 97
+    plot.click(position={"x": plot.bounding_box()["width"] - 20, "y": 60})
+    eventually(lambda: notebook.ask("tracker.fmax") > 1500)
+
+    view.press("Code")
+    code = eventually(lambda: view.root.locator("textarea").input_value())
+    notebook.run(code, cell=1)
+    assert notebook.ask("sink.result == view.result()")
+    notebook.page.locator(".jp-Cell").nth(1).locator(".pn-plot canvas").first.wait_for(state="attached")
+
+
+def test_the_workbench_in_voila(notebook, files):
+    (notebook.folder / "public").mkdir(exist_ok=True)
+    soundfile.write(notebook.folder / "public" / "short.wav", SOUND[:SR], SR)
+    code = WORKBENCH.format(", folder='public'").replace("\nview\n", "\ndisplay(view, pw.CandidateMonitor())\n")
+    with voila(notebook, code) as page:
+        view, monitor = page.view(0), page.view(1)
+        monitor.press("Stop")
+        name, path = monitor.download("Save")
+        assert soundfile.info(path).duration > 0 and not (notebook.folder / name).exists()
+        assert "File" not in monitor.root.get_by_label("Source", exact=True).inner_text()
+        hear_and_see(page, view)
+        compare(page, view)
+        take_away(view)
+        view.source("File")
+        assert view.root.locator(".pn-bar input[type=text]").count() == 0
+        view.root.locator(".pn-bar select:visible").last.select_option(label="short.wav")
+        eventually(lambda: view.window() == [0, 1])
+        assert not page.problems
+
+
+@pytest.mark.parametrize("width", [1280, 800])
+def test_plots_sliders_and_a_refusal_fit_a_small_window(notebook, files, width):
+    notebook.page.set_viewport_size({"width": width, "height": 720})
+    try:
+        view = notebook.open("pw.explore(pn.MultiPitchTracker(fmin=100), 'steps.wav', reference='steps.csv')")
+        view.type("fmax", 90000)
+        eventually(view.message)
+        pane, legend = (view.canvas.locator(name).first.bounding_box() for name in (".pn-pane", ".bk-Legend .bk-grid"))
+        assert pane["width"] > 0.4 * width
+        assert pane["x"] - 1 <= legend["x"] and legend["x"] + legend["width"] <= pane["x"] + pane["width"] + 1
+        for box in (pane, view.control("fmax").bounding_box(), view.root.locator(".pn-message").bounding_box()):
+            assert box["y"] > 0 and box["y"] + box["height"] < 700
+    finally:
+        notebook.page.set_viewport_size({"width": 1200, "height": 1000})
+
+
+def test_a_reopened_notebook_shows_still_pictures(notebook, files):
+    notebook.open("view = pw.explore(pn.Resample(8000), pw.Oscillator(), seconds=1)\nview")
+    notebook.run("pw.plot({'f0': np.full(601, 220)}, sound='steps.wav')", cell=1)
+    pictures = notebook.page.locator(".jp-OutputArea img")
+    eventually(lambda: pictures.count() == 2)
+    notebook.page.locator(".pn-plot canvas").first.wait_for(state="attached")
+    assert not pictures.first.is_visible() and not pictures.last.is_visible()
+
+    notebook.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+    path = notebook.folder / "test.ipynb"
+    for cell in nbformat.read(path, as_version=4).cells:
+        (data,) = (data for output in cell.outputs for kind, data in output.data.items() if kind.startswith("image/"))
+        assert np.asarray(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB")).std() > 10
+    assert path.stat().st_size < 150_000
+
+    notebook.restart_kernel()
+    notebook.reload()
+    eventually(lambda: pictures.count() == 2 and pictures.first.is_visible() and pictures.last.is_visible())
+    lost = notebook.page.get_by_text(re.compile("model not found|Loading widget"))
+    eventually(lambda: lost.count() == 2)
+    assert not lost.first.is_visible() and not lost.last.is_visible()
+    notebook.problems[:] = [text for text in notebook.problems if "model not found" not in text]
