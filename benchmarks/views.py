@@ -2,7 +2,7 @@
 
 python benchmarks/views.py --quick               # the two figures below, from fewer trials, in about 80 s
 python benchmarks/views.py --seconds 10          # each view: frames a second, and control to plot
-python benchmarks/views.py --long 10             # explore on so many minutes: control to the stretch in view, and to all
+python benchmarks/views.py --long 10             # explore on so many minutes: control to the stretch in view
 python benchmarks/views.py --endurance 300       # one view on the microphone: delay, memory and lost sound
 python benchmarks/views.py --inspector 60        # a recording of so many minutes: time to open and to zoom
 """
@@ -129,7 +129,7 @@ def long_recording(notebook, minutes, trials):
     frames = notebook.ask("view.result()['f0'].size")
     print(
         f"\nOn {minutes:g} minutes at 44.1 kHz, the 10 s in view answer a control after {np.median(delays):.0f} ms "
-        f"(worst of {trials}: {max(delays):.0f}), and all {frames} frames follow {time.monotonic() - began:.1f} s later."
+        f"(worst of {trials}: {max(delays):.0f}), and {frames} frames follow {time.monotonic() - began:.1f} s later."
     )
 
 

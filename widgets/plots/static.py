@@ -40,12 +40,19 @@ h1 { font: 600 16px system-ui, sans-serif; margin: 0 0 8px 58px; overflow-wrap: 
 {% block contents %}<h1>{{ title | e }}</h1>{{ super() }}{% endblock %}"""
 
 
+class _Unsaid(int):
+    """A default that can be told from the same number given on purpose."""
+
+
+_UNSAID_HOP = _Unsaid(512)
+
+
 def plot(
     result: Any,
     *,
     sound: Any = None,
     sr: float | None = None,
-    hop_length: int | None = None,
+    hop_length: int = _UNSAID_HOP,
     reference: Any = None,
     notes: Any = None,
     marks: ArrayLike | None = None,
@@ -88,11 +95,11 @@ def plot(
     """
     if hasattr(result, "columns") and hasattr(result, "attrs"):
         return _self_showing(layouts.column(sweep_figures(result), sizing_mode="stretch_width"))
-    if not ((sr is None or sr > 0) and (hop_length is None or hop_length >= 1)):
+    if not ((sr is None or sr > 0) and hop_length >= 1):
         raise pn.ParameterError("sr and hop_length must be positive, such as sr=22050 and hop_length=512")
     if span is not None and not (np.shape(span) == (2,) and span[0] < span[1]):
         raise pn.ParameterError(f"span must be (start, stop) in seconds, such as (1, 2.5), not {span!r:.60}")
-    block, labels, kept, assumed = _gathered(result, sound, sr, hop_length)
+    block, labels, kept, assumed = _gathered(result, sound, sr, None if hop_length is _UNSAID_HOP else hop_length)
     parts = [block, None if notes is None else notes_block(notes), None if marks is None else marks_block(marks)]
     block = joined({port: (part, port) for part in parts for port in part or ()})
     start, stop = _covered(block, kept)
