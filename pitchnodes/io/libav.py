@@ -29,7 +29,9 @@ def open_container(file: Any, container_format: str | None = None) -> Any:
 
     # A playlist that poses as audio must not make FFmpeg fetch anything.
     options = {"protocol_whitelist": "file"}
-    return av.open(file, "r", container_format, container_options=options, metadata_errors="ignore")
+    # Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise.
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+    return av.open(file, "r", container_format, container_options=options, **lenient)
 
 
 def decode_with_ffmpeg(section: Section, container_format: str | None = None) -> Pieces:

@@ -195,6 +195,14 @@ def test_what_follows_the_sound_of_a_healthy_wav_is_not_taken_for_sound(trailer,
     np.testing.assert_array_equal(quietly(data + trailer), quietly(data))
 
 
+def test_tags_in_a_legacy_code_page_do_no_harm():
+    file = io.BytesIO()
+    with soundfile.SoundFile(file, "w", SR, 1, format="FLAC") as sound:
+        sound.title = "Cafe noir"
+        sound.write(SWEEP)
+    assert len(quietly(file.getvalue().replace(b"Cafe noir", b"Caf\xe9 noir"))) == len(SWEEP)
+
+
 def test_the_small_mistakes_of_wav_writers_are_forgiven():
     data = written("WAV")
     junk_after_tags = data + b"LIST\x04\0\0\0INFO" + bytes(range(200))
