@@ -110,7 +110,7 @@ def sung(rng: Rng, singing: list[Clip], frames: int) -> Clip:
 
 
 @numba.njit(fastmath=True, cache=True)
-def _add_harmonics(f0: np.ndarray, amplitudes: np.ndarray, phases: np.ndarray) -> np.ndarray:
+def add_harmonics(f0: np.ndarray, amplitudes: np.ndarray, phases: np.ndarray) -> np.ndarray:
     """``f0`` is for each sample, ``amplitudes`` for each frame and harmonic."""
     out = np.zeros(len(f0), np.float32)
     table = np.sin(2 * np.pi * np.arange(4096) / 4096)
@@ -160,5 +160,5 @@ def synthetic(rng: Rng, notes: list[Note], frames: int, amplitudes: np.ndarray |
         amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True) ** 0.7
     envelope = ndimage.gaussian_filter1d(gate, rng.uniform(0.3, 1.5))[:, None] * amplitudes
     contour = np.interp(np.arange(frames * FRAME) / FRAME, np.arange(frames), f0)
-    y = _add_harmonics(contour, envelope, rng.random(30))
+    y = add_harmonics(contour, envelope, rng.random(30))
     return Clip(y / (np.std(y) + 1e-6) * np.sqrt(gate.mean()), f0 * gate)

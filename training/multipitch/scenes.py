@@ -124,8 +124,12 @@ def background(rng: Rng, stock: Stock, length: int, laboratory: bool) -> np.ndar
 
 def scene(rng: Rng, stock: Stock, frames: int, kind: str | None = None) -> Scene:
     kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    parts = parts_of(rng, stock, kind, frames)
-    length, laboratory = frames * FRAME, kind == "tones"
+    return record(rng, stock, parts_of(rng, stock, kind, frames), kind)
+
+
+def record(rng: Rng, stock: Stock, parts: list[Clip], kind: str) -> Scene:
+    """The parts as one microphone has them: each with its own colour and echoes, in noise."""
+    length, laboratory = len(parts[0].y), kind == "tones"
     size = fft.next_fast_len(length + 7000, real=True)
     hz = fft.rfftfreq(size, 1 / SR)
     # The stock's singing has a room of its own already.

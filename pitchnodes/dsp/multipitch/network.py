@@ -14,8 +14,8 @@ Weights = Mapping[str, np.ndarray]
 
 
 @cache
-def load_weights(path: Path = Path(__file__).with_name("weights.npz")) -> Weights:
-    with np.load(path, allow_pickle=False) as archive:
+def load_weights() -> Weights:
+    with np.load(Path(__file__).with_name("weights.npz"), allow_pickle=False) as archive:
         return {name: archive[name].astype(np.float32) for name in archive.files}
 
 

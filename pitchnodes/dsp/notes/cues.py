@@ -1,0 +1,132 @@
+"""What speaks for or against the boundary of a note, for each frame of each voice.
+
+No cue knows the absolute pitch, so a singer's tuning does not matter.
+"""
+
+import numpy as np
+from scipy import fft
+
+from ..jit import kernel
+
+FRAME_RATE = 100
+WINDOW = 0.04  # seconds
+_EDGES = (40, 200, 420, 700, 1100, 1700, 2500, 3600, 5200, 7400)  # Hz; a band rises from one and falls to the next but one
+_BANDS = len(_EDGES) - 2
+_GROUPS = (1, 2, 4, 10)  # the last harmonic of each group whose level is a cue
+_LEVELS = _BANDS + len(_GROUPS) + 1  # the last is that of all these harmonics
+_DEPTH = 60.0  # dB below the reference at which levels are cut off
+_FORGETTING = 0.08  # dB by which the reference, the loudest recent band, sinks in a frame
+_QUIETEST = -100.0
+
+PITCH_CUES = 10
+CUES = PITCH_CUES + 2 * _LEVELS + 1
+# What a voice remembers from frame to frame.
+_HELD, _QUICK, _SLOW, _VOICED = range(4)
+
+
+class Cues:
+    """Takes frames of `length` samples, centred on their instants."""
+
+    def __init__(self, sr: float, voices: int) -> None:
+        self.length = 2 * round(WINDOW * sr / 2) + 1
+        self._size = fft.next_fast_len(self.length - 1, real=True)
+        # The first and last samples have no weight, which lets the transform drop one.
+        taper = np.hanning(self.length)[:-1]
+        self._taper = (taper * np.sqrt(2) / taper.sum()).astype(np.float32)
+        self._spacing = sr / self._size
+        hz = np.arange(min(self._size // 2 + 1, int(_EDGES[-1] / self._spacing))) * self._spacing
+        # Each bin lies between two edges, and is shared by the two bands that peak there.
+        self._place = np.interp(hz, _EDGES, np.arange(len(_EDGES)))
+        self._memory = np.zeros((voices, 4))
+        self._levels = np.full((voices, _LEVELS), _QUIETEST - _DEPTH)
+        self._reference = np.full(1, _QUIETEST)
+
+    def process(self, f0: np.ndarray, frames: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """From Hz (voices, frames) and sound (frames, length) to cues (voices, frames, cues) and each voice's dB."""
+        cues = np.zeros((*f0.shape, CUES), np.float32)
+        held, decibels = np.empty(f0.shape), np.full(f0.shape, np.nan)
+        _pitch_cues(np.ascontiguousarray(f0, float), self._memory, cues, held)
+        if frames is not None:
+            spectrum = fft.rfft(frames[:, :-1] * self._taper, self._size)
+            _sound_cues(spectrum, held / self._spacing, self._place, self._reference, self._levels, cues, decibels)
+        return cues, decibels
+
+
+@kernel(inline="always")
+def _squash(x: float) -> float:
+    return x / (1 + abs(x))
+
+
+@kernel
+def _pitch_cues(f0: np.ndarray, memory: np.ndarray, cues: np.ndarray, held: np.ndarray) -> None:
+    """Also fills ``held`` with each voice's last pitch in Hz."""
+    for frame in range(f0.shape[1]):
+        sounding = starting = 0
+        for voice in range(len(f0)):
+            sounding += f0[voice, frame] > 0
+            starting += f0[voice, frame] > 0 and not memory[voice, _VOICED]
+        for voice in range(len(f0)):
+            own, out = memory[voice], cues[voice, frame]
+            voiced = f0[voice, frame] > 0
+            out[0] = voiced
+            out[1] = len(f0) > 1
+            out[2] = _squash(sounding - voiced)
+            out[3] = starting > (voiced and not own[_VOICED])
+            own[_VOICED] = voiced
+            if voiced:
+                step = 12 * np.log2(f0[voice, frame] / own[_HELD]) if own[_HELD] else 12.0
+                own[_HELD] = f0[voice, frame]
+                # How far the pitch lies from its own recent means, in semitones.
+                own[_QUICK] = 0.8 * min(max(own[_QUICK] + step, -4.0), 4.0)
+                own[_SLOW] = 0.94 * min(max(own[_SLOW] + step, -4.0), 4.0)
+                out[4] = 2 * _squash(4 * step)
+                out[5] = 3 * _squash(step / 2)
+                out[6] = abs(out[5])
+                out[7] = 2 * _squash(own[_QUICK])
+                out[8] = 2 * _squash(own[_SLOW])
+                out[9] = abs(out[8])
+            held[voice, frame] = own[_HELD]
+
+
+@kernel
+def _sound_cues(
+    spectrum: np.ndarray,
+    held: np.ndarray,
+    place: np.ndarray,
+    reference: np.ndarray,
+    levels: np.ndarray,
+    cues: np.ndarray,
+    decibels: np.ndarray,
+) -> None:
+    """The levels of broad bands and of each voice's harmonics, and their changes. ``held`` is in Fourier bins."""
+    power, bands, sums = np.empty(len(place)), np.empty(_BANDS + 3), np.empty(_LEVELS)
+    for frame in range(len(spectrum)):
+        bands[:] = 0
+        for k in range(len(place)):
+            power[k] = spectrum[frame, k].real ** 2 + spectrum[frame, k].imag ** 2
+            edge = int(place[k])
+            bands[edge] += (edge + 1 - place[k]) * power[k]
+            bands[edge + 1] += (place[k] - edge) * power[k]
+        loudest = 1e-20
+        for band in range(_BANDS):
+            sums[band] = bands[band + 1]
+            loudest = max(loudest, sums[band])
+        reference[0] = max(10 * np.log10(loudest), reference[0] - _FORGETTING, _QUIETEST)
+        floor = 10 ** ((reference[0] - _DEPTH) / 10)
+        for voice in range(len(held)):
+            sums[_BANDS:] = 0
+            group = 0
+            for harmonic in range(1, _GROUPS[-1] + 1):
+                group += harmonic > _GROUPS[group]
+                k = int(harmonic * held[voice, frame])
+                if 0 < k < len(power) - 1:
+                    sums[_BANDS + group] += power[k] + power[k + 1]
+                    sums[-1] += power[k] + power[k + 1]
+            decibels[voice, frame] = 10 * np.log10(sums[-1] / 1.4 + 1e-20)
+            out = cues[voice, frame]
+            for index in range(_LEVELS):
+                level = 10 * np.log10(sums[index] + floor)
+                out[PITCH_CUES + index] = (level - reference[0]) / 20 + 1
+                out[PITCH_CUES + _LEVELS + index] = 2 * _squash((level - levels[voice, index]) / 4)
+                levels[voice, index] = level
+            out[-1] = 1

@@ -1,0 +1,80 @@
+"""From one voice's probabilities to its notes."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+SHORTEST = 4  # frames; an onset this soon after another is the same one
+_KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
+_SURE = 0.9  # a note that is this sure to sound begins even without an onset
+_PLAIN_VELOCITY = 80.0  # where there is no sound to measure
+
+
+class Note(NamedTuple):
+    """Start and stop are frames. An onset is a note without length, with the pitch and velocity known so far."""
+
+    start: int
+    stop: int
+    pitch: float
+    velocity: float
+
+
+class Frame(NamedTuple):
+    hz: float
+    decibels: float
+    onset: float
+    sounding: float
+
+
+def velocity(decibels: float) -> float:
+    """General MIDI's curve, on which amplitude goes with the velocity's square. 127 is a sine at -6 dB."""
+    if math.isnan(decibels):
+        return _PLAIN_VELOCITY
+    return float(min(max(round(127 * 10 ** ((decibels + 9) / 40)), 1), 127))
+
+
+def held_pitch(hz: list[float]) -> float:
+    """The centre of a note's pitch: a scoop is left out, and vibrato is averaged."""
+    octaves = np.log2(hz[len(hz) // 5 :])
+    middle = np.sort(octaves)[len(octaves) // 2]
+    return float(2 ** octaves[np.abs(octaves - middle) < 1 / 12].mean())
+
+
+class Decider:
+    """Decides each frame once it has seen the next. ``onsets`` and ``notes`` collect what it finds."""
+
+    def __init__(self, threshold: float) -> None:
+        self.threshold = threshold
+        self.onsets: list[Note] = []
+        self.notes: list[Note] = []
+        self._recent = deque([Frame(math.nan, math.nan, 0.0, 0.0)] * 2, maxlen=3)
+        self._frame = -2
+        self._start: int | None = None
+        self._hz: list[float] = []
+        self._loudest = math.nan
+
+    def step(self, newest: Frame, coming_hz: float, coming_decibels: float) -> None:
+        """The coming values are those of some frames later, by when a note that begins now shows its pitch."""
+        self._recent.append(newest)
+        self._frame += 1
+        before, now, after = self._recent
+        peak = now.onset > self.threshold and before.onset < now.onset >= after.onset
+        if self._start is not None and self._frame - self._start >= SHORTEST:
+            if peak or max(now.sounding, after.sounding) < 0.5:
+                self.close()
+        if self._start is None and (peak or now.sounding > _SURE and now.onset >= after.onset):
+            known = [hz for hz in (coming_hz, after.hz, now.hz) if hz > 0]
+            if known:
+                self._start, self._hz, self._loudest = self._frame, [], coming_decibels
+                self.onsets.append(Note(self._frame, self._frame, known[0], velocity(coming_decibels)))
+        if self._start is not None and now.hz > 0 and len(self._hz) < _KEPT:
+            self._hz.append(now.hz)
+            self._loudest = max(self._loudest, now.decibels)
+
+    def close(self) -> None:
+        """End the note that sounds, if any, at the frame last decided."""
+        if self._start is not None and self._hz and self._frame > self._start:
+            self.notes.append(Note(self._start, self._frame, held_pitch(self._hz), velocity(self._loudest)))
+        self._start = None

@@ -1,0 +1,40 @@
+"""The trained network that turns cues into two probabilities: that a note begins, and that one sounds."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+
+CHANNELS = 40
+DILATIONS = (1, 2, 4, 8, 16, 1)  # frames between the three taps of each layer
+DELAYS = {"live": 3, "patient": 28}  # frames by which each network's answer trails its cues
+
+Weights = Mapping[str, np.ndarray]
+
+
+@cache
+def load_weights(name: str) -> Weights:
+    with np.load(Path(__file__).with_name(f"{name}.npz"), allow_pickle=False) as archive:
+        return {key: archive[key].astype(np.float32) for key in archive.files}
+
+
+class Network:
+    """Streams cues of shape (voices, frames, cues) into probabilities of shape (voices, frames, 2)."""
+
+    def __init__(self, weights: Weights, voices: int) -> None:
+        self._weights = weights
+        self._pasts = [np.zeros((voices, 2 * dilation, CHANNELS), np.float32) for dilation in DILATIONS]
+
+    def _linear(self, name: str, x: np.ndarray) -> np.ndarray:
+        return x @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
+
+    def process(self, cues: np.ndarray) -> np.ndarray:
+        x, count = self._linear("first", cues), cues.shape[1]
+        for index, dilation in enumerate(DILATIONS):
+            known = np.concatenate([self._pasts[index], np.maximum(x, 0)], axis=1)
+            self._pasts[index] = known[:, count:].copy()
+            taps = np.concatenate([known[:, tap * dilation :][:, :count] for tap in range(3)], axis=2)
+            x += self._linear(f"layers.{index}", taps)
+        return expit(self._linear("last", np.maximum(x, 0)))

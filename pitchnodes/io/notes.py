@@ -1,0 +1,173 @@
+"""Notes as files for other programs."""
+
+import math
+import os
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import FileError, ParameterError
+from ..files import PathLike, atomic_writer
+from .midi import Curve, keys_of, midi_file, to_midi
+
+NOTE_FORMATS = ("mid", "csv", "tsv", "TextGrid")
+_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+
+
+def format_of(path: PathLike) -> str | None:
+    """The note format that a file's name asks for."""
+    known = {name.lower(): name for name in NOTE_FORMATS} | {"midi": "mid", "txt": "tsv"}
+    return known.get(os.path.splitext(path)[1][1:].lower())
+
+
+def save_notes(
+    path: PathLike,
+    intervals: ArrayLike,
+    hz: ArrayLike,
+    velocity: ArrayLike = 80,
+    *,
+    tuning: float | None = None,
+    pitch_bends: bool | tuple[ArrayLike, ArrayLike] = False,
+    program: int = 0,
+    tempo: float = 120.0,
+) -> None:
+    """Write notes in the format that the file's suffix names.
+
+    - ``.mid``, ``.midi``: a standard MIDI file.
+    - ``.csv``, ``.tsv``, ``.txt``: onset, offset and Hz with no header, for mir_eval and Sonic Visualiser.
+    - ``.TextGrid``: for Praat, with labels such as "A4 +12" (cents). Notes that overlap go to further tiers.
+
+    Parameters
+    ----------
+    intervals : array, shape (n, 2)
+        Each note's onset and offset in seconds.
+    hz : array, shape (n,)
+        Each note's pitch.
+    velocity : number or array, shape (n,)
+        From 1 to 127. Only MIDI keeps it.
+    tuning : float or None
+        How many semitones the performance lies above A440, which is taken off before a pitch is rounded to a key.
+        None estimates it from the notes, so a singer who is flat throughout keeps the melody's intervals.
+    pitch_bends : bool, or a pair of times and f0
+        True bends each MIDI note to its exact pitch. A pitch track, of one voice or several, makes the notes follow it.
+    program : int
+        The General MIDI instrument, from 0 (piano) to 127.
+    tempo : float
+        Beats per minute of the MIDI file's grid. The notes keep their times in seconds.
+
+    Examples
+    --------
+    >>> import tempfile, pathlib
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save_notes(f"{folder}/song.csv", [[0.0, 0.5], [0.5, 1.0]], [220.0, 247.0])
+    ...     print(pathlib.Path(folder, "song.csv").read_text())
+    0.000000,0.500000,220.000
+    0.500000,1.000000,247.000
+    <BLANKLINE>
+    """
+    if not isinstance(path, (str, os.PathLike)):
+        raise ParameterError('the file\'s name comes first, as in save_notes("song.mid", intervals, hz)')
+    note_format = format_of(path)
+    if note_format is None:
+        raise FileError(f"{os.fspath(path)}: end the name with one of .{', .'.join(NOTE_FORMATS)}")
+    options: dict[str, Any] = {"tuning": tuning, "pitch_bends": pitch_bends, "program": program, "tempo": tempo}
+    data = encode_notes(note_format, intervals, hz, velocity, **options)
+    with atomic_writer(path) as file:
+        file.write(data)
+
+
+def encode_notes(
+    note_format: str,
+    intervals: ArrayLike,
+    hz: ArrayLike,
+    velocity: ArrayLike,
+    *,
+    tuning: float | None,
+    pitch_bends: bool | tuple[ArrayLike, ArrayLike],
+    program: int,
+    tempo: float,
+) -> bytes:
+    notes = _table(intervals, hz, velocity)
+    if tuning is not None and not (isinstance(tuning, Real) and -12 <= tuning <= 12):
+        raise ParameterError(f"tuning must be None or semitones above A440, such as -0.3, not {tuning!r}")
+    if note_format == "mid":
+        if not (isinstance(program, Integral) and 0 <= program <= 127):
+            raise ParameterError(f"program must be a whole number from 0 to 127, not {program!r}")
+        if not (isinstance(tempo, Real) and 10 <= tempo <= 1000):
+            raise ParameterError(f"tempo must be from 10 to 1000 beats per minute, not {tempo!r}")
+        return midi_file(notes, keys_of(notes, tuning), _bends(pitch_bends), int(program), float(tempo))
+    if pitch_bends is not False:
+        raise ParameterError("only MIDI has pitch bends; end the name with .mid, or leave them out")
+    if note_format == "TextGrid":
+        return _text_grid(notes, keys_of(notes, tuning)).encode()
+    row = "%.6f,%.6f,%.3f\n" if note_format == "csv" else "%.6f\t%.6f\t%.3f\n"
+    return "".join(row % tuple(note) for note in notes[:, :3].tolist()).encode()
+
+
+def _table(intervals: ArrayLike, hz: ArrayLike, velocity: ArrayLike) -> np.ndarray:
+    """Rows of onset, offset, Hz and velocity, in order of onset."""
+    try:
+        times, pitches, strengths = (np.asarray(values, float) for values in (intervals, hz, velocity))
+    except (TypeError, ValueError) as error:
+        raise ParameterError(f"intervals, hz and velocity must be arrays of numbers ({error})") from None
+    if not times.size and not pitches.size:
+        return np.empty((0, 4))
+    if pitches.ndim != 1 or times.shape != (len(pitches), 2) or strengths.shape not in ((), pitches.shape):
+        raise ParameterError(
+            f"intervals {times.shape} must have the shape (n, 2), and hz {pitches.shape} and velocity "
+            f"{strengths.shape} the shape (n,), as pn.notes gives them; save_track writes a pitch curve"
+        )
+    notes = np.column_stack([times, pitches, np.broadcast_to(strengths, pitches.shape)])
+    for valid, rule in (
+        (np.isfinite(notes).all(axis=1), "hold no NaN or infinity"),
+        ((notes[:, 0] >= 0) & (notes[:, 1] > notes[:, 0]), "begin at 0 s or later, and end after it begins"),
+        (notes[:, 2] > 0, "have a pitch above 0 Hz"),
+        ((notes[:, 3] >= 1) & (notes[:, 3] <= 127), "have a velocity from 1 to 127"),
+    ):
+        if not valid.all():
+            raise ParameterError(f"note {valid.argmin()} is {notes[valid.argmin()].tolist()}; a note must {rule}")
+    return notes[np.argsort(notes[:, 0], kind="stable")]
+
+
+def _bends(pitch_bends: Any) -> bool | Curve:
+    if isinstance(pitch_bends, (bool, np.bool_)):
+        return bool(pitch_bends)
+    try:
+        times, f0 = (np.asarray(values, float) for values in pitch_bends)
+    except (TypeError, ValueError):
+        raise ParameterError("pitch_bends must be True, False or a pitch track, as (times, f0)") from None
+    if times.ndim != 1 or f0.ndim > 2 or f0.shape[-1:] != times.shape or not np.all(np.diff(times) > 0):
+        raise ParameterError(f"pitch_bends needs increasing times {times.shape} and an f0 {f0.shape} for each of them")
+    return Curve(times, to_midi(np.where(f0 > 0, f0, np.nan)).reshape(math.prod(f0.shape[:-1]), len(times)))
+
+
+def _text_grid(notes: np.ndarray, keys: np.ndarray) -> str:
+    """In Praat's long text form. A tier's intervals must cover all the time, so rests are empty ones."""
+    tiers: list[list[tuple[float, float, str]]] = [[]]
+    cents = np.rint(100 * (to_midi(notes[:, 2]) - keys)).astype(int)
+    for (start, stop), key, deviation in zip(notes[:, :2].round(9).tolist(), keys.tolist(), cents, strict=True):
+        if all(tier and tier[-1][1] > start for tier in tiers):
+            tiers.append([])
+        tier = next(tier for tier in tiers if not tier or tier[-1][1] <= start)
+        _rest_until(tier, start)
+        tier.append((start, stop, f"{_NAMES[key % 12]}{key // 12 - 1} {deviation:+d}"))
+    end = float(notes[:, 1].round(9).max()) if len(notes) else 1.0
+    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {end}"]
+    lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
+    for number, tier in enumerate(tiers, 1):
+        _rest_until(tier, end)
+        name = "notes" if number == 1 else f"notes{number}"
+        header = ['class = "IntervalTier"', f'name = "{name}"', "xmin = 0", f"xmax = {end}"]
+        lines += [f"    item [{number}]:", *(8 * " " + line for line in [*header, f"intervals: size = {len(tier)}"])]
+        for index, (start, stop, text) in enumerate(tier, 1):
+            lines.append(f"        intervals [{index}]:")
+            lines += [12 * " " + line for line in (f"xmin = {start}", f"xmax = {stop}", f'text = "{text}"')]
+    return "\n".join(lines) + "\n"
+
+
+def _rest_until(tier: list[tuple[float, float, str]], time: float) -> None:
+    reached = tier[-1][1] if tier else 0.0
+    if reached < time:
+        tier.append((reached, time, ""))
