@@ -7,7 +7,7 @@ import numpy as np
 import pitchnodes as pn
 from pitchnodes.dsp.framing import Framer
 from pitchnodes.dsp.multipitch.layout import FRAME, SR
-from pitchnodes.dsp.notes.cues import Cues
+from pitchnodes.dsp.notes.cues import Cues, Spectrum
 from training.multipitch import scenes
 from training.multipitch.parts import Note, Rng, log_uniform, played, spectrum, synthetic
 from training.multipitch.stock import Clip, Stock
@@ -79,10 +79,14 @@ def example(rng: Rng, stock: Stock) -> Example:
         hz = 440 * 2 ** ((np.array([note.key for note in notes]) - 69) / 12)
         limits = {"fmin": min(65, hz.min() / 1.2), "fmax": max(1100, hz.max() * 1.2)}
         f0 = pn.track(y, **limits, sr=SR, hop_length=FRAME, lookahead=0.02 if live else None)[0][None]
-    cues = Cues(SR, len(f0))
-    frames = Framer(FRAME, cues.length // 2, cues.length // 2).process(np.pad(y, (0, cues.length)))
+    analyse = Spectrum(SR)
+    frames = Framer(FRAME, analyse.length // 2, analyse.length // 2 - 1).process(np.pad(y, (0, analyse.length)))
     f0 = f0[:, :FRAMES].astype(np.float32)
-    return Example(kind, live, notes, f0, cues.process(f0, frames[:FRAMES])[0].astype(np.float16))
+    if rng.random() < 0.08:  # a user's own track, with a longer hop
+        hop = rng.uniform(1.1, 3.3)
+        f0 = f0[:, np.rint(np.arange(FRAMES) // hop * hop).astype(int)]
+    cues, _ = Cues(analyse.hz, len(f0)).process(f0, analyse(frames[:FRAMES]))
+    return Example(kind, live, notes, f0, cues.astype(np.float16))
 
 
 def targets(example: Example) -> np.ndarray:

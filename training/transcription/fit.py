@@ -12,7 +12,6 @@ from training.transcription.examples import Example, targets
 
 BATCH = 12  # rows of examples
 RATE = 0.01
-DEAF = 0.08  # the share of rows that come without their sound
 
 
 class Network(nn.Module):
@@ -34,12 +33,11 @@ class Network(nn.Module):
 def disturbed(cues: Tensor) -> Tensor:
     """Real voices are less tidy than synthetic ones, so no single level may be relied on."""
     rows, frames, _ = cues.shape
-    levels = (CUES - PITCH_CUES - 1) // 2
+    levels = (CUES - PITCH_CUES) // 2
     drift = functional.interpolate(torch.randn(rows, levels, frames // 6), frames, mode="linear").transpose(1, 2)
     drift *= 2 * torch.rand(rows, 1, 1)  # dB
     cues[..., PITCH_CUES : PITCH_CUES + levels] += drift / 20 + 0.15 * torch.randn(rows, 1, levels)
-    cues[:, 1:, PITCH_CUES + levels : -1] += drift.diff(dim=1) / 2
-    cues[torch.rand(rows) < DEAF, :, PITCH_CUES:] = 0
+    cues[:, 1:, PITCH_CUES + levels :] += drift.diff(dim=1) / 2
     return cues
 
 

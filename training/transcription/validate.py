@@ -11,10 +11,12 @@ from training.transcription.examples import KINDS, Example
 
 def counts(example: Example, weights: Weights, name: str, threshold: float) -> np.ndarray:
     """Notes right in onset and pitch, those right in offset too, and the mean of the numbers found and true."""
-    segmenter = Segmenter(weights, name, len(example.f0), threshold)
+    segmenter = Segmenter(weights, name, len(example.f0))
     f0 = np.pad(example.f0, ((0, 0), (0, segmenter.delay)), constant_values=np.nan)
     cues = np.pad(example.cues.astype(np.float32), ((0, 0), (0, segmenter.delay), (0, 0)))
-    notes = segmenter.process(cues, f0, np.zeros(f0.shape))[1] + segmenter.flush()[1]
+    segmenter.process(cues, f0, np.zeros(f0.shape), threshold)
+    segmenter.close()
+    _, notes = segmenter.collect()
     found, true = np.reshape(notes, (-1, 4)), np.reshape(example.notes, (-1, 3))
     sides = true[:, :2] / FRAME_RATE, 440 * 2 ** ((true[:, 2] - 69) / 12), found[:, :2] / FRAME_RATE, found[:, 2]
     hits = [len(transcription.match_notes(*sides, offset_ratio=ratio)) for ratio in (None, 0.2)]

@@ -19,36 +19,45 @@ _FORGETTING = 0.08  # dB by which the reference, the loudest recent band, sinks 
 _QUIETEST = -100.0
 
 PITCH_CUES = 10
-CUES = PITCH_CUES + 2 * _LEVELS + 1
+CUES = PITCH_CUES + 2 * _LEVELS
 # What a voice remembers from frame to frame.
 _HELD, _QUICK, _SLOW, _VOICED = range(4)
 
 
-class Cues:
-    """Takes frames of `length` samples, centred on their instants."""
+class Spectrum:
+    """The power at the frequencies `hz` in frames of `length` samples. A sinusoid's peak is its mean square."""
 
-    def __init__(self, sr: float, voices: int) -> None:
-        self.length = 2 * round(WINDOW * sr / 2) + 1
-        self._size = fft.next_fast_len(self.length - 1, real=True)
-        # The first and last samples have no weight, which lets the transform drop one.
-        taper = np.hanning(self.length)[:-1]
+    def __init__(self, sr: float) -> None:
+        self.length = 2 * int(WINDOW * sr / 2)
+        self._size = fft.next_fast_len(self.length, real=True)
+        taper = np.hanning(self.length + 1)[:-1]
         self._taper = (taper * np.sqrt(2) / taper.sum()).astype(np.float32)
-        self._spacing = sr / self._size
-        hz = np.arange(min(self._size // 2 + 1, int(_EDGES[-1] / self._spacing))) * self._spacing
+        self.hz = np.arange(min(self._size // 2 + 1, int(_EDGES[-1] * self._size / sr))) * sr / self._size
+
+    def __call__(self, frames: np.ndarray) -> np.ndarray:
+        """From (..., frames, length) to (..., frames, hz)."""
+        spectrum = fft.rfft(frames * self._taper, self._size)[..., : len(self.hz)]
+        return spectrum.real**2 + spectrum.imag**2
+
+
+class Cues:
+    """Streams the pitches of some voices and the `Spectrum` of their sound into cues."""
+
+    def __init__(self, hz: np.ndarray, voices: int) -> None:
+        self._spacing = hz[1]
         # Each bin lies between two edges, and is shared by the two bands that peak there.
         self._place = np.interp(hz, _EDGES, np.arange(len(_EDGES)))
         self._memory = np.zeros((voices, 4))
         self._levels = np.full((voices, _LEVELS), _QUIETEST - _DEPTH)
         self._reference = np.full(1, _QUIETEST)
 
-    def process(self, f0: np.ndarray, frames: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """From Hz (voices, frames) and sound (frames, length) to cues (voices, frames, cues) and each voice's dB."""
+    def process(self, f0: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From Hz (voices, frames) and power (frames, hz) to cues (voices, frames, cues) and each voice's dB."""
         cues = np.zeros((*f0.shape, CUES), np.float32)
-        held, decibels = np.empty(f0.shape), np.full(f0.shape, np.nan)
+        held, decibels = np.empty(f0.shape), np.empty(f0.shape)
         _pitch_cues(np.ascontiguousarray(f0, float), self._memory, cues, held)
-        if frames is not None:
-            spectrum = fft.rfft(frames[:, :-1] * self._taper, self._size)
-            _sound_cues(spectrum, held / self._spacing, self._place, self._reference, self._levels, cues, decibels)
+        power = np.ascontiguousarray(power, np.float32)
+        _sound_cues(power, held / self._spacing, self._place, self._reference, self._levels, cues, decibels)
         return cues, decibels
 
 
@@ -90,7 +99,7 @@ def _pitch_cues(f0: np.ndarray, memory: np.ndarray, cues: np.ndarray, held: np.n
 
 @kernel
 def _sound_cues(
-    spectrum: np.ndarray,
+    spectra: np.ndarray,
     held: np.ndarray,
     place: np.ndarray,
     reference: np.ndarray,
@@ -99,11 +108,11 @@ def _sound_cues(
     decibels: np.ndarray,
 ) -> None:
     """The levels of broad bands and of each voice's harmonics, and their changes. ``held`` is in Fourier bins."""
-    power, bands, sums = np.empty(len(place)), np.empty(_BANDS + 3), np.empty(_LEVELS)
-    for frame in range(len(spectrum)):
+    bands, sums = np.empty(_BANDS + 3), np.empty(_LEVELS)
+    for frame in range(len(spectra)):
+        power = spectra[frame]
         bands[:] = 0
         for k in range(len(place)):
-            power[k] = spectrum[frame, k].real ** 2 + spectrum[frame, k].imag ** 2
             edge = int(place[k])
             bands[edge] += (edge + 1 - place[k]) * power[k]
             bands[edge + 1] += (place[k] - edge) * power[k]
@@ -129,4 +138,3 @@ def _sound_cues(
                 out[PITCH_CUES + index] = (level - reference[0]) / 20 + 1
                 out[PITCH_CUES + _LEVELS + index] = 2 * _squash((level - levels[voice, index]) / 4)
                 levels[voice, index] = level
-            out[-1] = 1

@@ -9,7 +9,6 @@ import numpy as np
 SHORTEST = 4  # frames; an onset this soon after another is the same one
 _KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
 _SURE = 0.9  # a note that is this sure to sound begins even without an onset
-_PLAIN_VELOCITY = 80.0  # where there is no sound to measure
 
 
 class Note(NamedTuple):
@@ -26,12 +25,13 @@ class Frame(NamedTuple):
     decibels: float
     onset: float
     sounding: float
+    # The same of a few frames later, by when a note that begins here shows its pitch and strength.
+    coming_hz: float
+    coming_decibels: float
 
 
 def velocity(decibels: float) -> float:
     """General MIDI's curve, on which amplitude goes with the velocity's square. 127 is a sine at -6 dB."""
-    if math.isnan(decibels):
-        return _PLAIN_VELOCITY
     return float(min(max(round(127 * 10 ** ((decibels + 9) / 40)), 1), 127))
 
 
@@ -45,30 +45,29 @@ def held_pitch(hz: list[float]) -> float:
 class Decider:
     """Decides each frame once it has seen the next. ``onsets`` and ``notes`` collect what it finds."""
 
-    def __init__(self, threshold: float) -> None:
-        self.threshold = threshold
+    def __init__(self) -> None:
         self.onsets: list[Note] = []
         self.notes: list[Note] = []
-        self._recent = deque([Frame(math.nan, math.nan, 0.0, 0.0)] * 2, maxlen=3)
+        self._recent = deque([Frame(math.nan, math.nan, 0.0, 0.0, math.nan, math.nan)] * 2, maxlen=3)
         self._frame = -2
         self._start: int | None = None
         self._hz: list[float] = []
         self._loudest = math.nan
 
-    def step(self, newest: Frame, coming_hz: float, coming_decibels: float) -> None:
-        """The coming values are those of some frames later, by when a note that begins now shows its pitch."""
+    def step(self, newest: Frame, threshold: float) -> None:
         self._recent.append(newest)
         self._frame += 1
         before, now, after = self._recent
-        peak = now.onset > self.threshold and before.onset < now.onset >= after.onset
+        peak = now.onset > threshold and before.onset < now.onset >= after.onset
         if self._start is not None and self._frame - self._start >= SHORTEST:
             if peak or max(now.sounding, after.sounding) < 0.5:
                 self.close()
         if self._start is None and (peak or now.sounding > _SURE and now.onset >= after.onset):
-            known = [hz for hz in (coming_hz, after.hz, now.hz) if hz > 0]
+            known = [hz for hz in (after.coming_hz, now.coming_hz, after.hz, now.hz) if hz > 0]
             if known:
-                self._start, self._hz, self._loudest = self._frame, [], coming_decibels
-                self.onsets.append(Note(self._frame, self._frame, known[0], velocity(coming_decibels)))
+                self._start, self._hz, self._loudest = self._frame, [], now.decibels
+                strength = velocity(max(after.decibels, after.coming_decibels))
+                self.onsets.append(Note(self._frame, self._frame, known[0], strength))
         if self._start is not None and now.hz > 0 and len(self._hz) < _KEPT:
             self._hz.append(now.hz)
             self._loudest = max(self._loudest, now.decibels)

@@ -1,0 +1,157 @@
+"""From sound and its pitch to notes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..dsp.notes.cues import FRAME_RATE, Cues, Spectrum
+from ..dsp.notes.decide import Note
+from ..dsp.notes.network import DELAYS, load_weights
+from ..dsp.notes.stream import Segmenter
+from ..errors import ParameterError
+from ..graph import Axis, Composite, Node, Parameter, StreamSpec
+from .multipitch import LOWEST_RATE, MultiPitchTracker
+from .pitch import check_range
+from .tracker import PitchTracker
+
+ONSET_THRESHOLD = 0.3  # chosen by `python -m training.transcription settings`
+MIN_DURATION = 0.04
+_PATIENT_FROM = 0.35  # seconds of look-ahead
+
+
+class NoteSegmenter(Composite):
+    """Find the notes of a melody or of chords, live or with hindsight.
+
+    A small trained network places onsets and offsets, from the pitch and from the sound's levels. It takes scoops
+    and vibrato for parts of a note, and hears a repeated note by its consonant or attack. A sung note begins with
+    its vowel. Pitches are not rounded to a scale.
+
+    It tracks the pitch itself. To give it another track, of one voice or several, connect that to "f0" beside the
+    sound; ``fmin``, ``fmax`` and ``max_voices`` are then unused.
+
+    Ports
+    -----
+    notes
+        Events with ``time`` and ``end`` in seconds, ``pitch`` in Hz and ``velocity`` from 1 to 127.
+        Each comes ``lookahead`` after its end.
+    onsets
+        Events with ``time``, and the ``pitch`` and ``velocity`` of the note's first 40 ms.
+        Each comes ``lookahead`` after its note began.
+
+    Examples
+    --------
+    >>> import pitchnodes as pn
+    >>> y = pn.signals.harmonic_complex(pn.signals.steps([220, 247, 277], sr=16000), sr=16000)
+    >>> found = NoteSegmenter().stream(sr=16000).push(y)
+    >>> found["onsets"]["pitch"].round().tolist(), found["notes"]["pitch"].round().tolist()
+    ([220.0, 247.0, 277.0], [220.0, 247.0])
+    """
+
+    fmin = Parameter(65.0, min=20.0, max=4200.0, unit="Hz", log=True, help="Lowest pitch to search.")
+    fmax = Parameter(1100.0, min=20.0, max=8400.0, unit="Hz", log=True, help="Highest pitch to search.")
+    max_voices = Parameter(1, min=1, max=16, help="The most notes at one time. 1 follows a melody.")
+    onset_threshold = Parameter(
+        ONSET_THRESHOLD, min=0.05, max=0.95, help="How sure an onset must be. Higher gives fewer, longer notes."
+    )
+    min_duration = Parameter(MIN_DURATION, min=0.0, max=10.0, unit="s", help="Shorter notes are left out.")
+    lookahead: Parameter[float | None] = Parameter(
+        0.06, optional=True, min=0.06, unit="s", help="How long an event waits for later input. None is all that helps."
+    )
+
+    def validate(self) -> None:
+        check_range(self.fmin, self.fmax)
+
+    def wire(self, audio: Any, f0: Any = None) -> Any:
+        network = "patient" if self.lookahead is None or self.lookahead >= _PATIENT_FROM else "live"
+        boundaries = _Boundaries(
+            network=network, onset_threshold=self.onset_threshold, min_duration=self.min_duration, name=self.name
+        )
+        spectra = _Spectra(name=self.name)
+        if f0 is not None:
+            return f0 >> boundaries["f0"], audio >> spectra >> boundaries
+        left = self.lookahead and round(self.lookahead - (DELAYS[network] + 1) / FRAME_RATE, 6)
+        settings: dict[str, Any] = {"fmin": self.fmin, "fmax": self.fmax, "lookahead": left, "name": self.name}
+        if self.max_voices > 1:
+            tracker: Node = MultiPitchTracker(max_voices=self.max_voices, **settings)
+        else:
+            tracker = PitchTracker(**settings)
+        return audio >> tracker["f0"] >> boundaries["f0"], audio >> spectra >> boundaries
+
+
+class _Spectra(Node):
+    """The power spectrum on the trackers' default frames."""
+
+    outputs = ("power",)
+    framed = True
+
+    def prepare(self, audio: StreamSpec) -> StreamSpec:
+        if audio.rate < LOWEST_RATE:
+            raise ParameterError(f"it needs the sound itself, at {LOWEST_RATE} Hz or more, not {float(audio.rate):g}")
+        self._spectrum = Spectrum(float(audio.rate))
+        self.frame_length, self.hop_length = self._spectrum.length, round(audio.rate / FRAME_RATE)
+        return audio.derive(Axis("frequency", self._spectrum.hz, "Hz"))
+
+    def process(self, frames: np.ndarray) -> np.ndarray:
+        return self._spectrum(frames.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
+class _Boundaries(Node):
+    """Notes from spectra and pitches. A channel's voices are judged together, so it runs its channels itself."""
+
+    inputs = ("power", "f0")
+    outputs = ("notes", "onsets")
+
+    network = Parameter("live", choices=tuple(DELAYS), help="Which of the two networks decides.")
+    onset_threshold = Parameter(ONSET_THRESHOLD, help="How sure an onset must be.")
+    min_duration = Parameter(MIN_DURATION, unit="s", help="Shorter notes are left out.")
+
+    def prepare(self, power: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
+        channels = power.shape[:-1]
+        if f0.fields or f0.unit not in ("Hz", "") or f0.kind in ("audio", "probability"):
+            raise ParameterError('its input "f0" takes a pitch in Hz, such as the port "f0" of a tracker')
+        if f0.shape[: len(channels)] != channels or len(f0.shape) > len(channels) + 1:
+            raise ParameterError(
+                f"a pitch with the leading axes {f0.shape} does not fit sound with {channels}; track the same channels"
+            )
+        count = int(np.prod(channels))
+        self._voices, self._hz, self._rate = f0.channels // count, power.axes[-1].values, float(power.rate)
+        self._cues = [Cues(self._hz, self._voices) for _ in range(count)]
+        self._segmenters = [Segmenter(load_weights(self.network), self.network, self._voices) for _ in range(count)]
+        self.lookahead = self._segmenters[0].delay / self._rate
+        fields = {"pitch": "Hz", "velocity": ""} | ({"channel": ""} if channels else {})
+        self._specs = {"notes": power.derive_events("notes", end="s", **fields), "onsets": power.derive_events(**fields)}
+        return self._specs
+
+    def process(self, power: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
+        self._feed(power, f0)
+        return self._found()
+
+    def flush(self) -> dict[str, np.ndarray]:
+        count, frames = len(self._segmenters), self._segmenters[0].delay
+        self._feed(np.zeros((count, len(self._hz), frames)), np.zeros((count, self._voices, frames)))
+        for segmenter in self._segmenters:
+            segmenter.close()
+        return self._found()
+
+    def _feed(self, power: np.ndarray, f0: np.ndarray) -> None:
+        spectra = power.reshape(-1, *power.shape[-2:])
+        pitches = np.where(np.isfinite(f0), f0, 0.0).reshape(len(spectra), self._voices, -1)
+        for cues, segmenter, spectrum, hz in zip(self._cues, self._segmenters, spectra, pitches, strict=True):
+            evidence, decibels = cues.process(hz, spectrum.T)
+            segmenter.process(evidence, hz, decibels, self.onset_threshold)
+
+    def _found(self) -> dict[str, np.ndarray]:
+        onsets, notes = zip(*(segmenter.collect() for segmenter in self._segmenters), strict=True)
+        shortest = round(self.min_duration * FRAME_RATE, 6)
+        kept = [[note for note in channel if note.stop - note.start >= shortest] for channel in notes]
+        return {"notes": self._events("notes", kept), "onsets": self._events("onsets", list(onsets))}
+
+    def _events(self, port: str, channels: list[list[Note]]) -> np.ndarray:
+        spec = self._specs[port]
+        rows = [(*note, channel) for channel, notes in enumerate(channels) for note in notes]
+        if not rows:
+            return spec.empty()
+        start, stop, pitch, velocity, channel = np.transpose(rows)
+        columns = {"time": start / self._rate, "end": stop / self._rate, "pitch": pitch}
+        columns |= {"velocity": velocity, "channel": channel}
+        return spec.events(**{name: columns[name] for name in spec.fields})
