@@ -122,7 +122,7 @@ def label_singing(y: np.ndarray) -> Clip:
 def read(folder: Path) -> dict[str, np.ndarray]:
     sounds = {path.stem: soundfile.read(path, dtype="float32", always_2d=True)[0] for path in folder.glob("*.flac")}
     if not sounds:
-        raise SystemExit(f"{folder} has no FLAC files; docs/multipitch-model-card.md says what belongs there")
+        raise SystemExit(f"{folder} has no FLAC files; docs/music-model-card.md says what belongs there")
     return {name: sounds[name][:, 0] for name in sorted(sounds)}
 
 

@@ -11,11 +11,12 @@ from . import layout
 from .layout import PITCH_BINS
 
 Weights = Mapping[str, np.ndarray]
+WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 
 
 @cache
 def load_weights() -> Weights:
-    with np.load(Path(__file__).with_name("weights.npz"), allow_pickle=False) as archive:
+    with np.load(WEIGHTS_FILE, allow_pickle=False) as archive:
         return {name: archive[name].astype(np.float32) for name in archive.files}
 
 

@@ -14,9 +14,13 @@ DELAYS = {"live": 3, "patient": 28}  # frames by which each network's answer tra
 Weights = Mapping[str, np.ndarray]
 
 
+def weights_file(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.npz")
+
+
 @cache
 def load_weights(name: str) -> Weights:
-    with np.load(Path(__file__).with_name(f"{name}.npz"), allow_pickle=False) as archive:
+    with np.load(weights_file(name), allow_pickle=False) as archive:
         return {key: archive[key].astype(np.float32) for key in archive.files}
 
 
