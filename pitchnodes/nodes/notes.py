@@ -9,12 +9,12 @@ from ..dsp.notes.decide import Note
 from ..dsp.notes.network import DELAYS, load_weights
 from ..dsp.notes.stream import Segmenter
 from ..errors import ParameterError
-from ..graph import Axis, Composite, Node, Parameter, StreamSpec
+from ..graph import Axis, Composite, Node, Parameter, Sink, StreamSpec
 from .multipitch import LOWEST_RATE, MultiPitchTracker
 from .pitch import check_range
 from .tracker import PitchTracker
 
-ONSET_THRESHOLD = 0.3  # chosen by `python -m training.transcription settings`
+ONSET_THRESHOLD = 0.4  # chosen by `python -m training.transcription settings`
 MIN_DURATION = 0.04
 _PATIENT_FROM = 0.35  # seconds of look-ahead
 
@@ -37,6 +37,8 @@ class NoteSegmenter(Composite):
     onsets
         Events with ``time``, and the ``pitch`` and ``velocity`` of the note's first 40 ms.
         Each comes ``lookahead`` after its note began.
+    f0 (optional)
+        The pitch track that the notes were found in.
 
     Examples
     --------
@@ -46,6 +48,8 @@ class NoteSegmenter(Composite):
     >>> found["onsets"]["pitch"].round().tolist(), found["notes"]["pitch"].round().tolist()
     ([220.0, 247.0, 277.0], [220.0, 247.0])
     """
+
+    optional_outputs = ("f0",)
 
     fmin = Parameter(65.0, min=20.0, max=4200.0, unit="Hz", log=True, help="Lowest pitch to search.")
     fmax = Parameter(1100.0, min=20.0, max=8400.0, unit="Hz", log=True, help="Highest pitch to search.")
@@ -66,16 +70,16 @@ class NoteSegmenter(Composite):
         boundaries = _Boundaries(
             network=network, onset_threshold=self.onset_threshold, min_duration=self.min_duration, name=self.name
         )
-        spectra = _Spectra(name=self.name)
-        if f0 is not None:
-            return f0 >> boundaries["f0"], audio >> spectra >> boundaries
+        pitch, out = audio >> self._tracker(network)["f0"] if f0 is None else f0, Sink()
+        return pitch >> boundaries["f0"], pitch >> out["f0"], audio >> _Spectra(name=self.name) >> boundaries >> out
+
+    def _tracker(self, network: str) -> Node:
+        """It gets the look-ahead that the network leaves."""
         left = self.lookahead and round(self.lookahead - (DELAYS[network] + 1) / FRAME_RATE, 6)
         settings: dict[str, Any] = {"fmin": self.fmin, "fmax": self.fmax, "lookahead": left, "name": self.name}
         if self.max_voices > 1:
-            tracker: Node = MultiPitchTracker(max_voices=self.max_voices, **settings)
-        else:
-            tracker = PitchTracker(**settings)
-        return audio >> tracker["f0"] >> boundaries["f0"], audio >> spectra >> boundaries
+            return MultiPitchTracker(max_voices=self.max_voices, **settings)
+        return PitchTracker(**settings)
 
 
 class _Spectra(Node):
@@ -119,7 +123,10 @@ class _Boundaries(Node):
         self._segmenters = [Segmenter(load_weights(self.network), self.network, self._voices) for _ in range(count)]
         self.lookahead = self._segmenters[0].delay / self._rate
         fields = {"pitch": "Hz", "velocity": ""} | ({"channel": ""} if channels else {})
-        self._specs = {"notes": power.derive_events("notes", end="s", **fields), "onsets": power.derive_events(**fields)}
+        self._specs = {
+            "notes": power.derive_events("notes", end="s", **fields),
+            "onsets": power.derive_events(**fields),
+        }
         return self._specs
 
     def process(self, power: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:

@@ -28,7 +28,8 @@ def plain_salience(w, features, head):
     def past(name, x, dilation):
         taps = w[f"{name}.weight"]
         return w[f"{name}.bias"][:, None] + sum(
-            taps[:, :, t, b] @ moved(x, (taps.shape[2] - 1 - t) * dilation, b - 1) for t, b in np.ndindex(taps.shape[2:])
+            taps[:, :, t, b] @ moved(x, (taps.shape[2] - 1 - t) * dilation, b - 1)
+            for t, b in np.ndindex(taps.shape[2:])
         )
 
     x = mix("harmonics", gather(features, layout.MULTIPLES)) + mix("register", layout.register()[None])

@@ -91,7 +91,9 @@ def test_praat_reads_text_grids(tmp_path):
     grid, found = praat.call("Read from file", str(tmp_path / "a.TextGrid")), []
     for tier in range(1, praat.call(grid, "Get number of tiers") + 1):
         for index in range(1, praat.call(grid, "Get number of intervals", tier) + 1):
-            row = [praat.call(grid, f"Get {what} of interval", tier, index) for what in ("start time", "end time", "label")]
+            row = [
+                praat.call(grid, f"Get {what} of interval", tier, index) for what in ("start time", "end time", "label")
+            ]
             found += [(tier, *row)] * bool(row[2])
     expected = [(1, 0.25, 0.75, "A3 +10"), (1, 0.75, 1.2, "A3 +0"), (1, 2.0, 2.4, "A4 +12"), (2, 1.0, 1.5, "E4 -20")]
     assert found == expected

@@ -68,7 +68,9 @@ def test_velocity_follows_level_as_general_midi_has_it():
 
 def test_live_a_note_begins_within_80_ms_and_ends_as_offline():
     keys, sr = [60, 62, 57, 64], 48000
-    y = np.pad(pn.signals.harmonic_complex(pn.signals.steps(librosa.midi_to_hz(keys), sr=sr, duration=2), sr=sr), sr // 2)
+    y = np.pad(
+        pn.signals.harmonic_complex(pn.signals.steps(librosa.midi_to_hz(keys), sr=sr, duration=2), sr=sr), sr // 2
+    )
     stream, heard, notes = pn.NoteSegmenter().stream(sr=sr), [], []
     for stop in range(240, len(y) + 1, 240):
         found = stream.push(y[stop - 240 : stop])

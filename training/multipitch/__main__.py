@@ -14,7 +14,7 @@ from training.multipitch import command, fit, validate
 
 
 def main() -> None:
-    arguments, training, held_out = command.begin(__doc__, steps=4500)
+    arguments, training, held_out = command.begin(__doc__, steps=3400)
     if arguments.job == "weights":
         fit.fit(training, arguments.folder, arguments.seed, arguments.steps)
         shutil.move(arguments.folder / "weights.npz", WEIGHTS_FILE)

@@ -124,7 +124,23 @@ def background(rng: Rng, stock: Stock, length: int, laboratory: bool) -> np.ndar
 
 def scene(rng: Rng, stock: Stock, frames: int, kind: str | None = None) -> Scene:
     kind = kind or str(rng.choice(list(KINDS), p=list(KINDS.values())))
-    return record(rng, stock, parts_of(rng, stock, kind, frames), kind)
+    parts = parts_of(rng, stock, kind, frames)
+    if kind != "noise" and rng.random() < (0.5 if kind == "singers" else 0.15):
+        parts = with_spill(rng, stock, parts)
+    return record(rng, stock, parts, kind)
+
+
+def with_spill(rng: Rng, stock: Stock, parts: list[Clip]) -> list[Clip]:
+    """Add faint music, as from headphones or the next room. It is no voice, even where the parts pause."""
+    frames = len(parts[0].f0)
+    if rng.random() < 0.6:
+        pause = rng.integers(frames // 4, frames)
+        gate = np.clip(np.abs(np.arange(frames) - pause - 40) / 4 - 10, 0, 1)
+        parts = [Clip(part.y * np.repeat(gate, FRAME), part.f0 * (gate > 0.1)) for part in parts]
+    spill = sum(part.y for part in parts_of(rng, stock, str(rng.choice(["struck", "ensemble", "song"])), frames)[:3])
+    loudest = max(np.std(part.y) for part in parts)
+    gain = loudest / (np.std(spill) + 1e-9) * 10 ** (rng.uniform(-40, -21) / 20)
+    return [*parts, Clip(gain * spill, np.zeros(frames))]
 
 
 def record(rng: Rng, stock: Stock, parts: list[Clip], kind: str) -> Scene:

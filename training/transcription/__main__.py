@@ -17,7 +17,7 @@ COUNTS = (1500, 200)  # examples for training and for validation
 
 
 def main() -> None:
-    arguments, *stocks = command.begin(__doc__, steps=2000)
+    arguments, *stocks = command.begin(__doc__, steps=900)
 
     def make() -> list[list[examples.Example]]:
         return [

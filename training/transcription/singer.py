@@ -12,7 +12,14 @@ from pitchnodes.dsp.multipitch.layout import FRAME, SR
 from training.multipitch.parts import Note, Rng, add_harmonics, log_uniform, wander
 from training.multipitch.stock import Clip
 
-VOWELS = ((750, 1250, 2600), (500, 1850, 2550), (300, 2250, 3000), (480, 850, 2600), (330, 750, 2400), (520, 1400, 2500))
+VOWELS = (
+    (750, 1250, 2600),
+    (500, 1850, 2550),
+    (300, 2250, 3000),
+    (480, 850, 2600),
+    (330, 750, 2400),
+    (520, 1400, 2500),
+)
 WIDTHS = (110, 130, 200)  # Hz, of the three formants
 
 
@@ -173,7 +180,9 @@ def hissing(rng: Rng, decibels: np.ndarray) -> np.ndarray:
     noise = np.zeros((len(decibels), FRAME))
     for (span,) in ndimage.find_objects(ndimage.label(decibels > -70)[0]):
         low = log_uniform(rng, 300, 4500)
-        band = signal.lfilter(*signal.butter(1, (low, min(3 * low, 7800)), "bandpass", fs=SR), rng.standard_normal(noise[span].size))
+        band = signal.lfilter(
+            *signal.butter(1, (low, min(3 * low, 7800)), "bandpass", fs=SR), rng.standard_normal(noise[span].size)
+        )
         noise[span] = band.reshape(-1, FRAME) / band.std()
     gain = np.interp(np.arange(noise.size) / FRAME - 0.5, np.arange(len(decibels)), 10 ** (decibels / 20))
     return noise.ravel() * gain

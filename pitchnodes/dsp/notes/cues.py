@@ -10,7 +10,18 @@ from ..jit import kernel
 
 FRAME_RATE = 100
 WINDOW = 0.04  # seconds
-_EDGES = (40, 200, 420, 700, 1100, 1700, 2500, 3600, 5200, 7400)  # Hz; a band rises from one and falls to the next but one
+_EDGES = (
+    40,
+    200,
+    420,
+    700,
+    1100,
+    1700,
+    2500,
+    3600,
+    5200,
+    7400,
+)  # Hz; a band rises from one and falls to the next but one
 _BANDS = len(_EDGES) - 2
 _GROUPS = (1, 2, 4, 10)  # the last harmonic of each group whose level is a cue
 _LEVELS = _BANDS + len(_GROUPS) + 1  # the last is that of all these harmonics

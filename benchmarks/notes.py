@@ -1,0 +1,85 @@
+"""Note F1, speed and live delay of `pn.notes`, beside SwiftF0 and basic-pitch where they are installed.
+
+python benchmarks/notes.py CORPUS
+"""
+
+import sys
+from functools import partial
+from pathlib import Path
+
+import common
+import music
+import numpy as np
+from mir_eval.transcription import match_notes
+from music import HOP, SR, Case
+
+import pitchnodes as pn
+
+# General MIDI program: the key around which it plays. Piano, two guitars, bass, violin, cello, trumpet and four winds.
+PLAYERS = {0: 64, 24: 57, 27: 60, 33: 45, 40: 70, 42: 50, 56: 67, 65: 63, 68: 71, 71: 64, 73: 74}
+
+
+def ours(y: np.ndarray, **options: float) -> np.ndarray:
+    return np.column_stack(pn.notes(y, fmin=65, fmax=1100, sr=SR, **options))
+
+
+def swift(y: np.ndarray) -> np.ndarray:
+    from swift_f0 import segment_notes
+    from tracker_peers import _swift
+
+    notes = segment_notes(_swift().detect(y, SR, 65, 1100))
+    return np.reshape([(note.start, note.end, note.pitch_hz) for note in notes], (-1, 3))
+
+
+def melodies() -> list[Case]:
+    """Twenty notes of a major scale for each instrument, some repeated, some joined and some detached."""
+    rng, cases = np.random.default_rng(0), []
+    for program, centre in PLAYERS.items():
+        keys = centre + rng.choice([-7, -5, -3, -1, 0, 2, 4, 5, 7], 20)
+        lengths = rng.choice([0.15, 0.3, 0.3, 0.6], 20)
+        starts = 0.3 + np.cumsum(lengths) - lengths
+        notes = np.c_[starts, starts + lengths * rng.choice([1, 0.95, 0.7], 20), music.to_hz(keys)]
+        cases.append((music.render(notes, program, rng), notes))
+    return cases
+
+
+def pairs(truth: np.ndarray, found: np.ndarray, offset_ratio: float | None = None) -> list[tuple[int, int]]:
+    # A semitone, because the labels of the singing run sharp.
+    sides = truth[:, :2], truth[:, 2], found[:, :2], found[:, 2]
+    return match_notes(*sides, pitch_tolerance=100, offset_ratio=offset_ratio)
+
+
+def count(truth: np.ndarray, found: np.ndarray) -> tuple[int, ...]:
+    return len(pairs(truth, found)), len(pairs(truth, found, 0.2)), len(found), len(truth)
+
+
+def live_delays(y: np.ndarray, truth: np.ndarray) -> list[float]:
+    """For each true note that is announced, the seconds from its labelled onset to the end of that block."""
+    stream, heard = pn.NoteSegmenter()["onsets"].stream(sr=SR), []
+    for stop in range(HOP, len(y), HOP):
+        heard += [(time, stop / SR, hz) for time, hz in stream.push(y[stop - HOP : stop])["onsets"][["time", "pitch"]]]
+    found = np.reshape(heard, (-1, 3))
+    return [found[k, 1] - truth[true, 0] for true, k in pairs(truth, found)]
+
+
+def main(corpus: Path) -> None:
+    sung = music.recordings(corpus / "solfege")
+    methods = {"notes": ours, "live": partial(ours, lookahead=0.06)}
+    chord_methods = {"notes": partial(ours, max_voices=6), "live": partial(ours, max_voices=6, lookahead=0.09)}
+    if music.installed("swift_f0"):
+        methods["SwiftF0"] = swift
+    if music.installed("basic_pitch"):
+        methods["basic-pitch"] = chord_methods["basic-pitch"] = music.basic_pitch_notes
+    music.compare(methods, {"sung": sung, "played": melodies()}, count)
+    music.compare(chord_methods, music.chord_pieces(), count)
+
+    delays = 1000 * np.concatenate([live_delays(*case) for case in sung[::3]])
+    print(f"live, a note is announced after {np.median(delays):.0f} ms; {np.mean(delays <= 80.5):.0%} within 80 ms")
+    y = np.concatenate([y for y, _ in sung])[: 20 * SR].astype(np.float32)
+    track = partial(pn.track, y, fmin=65, fmax=1100, sr=SR, hop_length=HOP)
+    times = common.best_times({"notes": partial(ours, y), "track": track})
+    print(f"notes costs {times['notes'] / times['track']:.2f} times as much as track")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
