@@ -1,4 +1,4 @@
-"""Shared by the benchmarks of chords and notes: a peer, a synthesiser and a table. Notes are rows of start, stop and Hz."""
+"""Shared by the benchmarks of chords and notes. Notes are rows of start, stop and Hz."""
 
 import contextlib
 import importlib.util

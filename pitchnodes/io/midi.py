@@ -27,7 +27,7 @@ def to_midi(hz: np.ndarray) -> np.ndarray:
 
 
 def keys_of(notes: np.ndarray, tuning: float | None) -> np.ndarray:
-    """The nearest keys. An unknown tuning is the circular mean of the notes' offsets, in which long notes count more."""
+    """The nearest keys. An unknown tuning is the circular mean of the notes' offsets, weighted by their lengths."""
     pitches = to_midi(notes[:, 2])
     if tuning is None:
         weights = np.minimum(notes[:, 1] - notes[:, 0], 1.0)

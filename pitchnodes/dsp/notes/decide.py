@@ -59,9 +59,9 @@ class Decider:
         self._frame += 1
         before, now, after = self._recent
         peak = now.onset > threshold and before.onset < now.onset >= after.onset
-        if self._start is not None and self._frame - self._start >= SHORTEST:
-            if peak or max(now.sounding, after.sounding) < 0.5:
-                self.close()
+        silent = max(now.sounding, after.sounding) < 0.5
+        if self._start is not None and self._frame - self._start >= SHORTEST and (peak or silent):
+            self.close()
         if self._start is None and (peak or now.sounding > _SURE and now.onset >= after.onset):
             known = [hz for hz in (after.coming_hz, now.coming_hz, after.hz, now.hz) if hz > 0]
             if known:
