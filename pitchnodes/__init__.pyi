@@ -74,6 +74,7 @@ from .nodes.loop_picker import LoopPicker as LoopPicker
 from .nodes.mixing import Gain as Gain
 from .nodes.mixing import Mix as Mix
 from .nodes.multipitch import MultiPitchTracker as MultiPitchTracker
+from .nodes.notes import NoteSegmenter as NoteSegmenter
 from .nodes.osc import OSCSender as OSCSender
 from .nodes.pitch_path import PitchPath as PitchPath
 from .nodes.pitch_refiner import PitchRefiner as PitchRefiner
