@@ -12,6 +12,7 @@ from .functions.correlogram import correlogram as correlogram
 from .functions.correlogram import correlogram_pitch as correlogram_pitch
 from .functions.correlogram import theoretical_correlogram as theoretical_correlogram
 from .functions.multipitch import multipitch as multipitch
+from .functions.notes import notes as notes
 from .functions.pmhll import pmhll as pmhll
 from .functions.track import track as track
 from .functions.track_f0 import track_f0 as track_f0
