@@ -35,6 +35,7 @@ from .graph import node as node
 from .graph.block import load_result as load_result
 from .io.closures import save_closures as save_closures
 from .io.microphone import Microphone as Microphone
+from .io.notes import save_notes as save_notes
 from .io.tracks import load_track as load_track
 from .io.tracks import save_track as save_track
 from .io.tracks import score_track as score_track
