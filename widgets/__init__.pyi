@@ -3,6 +3,7 @@ from .live.view import View as View
 from .plots.static import plot as plot
 from .plots.static import plot_curves as plot_curves
 from .plots.static import save_html as save_html
+from .tools.editor import PitchEditor as PitchEditor
 from .tools.explorer import explore as explore
 from .tools.inspector import Inspector as Inspector
 from .tools.lab import PMHLLLab as PMHLLLab
