@@ -10,6 +10,8 @@ import pytest
 from surface import MODULES, surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("surface-*.json"))
+# Changes that break no program, as the test words them, each with its reason.
+ACCEPTED: dict[str, str] = {}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -111,8 +113,8 @@ def breaks(released, current):
 def test_all_that_was_released_is_still_there():
     current = surface()
     assert RELEASES
-    found = [f"{path.stem}: {text}" for path in RELEASES for text in breaks(json.loads(path.read_text()), current)]
-    assert not found, "\n".join(found)
+    found = {text for path in RELEASES for text in breaks(json.loads(path.read_text()), current)}
+    assert sorted(found) == sorted(ACCEPTED)
 
 
 def bank(described):
