@@ -17,6 +17,9 @@ _SIGNIFICANT = 4.0  # a harmonic counts once its power is this many times its es
 _GUIDING = 12.0  # it steers only from here, or chance harmonics would hold the phase where they were found
 _GONE = 0.3  # the gain at which the hum has ended
 _GONE_FRAMES = 6
+_AGREEMENT = 0.6  # a harmonic that shows less than this share of its model speaks for a break
+_BROKEN = 6.0
+_BREAK_FRAMES = 15
 
 
 class Piece(NamedTuple):
@@ -60,14 +63,14 @@ class Fit:
         self._gain = np.pad(self._gain, ((0, 0), (0, stop - self.stop)), "edge")
         self.stop = stop
         self._refine()
-        absent = _leading_count(self._absent()[::-1])
-        if absent >= _GONE_FRAMES or self.is_empty:
+        absent = self._foreign_frames(-1)
+        if absent or self.is_empty:
             self.open_end = False
             self.keep(self.first, max(self.first + 1, self.stop - absent))
 
     def extend_back(self, oldest: int, step: int) -> None:
         """Take in older frames for as long as the hum is in them."""
-        while self.first > oldest and _leading_count(self._absent()) < _GONE_FRAMES:
+        while self.first > oldest and not self._foreign_frames(1):
             first = max(oldest, self.first - step)
             lead = self._lead_at(np.arange(first, self.first + 1))
             self._lines = np.concatenate([self._measure(first, lead)[:, :-1], self._lines], axis=1)
@@ -75,7 +78,7 @@ class Fit:
             self._gain = np.pad(self._gain, ((0, 0), (self.first - first, 0)), "edge")
             self.first = first
             self._refine()
-        self.keep(min(self.first + _leading_count(self._absent()), self.stop - 1), self.stop)
+        self.keep(min(self.first + self._foreign_frames(1, fewest=1), self.stop - 1), self.stop)
         self.open_start = self.first == 0
 
     def keep(self, first: int, stop: int) -> None:
@@ -128,9 +131,16 @@ class Fit:
         """``exp(1j * k * phase)``, shaped (frames, harmonics)."""
         return np.cumprod(np.broadcast_to(np.exp(1j * phase)[:, None], (len(phase), len(self._numbers))), axis=1)
 
-    def _absent(self) -> np.ndarray:
+    def _foreign_frames(self, direction: int, fewest: int = _GONE_FRAMES) -> int:
+        """How many of the first (1) or last (-1) frames lack this hum: it has faded, or an edit has moved it."""
+        edge = np.arange(len(self._lead))[::direction][:_BREAK_FRAMES]
+        model = self._gain[:, edge, None] * self._amplitude[:, None] * self._turns(self._lead[edge])
+        # Here all harmonics count alike. In the fit, the few that still agree by chance would outweigh the others.
+        shortfall = _AGREEMENT * squared(model) - (self._lines[:, edge] * model.conj()).real
+        doubt = (shortfall / (self._heard[:, edge] + squared(model) + TINY)).sum(axis=2).mean(axis=0).cumsum()
         power = squared(self._amplitude).sum(axis=1)
-        return power @ self._gain <= _GONE * power.sum()
+        faded = _leading_count((power @ self._gain <= _GONE * power.sum())[::direction])
+        return max(faded if faded >= fewest else 0, 1 + int(doubt.argmax()) if doubt.max() > _BROKEN else 0)
 
     def _refine(self) -> None:
         """Improve the amplitudes, the phase and the gain, once each."""
