@@ -48,6 +48,7 @@ def test_a_box_finds_the_pitch_in_it_and_leaves_silence_unvoiced(show):
     page = show(pw.PitchEditor(SOUND, SR, track=(np.arange(301) / 100, np.full(301, 440))))
     page.send("select", start=1.0, stop=2.8, low=180.0, high=260.0)
     page.press("Track in box")
+    assert not page.view._message.value
     np.testing.assert_allclose(f0(page.view, 1, 1.95), 220, rtol=0.005)
     assert np.isnan(f0(page.view, 2.1, 2.8)).all()
     assert set(f0(page.view, 0, 1)) == set(f0(page.view, 2.8, 4)) == {440}
@@ -127,7 +128,7 @@ def test_the_code_loads_what_is_seen_and_the_tone_follows_an_edit(show):
     page.view._transport.menu.value = "Tone"
     page.press("Play")
     tone, sr = page.heard()
-    assert np.abs(np.fft.rfft(tone[0, sr // 2 : sr // 2 + sr])).argmax() == 440
+    assert np.abs(np.fft.rfft(tone[0, SR // 2 : SR // 2 + SR])).argmax() == 440 and sr == SR
 
 
 @pytest.mark.parametrize(

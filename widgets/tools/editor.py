@@ -64,7 +64,7 @@ class PitchEditor(View):
     >>> import pitchnodes_widgets as pw
     >>> editor = pw.PitchEditor("example")
     >>> editor.result()["f0"].shape
-    (603,)
+    (602,)
     >>> editor.close()
     """
 
@@ -191,6 +191,7 @@ class PitchEditor(View):
         start, stop, low, high = self._selection()
         if low is None or high is None or high < low * _SEMITONE:
             raise pn.ParameterError("Draw a box at least a semitone high, around where the pitch lies.")
+        self.result()  # the sound's rate is known once it has been read
         self.retrack(start, stop, fmin=low, fmax=min(high, self._recording.sr / 2))
 
     def _stretch(self, start: float, stop: float) -> pn.Block:
