@@ -6,7 +6,6 @@ parser, so they import what is heavy only inside ``main``.
 
 import argparse
 import importlib
-import importlib.util
 import os
 import sys
 from collections.abc import Sequence
@@ -21,8 +20,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pitchnodes {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name in COMMANDS:
-        if importlib.util.find_spec(f".{name}", __name__) is None:
-            continue
         module = importlib.import_module(f".{name}", __name__)
         # Abbreviations would stop working as soon as a later version adds a similar flag.
         command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import os
 from pathlib import Path
+from typing import Any
 
 from ..errors import FileError, ParameterError
 from ..graph import Block
@@ -21,7 +22,7 @@ def track(arguments: argparse.Namespace) -> int:
         if getattr(arguments, flag) is not None and arguments.method != "track":
             raise ParameterError(f"--{flag} works only with --method track")
     destination = choose_destination(arguments, TRACK_FORMATS, format_of)
-    flags = vars(arguments) | {"format": destination.format}
+    flags: dict[str, Any] = vars(arguments) | {"format": destination.format}
     options = TrackOptions(**{field.name: flags[field.name] for field in dataclasses.fields(TrackOptions)})
     if arguments.plot and destination.is_folder:
         raise ParameterError("--plot draws one file; give one input, and let -o name a file, such as -o track.csv")

@@ -50,6 +50,8 @@ def track_f0(
     >>> round(float(np.median(track_f0(y, fmin="C2", fmax="C6", sr=16000))))
     220
     """
-    frames: dict[str, Any] = {"frame_length": frame_length, "hop_length": hop_length, "center": center}
-    f0, _, _ = track(y, fmin=fmin, fmax=fmax, sr=sr, fill_na=None, **frames)
-    return np.where(f0 > 0, f0, checked("fmin", fmin, type=float, unit="Hz"))
+    low, high = (checked(name, value, type=float, unit="Hz") for name, value in (("fmin", fmin), ("fmax", fmax)))
+    f0, _, _ = track(
+        y, fmin=low, fmax=high, sr=sr, frame_length=frame_length, hop_length=hop_length, center=center, fill_na=None
+    )
+    return np.where(f0 > 0, f0, low)

@@ -207,8 +207,11 @@ def _add_sound(section: Section, layout: _Layout, size: int, plan: Plan, *, stat
     if encoding.tag in _MPEG_TAGS:
         plan_mpeg(sound, plan)
     elif encoding.tag == _PCM and encoding.channels and encoding.rate and 4 < encoding.block / encoding.channels <= 8:
-        shape = {"rate": encoding.rate, "channels": encoding.channels, "width": encoding.block // encoding.channels}
-        plan.parts.append((functools.partial(decode_wide_pcm, **shape, order=layout.size_format[0]), sound))
+        width, order = encoding.block // encoding.channels, layout.size_format[0]
+        decode = functools.partial(
+            decode_wide_pcm, rate=encoding.rate, channels=encoding.channels, width=width, order=order
+        )
+        plan.parts.append((decode, sound))
     elif stated:
         plan.parts.append((decode_any, section))
     else:
