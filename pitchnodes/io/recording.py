@@ -80,7 +80,9 @@ class Recording:
         return soundfile.SoundFile(place, "w", self._sr, self._channels, self.subtype, format=self._format)
 
     def _failure(self, error: Exception) -> FileError:
-        cause = getattr(error, "strerror", None) or f"{str(error).rstrip('.') or 'a write fell short'}; is the disk full?"
+        cause = (
+            getattr(error, "strerror", None) or f"{str(error).rstrip('.') or 'a write fell short'}; is the disk full?"
+        )
         return FileError(f"{self._path}: cannot write it: {cause}")
 
     def write(self, samples: np.ndarray) -> None:
