@@ -207,13 +207,13 @@ class PMHLLBank(Node):
         return self._ports([bank.snapshot() for bank in self._banks])  # a frame falls exactly on the end
 
     def _ports(self, channels: list[Fields]) -> dict[str, np.ndarray]:
-        def joined(field: str) -> np.ndarray:
-            rows = channels[0][field] if len(channels) == 1 else np.stack([fields[field] for fields in channels])
-            return rows.reshape(*self._shape, rows.shape[-1])
-
-        ports = {port: joined(field) for port, field in _DETAILS.items() if port in self.wanted}
+        fields = channels[0]
+        if len(self._shape) != 1 or len(channels) > 1:
+            stacked = {name: np.stack([channel[name] for channel in channels]) for name in fields}
+            fields = {name: rows.reshape(*self._shape, rows.shape[-1]) for name, rows in stacked.items()}
+        ports = {port: fields[name] for port, name in _DETAILS.items() if name in fields}
         if "strobes" in ports:
             ports["strobes"] = ports["strobes"] == 0
-        ports["f0"] = self._sr / joined("period")
-        ports["hnr"] = np.log(joined("hnr") + 1e-10) * (10 / math.log(10))
+        ports["f0"] = self._sr / fields["period"]
+        ports["hnr"] = np.log(fields["hnr"] + 1e-10) * (10 / math.log(10))
         return ports

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..simd import LANES
-from .loops import DETAIL, FRAME, STATE, Coefficients, Guide, Line, Recording, run_loops
+from .loops import DETAIL, STATE, Coefficients, Guide, Line, Recording, run_loops
 
 Fields = dict[str, np.ndarray]  # each (loops, time)
 FRAME_FIELDS = ("period", "hnr")
@@ -74,21 +74,21 @@ class LoopBank:
         """Run the loops over ``samples``."""
         line = Line(np.concatenate([self._past, samples], dtype=np.float32), len(self._past), self.position)
         groups, first = len(self._state), -self.position % self._hop
-        frames = np.empty((len(range(first, len(samples), self._hop)), groups), FRAME)
+        shape = len(range(first, len(samples), self._hop)), groups * LANES
         details = np.empty((len(samples), groups), DETAIL) if self._details else self._no_details
-        run_loops(line, guide, self._state, self._images, coefficients, Recording(frames, first, self._hop, details))
+        recording = Recording(np.empty(shape, np.float32), np.empty(shape, np.float32), first, self._hop, details)
+        run_loops(line, guide, self._state, self._images, coefficients, recording)
         self.position += len(samples)
         self._past = line.samples[len(samples) :].copy()
-        return self._read(frames, details)
+        return self._read(recording.periods, recording.hnrs, details)
 
     def snapshot(self) -> Fields:
         """One frame that shows the loops as the last sample left them."""
-        return self._read(self._state[None], self._no_details)
+        return self._read(self._state["period"].reshape(1, -1), self._state["hnr"].reshape(1, -1), self._no_details)
 
-    def _read(self, frames: np.ndarray, details: np.ndarray) -> Fields:
-        fields = {}
-        for names, records in ((FRAME_FIELDS, frames), (self._details, details)):
-            for name in names:
-                groups = records[name][..., : self._loops].transpose(1, 2, 0).copy()  # a lone loop skips spare lanes
-                fields[name] = groups.reshape(len(groups) * groups.shape[1], len(records))[: self._loops]
+    def _read(self, periods: np.ndarray, hnrs: np.ndarray, details: np.ndarray) -> Fields:
+        fields = {"period": periods.T[: self._loops].copy(), "hnr": hnrs.T[: self._loops].copy()}
+        for name in self._details:
+            groups = details[name][..., : self._loops].transpose(1, 2, 0).copy()  # a lone loop skips spare lanes
+            fields[name] = groups.reshape(len(groups) * groups.shape[1], len(details))[: self._loops]
         return fields

@@ -17,12 +17,12 @@ from ..simd import (
     maximum,
     minimum,
     square_root,
+    store,
     store_pairs,
     truncate,
 )
 
 # "plus" belongs to the period-constructive comb, and "minus" to the period-suppressive one.
-FRAME = lane_record("period", "hnr")
 DETAIL = lane_record("since_strobe", "plus", "minus", "image_plus", "image_minus")
 STATE = lane_record(
     *("period", "frequency", "shortest", "longest"),
@@ -77,7 +77,8 @@ class Guide(NamedTuple):
 
 
 class Recording(NamedTuple):
-    frames: np.ndarray  # (frames, groups) of FRAME
+    periods: np.ndarray  # (frames, groups * LANES)
+    hnrs: np.ndarray  # the same
     first: int  # the new sample that gives the first frame
     hop: int
     details: np.ndarray  # (samples, groups) of DETAIL, or empty
@@ -126,7 +127,9 @@ def run_loops(
             _measure_hnr(fields(state, group))
         if n == next_frame:
             for group in range(groups):
-                _record_frame(fields(state, group), fields(recording.frames, frame * groups + group))
+                loop, at = fields(state, group), (frame * groups + group) * LANES
+                store(recording.periods, at, loop.period)
+                store(recording.hnrs, at, loop.hnr)
             frame += 1
             next_frame += recording.hop
         if len(recording.details):
@@ -237,11 +240,6 @@ def _measure_hnr(loop: Any) -> None:
     loop.power_plus, loop.power_minus = harmonic, noise
     ratio = minimum(harmonic, HIGHEST_HNR * noise) / noise
     loop.hnr += loop.smoothing_share * (ratio - loop.hnr)
-
-
-@inlined
-def _record_frame(loop: Any, frame: Any) -> None:
-    frame.period, frame.hnr = loop.period, loop.hnr
 
 
 @inlined
