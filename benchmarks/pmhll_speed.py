@@ -1,4 +1,4 @@
-"""The PM-HLL bank against the literal loop, and pn.pmhll against Praat.
+"""The PM-HLL bank against the literal loop, the steered nodes against real time, and pn.pmhll against Praat.
 
 python benchmarks/pmhll_speed.py [CORPUS]
 """
@@ -41,6 +41,24 @@ def pitch_against_praat(corpus: Path | None) -> None:
     print(f"30 s of speech: Praat {praat:.0f} ms, pn.pmhll {ours:.0f} ms, {praat / ours:.1f} times as fast")
 
 
+def steered_nodes(seconds: int = 5, sr: int = 44100) -> None:
+    pitches = [131, 196, 247, 330]
+    sound = pn.signals.chord(pitches, sr=sr, duration=seconds, noise=0.05)
+    known = np.repeat(np.array(pitches, float)[:, None], 100 * seconds, axis=1)
+
+    def follow_the_chord() -> None:
+        bank = pn.PMHLLBank()
+        pn.Graph(pn.Source(sound, sr) >> bank >> pn.Sink(), pn.Source(known, 100) >> bank["guide"]).run(progress=False)
+
+    jobs = {
+        "four guided loops": follow_the_chord,
+        "Harmonicity": lambda: pn.Harmonicity(f0=196).stream(sr=sr).push(sound),
+    }
+    for name, time in best_times(jobs).items():
+        print(f"{name} at 44.1 kHz: {seconds / time:.0f} times real time")
+
+
 if __name__ == "__main__":
     bank_against_literal()
+    steered_nodes()
     pitch_against_praat(Path(sys.argv[1]) if len(sys.argv) > 1 else None)

@@ -145,8 +145,8 @@ def theoretical_correlogram(
 
 def pitch_chain(
     *,
-    fmin: float,
-    fmax: float,
+    fmin: float | str,
+    fmax: float | str,
     sr: float,
     hop_length: int,
     frame_length: int = 2048,
@@ -170,8 +170,8 @@ def pitch_chain(
 def correlogram_pitch(
     y: ArrayLike,
     *,
-    fmin: float,
-    fmax: float,
+    fmin: float | str,
+    fmax: float | str,
     sr: float = 22050,
     frame_length: int = 2048,
     hop_length: int | None = None,

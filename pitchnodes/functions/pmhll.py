@@ -15,8 +15,8 @@ def pitch_chain(*, fmin: float, fmax: float, sr: float, hop_length: int) -> PMHL
 def pmhll(
     y: ArrayLike,
     *,
-    fmin: float,
-    fmax: float,
+    fmin: float | str,
+    fmax: float | str,
     sr: float = 22050,
     frame_length: int = 2048,
     hop_length: int | None = None,
@@ -24,7 +24,7 @@ def pmhll(
     fill_na: float | None = np.nan,
     step: float = 1.3,
     harmonics: int = 14,
-    bandwidth: float | None = None,
+    bandwidth: float | str | None = None,
     threshold: float = 0.5,
 ) -> PitchResult:
     """Pitch from a scanning bank of period-modulated harmonic locked loops, shaped as ``librosa.pyin``.

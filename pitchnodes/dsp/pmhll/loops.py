@@ -149,7 +149,7 @@ def _restart(loop: Any, period: float) -> None:
 
 
 @inlined
-def _stay_near(loop: Any, period: float, leeway: float) -> None:
+def _stay_near(loop: Any, period: float, leeway: np.float32) -> None:
     """This cannot leave the loop's range, as both its period and the guide's lie inside."""
     loop.period = maximum(minimum(loop.period, period * leeway), period / leeway)
 
@@ -176,7 +176,7 @@ def _run_combs(loop: Any, samples: np.ndarray, now: int, sample: float) -> None:
 
 
 @inlined
-def _strobe(loop: Any, level: float, last_place: float) -> None:
+def _strobe(loop: Any, level: np.float32, last_place: np.float32) -> None:
     """Equations 2 and 3. A strobe point is where the phase has reached 1."""
     phase, frequency = loop.phase, 1 / loop.period
     loop.frequency = frequency
@@ -187,7 +187,7 @@ def _strobe(loop: Any, level: float, last_place: float) -> None:
 
 
 @inlined
-def _cut_treble(loop: Any, gain: float) -> None:
+def _cut_treble(loop: Any, gain: np.float32) -> None:
     share = loop.treble_share
     loop.treble_plus = _approach(loop.treble_plus, loop.plus, share)
     loop.treble2_plus = _approach(loop.treble2_plus, loop.treble_plus, share)
@@ -198,7 +198,7 @@ def _cut_treble(loop: Any, gain: float) -> None:
 
 
 @inlined
-def _cut_bass(loop: Any, cut: float) -> None:
+def _cut_bass(loop: Any, cut: np.float32) -> None:
     last_plus, last_minus = loop.bass_plus, loop.bass_minus
     loop.bass_plus = _approach(last_plus, loop.plus, loop.bass_share)
     loop.bass_minus = _approach(last_minus, loop.minus, loop.bass_share)
@@ -207,7 +207,7 @@ def _cut_bass(loop: Any, cut: float) -> None:
 
 
 @inlined
-def _stabilise(loop: Any, images: np.ndarray, origin: int, share: float) -> None:
+def _stabilise(loop: Any, images: np.ndarray, origin: int, share: np.float32) -> None:
     """Equation 4. The two images are interleaved, and are the real and imaginary parts of one signal."""
     place = loop.image_start + 2 * loop.since_strobe
     plus, minus = load_pairs(images, origin, place)
