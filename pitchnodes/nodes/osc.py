@@ -5,6 +5,7 @@ import re
 import socket
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +78,7 @@ class _OSCWriter(Writer):
 
         self._node, self._builder = node, OscMessageBuilder
         self._socket: socket.socket | None = None
+        self._address: tuple[Any, ...] = ()
         self._has_warned = False
         self._connect()
 
