@@ -22,7 +22,6 @@ from ..live.runner import Inbox, tap
 from ..live.sounds import Together, Tone
 from ..live.sources import Folder, is_live, new_source, wants_microphone
 from ..live.transport import Selection, Transport
-from ..live.twin import analyse
 from ..live.view import View, described
 from ..plots import colours
 from ..plots.figures import Frame
@@ -35,8 +34,7 @@ from .given_track import on_frames, read_track
 _BEFORE = "before"
 _PIXELS = 1200
 _SEMITONE = 2 ** (1 / 12)
-# Inside a box the user vouches for the pitch, so a frame counts as voiced if half of its power is periodic.
-_LEAST_HNR_IN_A_BOX = 0.0
+_MARGIN_SECONDS = 0.5  # heard on each side of a box, so that its edges are not edges of the sound
 _HINT = "Drag over a stretch, or draw a box around where its pitch lies. Then correct it."
 
 
@@ -84,7 +82,7 @@ class PitchEditor(View):
         self._given_for = self._source.sound
         self._tracker = pn.PitchTracker(**{"lookahead": None} | settings)
         self._recording, self._inbox = Recording(), Inbox()
-        tracked = self._source >> self._tracker["f0", "f0_guess", "hnr"] >> tap(self._inbox)
+        tracked = self._source >> self._tracker["f0"] >> tap(self._inbox)
         super().__init__(pn.Graph(self._source >> tap(self._recording), tracked), live_inputs=False, folder=folder)
         self._storage = (BrowserStorage if hosts.published() else DiskStorage)(self._cannot_store)
         self._key = ""
@@ -133,16 +131,17 @@ class PitchEditor(View):
         self._write(frames.starts["f0"], moved)
 
     def retrack(self, start: float, stop: float, *, fmin: float | str, fmax: float | str) -> None:
-        """Track these seconds again, between ``fmin`` and ``fmax``. Frames with no periodic sound there stay unvoiced."""
+        """Track these seconds again, between ``fmin`` and ``fmax``. Frames with no pitch there are unvoiced."""
         frames = self._stretch(start, stop)
-        box = self._tracker.replace(fmin=fmin, fmax=fmax, follow="foreground")
-        sounds = {self._source: self._recording}
-        blocks = analyse(self.graph, sounds, (start, stop), lambda: True, {self._tracker: box.settings})
-        found = next(block for block in blocks or () if "f0" in block)
-        guess = found["f0_guess"]
-        is_periodic = (found["hnr"] > _LEAST_HNR_IN_A_BOX) & (box.fmin <= guess) & (guess <= box.fmax)
-        f0 = np.where(np.isnan(found["f0"]) & is_periodic, guess, found["f0"])
-        self._write(frames.starts["f0"], np.interp(frames.times, found.times, f0))
+        sr, first = self._recording.sr, frames.starts["f0"]
+        hop = round(sr / frames.specs["f0"].rate)
+        margin = math.ceil(_MARGIN_SECONDS * sr / hop)
+        sound = self._recording.read((first - margin) * hop, (first + len(frames.times) + margin) * hop)[0]
+        box: dict[str, Any] = {"fmin": fmin, "fmax": fmax, "sr": sr, "hop_length": hop}
+        f0 = pn.track(sound, **box)[0]
+        # The tracker gives nothing where it hears a stronger pitch outside the box, but the user has overruled it.
+        f0 = np.where(np.isnan(f0), pn.correlogram_pitch(sound, **box)[0], f0)
+        self._write(first, f0[margin : margin + len(frames.times)])
 
     def undo(self) -> None:
         """Take back the last edit. An edit after Undo drops nothing: undoing on brings the undone edits back."""
@@ -296,7 +295,7 @@ class PitchEditor(View):
         if (scene := self._scene()) is None:
             return None
         if self._sheet is None or self._sheet.specs != scene.block.specs:
-            labels = {"f0": Label("", "corrected")}
+            labels = {"f0": Label("", "pitch")}
             self._sheet = Sheet(scene.block.specs, labels, sound=True, pins={_BEFORE: colours.PINS[0]})
             self._canvas.show(self._sheet.layout, self._transport.watched(self._sheet.time))
         return self._transport.frame(self._sheet.time) | self._sheet.draw(scene, *self._transport.window, _PIXELS)
