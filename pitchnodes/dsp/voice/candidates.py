@@ -5,19 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from .source import ENVELOPE, PERIOD, PULSES
+from .source import COMING, ENVELOPE, PERIOD, POWER, PULSES
 
 CANDIDATE = np.dtype(
     [
         ("position", float),  # of the peak in the flow
         ("burst", float),  # the position of the envelope's peak beside it
-        ("size", float),  # of the peak in the flow
-        ("height", float),  # that, over the largest in its cycle
+        ("height", float),  # of the peak in the flow, over the largest in its cycle
+        ("power", float),  # of the sound
+        ("coming", float),  # the greatest power just ahead
         ("period", float),  # of the nearest voiced sound; 0 if none is near
         ("distance", float),  # to that sound, as a share of the furthest that counts
         ("salience", float),  # dB by which the envelope exceeds its mean over the cycles beside it
         ("prominence", float),  # the same over the longest period; -inf unless the envelope peaks here
-        ("loudest", float),  # the largest size in the voiced sound just past, fading with time
+        ("loudest", float),  # the greatest power in the voiced sound just past, fading with time
         ("last_voiced", float),  # the position of the latest voiced candidate
         ("anchor", float),  # whichever of the two positions the path goes by
         ("score", float),  # of the best path that ends here
@@ -116,7 +117,7 @@ def find_candidates(rows: np.ndarray, origin: int, start: int, stop: int, spans:
         candidate = out[count]
         candidate.position = n + origin + _vertex(pulses, n)
         candidate.burst = top + origin + _vertex(envelope, top)
-        candidate.size = pulses[n]
+        candidate.power, candidate.coming = rows[POWER, n + spans.beside] + 1e-300, rows[COMING, n]
         candidate.height = height
         candidate.period = min(period, spans.widest)
         candidate.voiced = periods[n] > 0

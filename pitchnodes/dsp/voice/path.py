@@ -19,14 +19,15 @@ class Weights(NamedTuple):
 
     threshold: float  # dB of prominence at which a pulse counts by itself
     # Costs of a closure:
-    run: float = 1.6  # if it begins a run
+    run: float = 1.0  # if it begins a run
     lone: float = 1.5  # instead, if it counts by itself but follows voiced sound, as a plosive does
-    height: float = 2.4  # times what it lacks to the largest peak of its cycle
-    faintness: float = 0.07  # for each dB within `_FAINT`
+    height: float = 2.0  # times what it lacks to the largest peak of its cycle
+    faintness: float = 0.07  # for each dB below the voice around it, where the folds swing but may not close
+    faint_from: float = 4.0  # dB
     salience: float = -0.12  # for each dB, near voiced sound
     # The gain of a join at the tracked period, and its costs:
     cycle: float = 2.7
-    mistuning: float = 35.0  # times the square of its log ratio to the period
+    mistuning: float = 45.0  # times the square of its log ratio to the period
     unlikeness: float = 3.0  # times one less the correlation of the two cycles
     early: float = 0.4  # before the voiced sound
     late: float = -0.15  # after it
@@ -40,7 +41,6 @@ class Weights(NamedTuple):
 
 _WIDEST_MISTUNING = 1.6
 _MOST_CLEARANCE = 9.0  # dB; more does not make a join more certain
-_FAINT = 8.0, 35.0  # dB below the voice just past; as a voice dies away, the folds still swing but no longer close
 _APART = 0.6  # periods between any two closures, at least
 _ALONE = 0.1  # what a pulse above the threshold gains by itself
 
@@ -105,11 +105,11 @@ def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, sp
     """Find the best path to each candidate from `first` on. Candidate 0 lies beyond the reach of any join."""
     for i in range(first, len(candidates)):
         last, this = candidates[i - 1], candidates[i]
-        fading = np.exp((last.position - this.position) / spans.memory)
-        this.loudest = max(last.loudest * fading, this.size * this.voiced)
+        fading = np.exp(2 * (last.position - this.position) / spans.memory)
+        this.loudest = max(last.loudest * fading, this.power * this.voiced)
         this.last_voiced = this.position if this.voiced else last.last_voiced
-        faintness = min(max(20 * np.log10(this.loudest / this.size + 1e-9), _FAINT[0]), _FAINT[1]) - _FAINT[0]
-        cost = weights.faintness * faintness
+        faintness = 10 * np.log10(max(this.loudest, this.coming, this.power) / this.power)
+        cost = weights.faintness * max(faintness - weights.faint_from, 0.0)
         alone = this.prominence > weights.threshold and not (this.voiced or this.hisses)
         if alone:
             beginning = weights.lone * (this.position - this.last_voiced < spans.pause) - _ALONE

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import ndimage
 
 from ..decimation import Decimator, lowpass
 from ..jit import kernel
@@ -14,11 +15,14 @@ PULSES = 0  # the derivative of the glottal flow, turned so that each closure is
 ENVELOPE = 1  # the smoothed power of the residual
 SOUND = 2  # the sound with its resonances damped, so that a cycle holds little of the one before
 PERIOD = 3  # in samples; 0 where unvoiced
+POWER = 4  # of the sound, over about a cycle
+COMING = 5  # the greatest such power just ahead
 
 _RATE = 8000  # about; above 4 kHz the excitation of a voice is mostly noise
 _SPREAD = 0.00035  # seconds, the standard deviation of the window that smooths the envelope
 _LEVEL_WINDOW = 0.025  # seconds
 _PHASE_MEMORY, _PHASE_AHEAD = 2.0, 0.025  # seconds of voiced sound
+_POWER_WINDOW, _POWER_AHEAD = 0.012, 0.1  # seconds
 _UNVOICED_WEIGHT = 0.02  # enough for creak that comes before any pitch
 _FLOW = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
 # This filter changes so slowly that it treats neighbouring cycles alike.
@@ -33,6 +37,11 @@ def _analytic_taps(rate: float, seconds: float, gain: Callable[[np.ndarray], np.
     window = np.hanning(2 * half + 3)[1:-1]
     taps = np.fft.ifft(response)[np.arange(half, -half - 1, -1)] * window
     return taps - window * taps.sum() / window.sum()
+
+
+def _mean_taps(rate: float, seconds: float) -> np.ndarray:
+    window = np.hanning(2 * round(seconds * rate / 2) + 3)[1:-1]
+    return window / window.sum()
 
 
 class _AnalyticFilter:
@@ -93,22 +102,27 @@ class GlottalSource:
         half = int(4 * _SPREAD * rate) + 1
         bell = np.exp(-0.5 * (np.arange(-half, half + 1) / (_SPREAD * rate)) ** 2)
         self._envelope_filter = Decimator(bell, 1, -self._residual_filter.reach)
-        window = np.hanning(2 * round(_LEVEL_WINDOW * rate / 2) + 3)
-        self._level_filter = Decimator(window / window.sum(), 1, -self._flow_filter.reach)
-        self._ahead = round(_PHASE_AHEAD * rate)
+        self._level_filter = Decimator(_mean_taps(rate, _LEVEL_WINDOW), 1, -self._flow_filter.reach)
+        rumble = _mean_taps(rate, _LEVEL_WINDOW)
+        self._high_pass = Decimator((np.arange(len(rumble)) == len(rumble) // 2) - rumble, 1, self._decimator.start)
+        self._power_filter = Decimator(_mean_taps(rate, _POWER_WINDOW), 1, self._high_pass.start)
+        self._ahead, self._coming = round(_PHASE_AHEAD * rate), round(_POWER_AHEAD * rate)
         self._phase = np.zeros(1, complex)
 
         origin = -round(history * rate) - self._ahead
-        self.rows = Tape(origin, -self._ahead, (4,))
+        self.rows = Tape(origin, -self._ahead, (6,))
         self._flow = Tape(origin, -self._flow_filter.reach, dtype=complex)
         self._level = Tape(origin, self._level_filter.start)
         self._envelope = Tape(origin, self._envelope_filter.start)
         self._sound = Tape(origin, self._sound_filter.start)
         self._period = Tape(origin, 0)
+        self._power = Tape(origin, self._power_filter.start)
         # How far, in positions, the sound and the pitch must have passed a column of `rows`.
         self.steering_reach = self._ahead + 1
         flow_reach = self._inverse.reach + self._flow_filter.reach + self._level_filter.reach + self._ahead
-        self.reach = max(flow_reach, self._damper.reach + self._sound_filter.reach) - self._decimator.start + 1
+        sound_reach = self._damper.reach + self._sound_filter.reach
+        power_reach = self._high_pass.reach + self._power_filter.reach + self._coming
+        self.reach = max(flow_reach, sound_reach, power_reach) - self._decimator.start + 1
 
     def steer(self, f0: np.ndarray) -> None:
         """Take the pitch at the next positions."""
@@ -121,6 +135,7 @@ class GlottalSource:
     def process(self, audio: np.ndarray) -> None:
         sound = self._decimator.process(audio)
         self._sound.append(self._sound_filter.process(self._damper.process(sound)[0]))
+        self._power.append(self._power_filter.process(self._high_pass.process(sound) ** 2))
         flow, residual = self._inverse.process(sound)
         flow, residual = self._flow_filter.process(flow), self._residual_filter.process(residual)
         self._flow.append(flow)
@@ -128,13 +143,16 @@ class GlottalSource:
         self._envelope.append(self._envelope_filter.process(residual.real**2 + residual.imag**2))
 
         start = self.rows.stop
-        stop = min(self._level.stop - self._ahead, self._period.stop - self._ahead, self._sound.stop)
+        steered = min(self._level.stop, self._period.stop) - self._ahead
+        stop = min(steered, self._sound.stop, self._power.stop - self._coming)
         if stop <= start:
             return
         level, period = (tape.read(start + self._ahead, stop + self._ahead) for tape in (self._level, self._period))
         forgetting = 1 / (_PHASE_MEMORY * self.rate)
         pulses = _turn(self._flow.read(start, stop + self._ahead), level, period, forgetting, self._phase)
-        others = self._envelope, self._sound, self._period
-        self.rows.append(np.array([pulses, *(tape.read(start, stop) for tape in others)]))
+        coming = ndimage.maximum_filter1d(self._power.read(start, stop + self._coming), self._coming + 1)
+        coming = coming[(self._coming + 1) // 2 :][: stop - start]
+        others = self._envelope, self._sound, self._period, self._power
+        self.rows.append(np.array([pulses, *(tape.read(start, stop) for tape in others), coming]))
         for tape in (self._flow, self._level, *others):
             tape.forget(stop)
