@@ -67,7 +67,7 @@ def excitation_events(
     units = checked("units", units, default="time", choices=("time", "samples"))
     if sparse and audio.ndim > 1:
         raise ParameterError("channels differ in their number of events; pass one channel, or use sparse=False")
-    node = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold)
+    node = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold, pitch_lookahead=None)
     port = "closures" if sparse else "salience"
     result = run_chain(node[port], audio, sr) if f0 is None else run_steered(node, audio, f0, sr, hop_length, port)
     if not sparse:

@@ -62,7 +62,7 @@ def measure_blocks(
     """The measures of one channel that comes in blocks, and the seconds that they describe."""
     fmin, fmax, start, end = check_settings(fmin=fmin, fmax=fmax, start=start, stop=stop)
     spec = StreamSpec.audio(sr)
-    records, rate = VoiceRecords(spec, False, fmin, fmax), float(spec.rate)
+    records, rate = VoiceRecords(spec, fmin, fmax), float(spec.rate)
     first, position = round(max(start - _CONTEXT, 0) * rate), 0
     for block in blocks:
         if position + len(block) > first:

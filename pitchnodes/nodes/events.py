@@ -5,7 +5,7 @@ import numpy as np
 from ..dsp.voice.closures import DEFAULT_THRESHOLD, ClosureFinder
 from ..graph import Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range
-from .steering import Steering
+from .steering import Steering, pitch_lookahead
 
 
 class ExcitationEvents(Node):
@@ -39,6 +39,7 @@ class ExcitationEvents(Node):
     threshold = Parameter(
         DEFAULT_THRESHOLD, min=1, max=30, unit="dB", help="Salience that a lone event needs where there is no pitch."
     )
+    pitch_lookahead = pitch_lookahead()
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
@@ -47,7 +48,14 @@ class ExcitationEvents(Node):
         check_nyquist(self.fmax, audio)
         self._sr = float(audio.rate)
         self._finder = finder = ClosureFinder(self._sr, self.fmin, self.fmax, self.threshold)
-        self._steering = Steering(audio, f0 is not None, self.fmin, self.fmax, finder.factor)
+        self._steering = Steering(
+            audio,
+            finder.factor,
+            connected=f0 is not None,
+            fmin=self.fmin,
+            fmax=self.fmax,
+            lookahead=self.pitch_lookahead,
+        )
         self._reach = max(finder.reach, self._steering.reach + finder.steering_reach) + 1
         self.lookahead = self._reach / self._sr
         self._spec = closures_spec(audio)

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from ..graph import StreamSpec
+from ..graph import Parameter, StreamSpec
 from .tracker import PitchTracker
 
-_LOOKAHEAD = 0.1  # seconds; more hardly helps the closures
+
+def pitch_lookahead() -> Parameter[float | None]:
+    """The parameter of a node that has a tracker inside."""
+    return Parameter(
+        0.1, optional=True, min=0.0, unit="s", help="The look-ahead of the tracker inside. None is all that helps."
+    )
 
 
 class Steering:
@@ -14,12 +19,14 @@ class Steering:
     A value comes at most `reach` samples late.
     """
 
-    def __init__(self, audio: StreamSpec, connected: bool, fmin: float, fmax: float, factor: int) -> None:
+    def __init__(
+        self, audio: StreamSpec, factor: int, *, connected: bool, fmin: float, fmax: float, lookahead: float | None
+    ) -> None:
         self._factor, self._hop = factor, max(round(audio.rate / 100), 1)
         self._received = self._frames = self._sent = self.reach = 0
         self._tracker, self._polarity = None, np.float32(0)
         if not connected:
-            tracker = PitchTracker(fmin=fmin, fmax=fmax, hop_length=self._hop, lookahead=_LOOKAHEAD)
+            tracker = PitchTracker(fmin=fmin, fmax=fmax, hop_length=self._hop, lookahead=lookahead)
             self._tracker = tracker["f0"].stream(sr=audio.rate)
             self.reach = int(self._tracker.lookahead * audio.rate) + self._hop + factor
 

@@ -8,7 +8,7 @@ from ..dsp.voice.measures import UNITS, Stretch, between, measure
 from ..graph import Node, Parameter, StreamSpec
 from .events import closures_spec
 from .pitch import check_nyquist, check_range
-from .steering import Steering
+from .steering import Steering, pitch_lookahead
 
 _USUAL = ("jitter_local", "shimmer_local", "hnr", "cpps", "vibrato_rate", "vibrato_extent")
 
@@ -19,10 +19,14 @@ class VoiceRecords:
     A record comes at most `reach` samples late.
     """
 
-    def __init__(self, audio: StreamSpec, steered: bool, fmin: float, fmax: float) -> None:
+    def __init__(
+        self, audio: StreamSpec, fmin: float, fmax: float, *, connected: bool = False, lookahead: float | None = None
+    ) -> None:
         check_nyquist(fmax, audio)
         self._analysis = analysis = VoiceAnalysis(float(audio.rate), fmin, fmax)
-        self._steering = Steering(audio, steered, fmin, fmax, analysis.factor)
+        self._steering = Steering(
+            audio, analysis.factor, connected=connected, fmin=fmin, fmax=fmax, lookahead=lookahead
+        )
         self._range = fmin, fmax
         self._pulses, self._frames = [np.zeros(0, PULSE)], [np.zeros(0, FRAME)]
         self.reach = max(analysis.reach, self._steering.reach + analysis.steering_reach)
@@ -89,12 +93,15 @@ class VoiceMeasures(Node):
     hop_length: Parameter[int | None] = Parameter(
         None, type=int, min=16, max=2**24, unit="samples", log=True, help="Samples between values. None is 100 ms."
     )
+    pitch_lookahead = pitch_lookahead()
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> dict[str, StreamSpec]:
-        self._records = VoiceRecords(audio, f0 is not None, self.fmin, self.fmax)
+        self._records = VoiceRecords(
+            audio, self.fmin, self.fmax, connected=f0 is not None, lookahead=self.pitch_lookahead
+        )
         self._sr, self._hop = float(audio.rate), self.hop_length or max(round(audio.rate / 10), 1)
         self._spec = closures_spec(audio)
         self._received = self._sent = 0

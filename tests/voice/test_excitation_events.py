@@ -6,6 +6,8 @@ from scipy import linalg, signal
 
 import pitchnodes as pn
 from pitchnodes.dsp.voice.inverse import InverseFilter, Prediction
+from pitchnodes.dsp.voice.matching import best_lag
+from pulse_vowels import SR, pulse_vowel, rough_vowel
 
 
 def matches(instants, closures):
@@ -33,6 +35,58 @@ def test_clicks_are_found_within_25_microseconds(sr):
     y = np.zeros(sr)
     y[places] = [1, -1, 0.1, 1, -0.02, 1, 1, -1]
     np.testing.assert_allclose(pn.excitation_events(y, sr=sr, units="samples")[0], places, rtol=0, atol=25e-6 * sr)
+
+
+@pytest.mark.parametrize("f0", [93, 211])
+def test_closures_lie_between_samples(f0):
+    y, times, _ = rough_vowel(f0, 0.01, 0.03)
+    instants, _ = pn.excitation_events(y, sr=SR)
+    assert len(instants) == len(times)
+    assert np.abs(np.diff(instants) - np.diff(times)).mean() < 0.15 / SR
+
+
+@pytest.mark.parametrize("f0", [None, np.nan], ids=["tracked", "unvoiced"])
+@pytest.mark.parametrize("kind", ["creak", "slow creak", "doubling"])
+def test_creak_and_doubled_periods_give_their_pulses(kind, f0):
+    rng = np.random.default_rng(0)
+    gaps, heights = {
+        "creak": (rng.uniform(0.006, 0.02, 200), rng.uniform(0.5, 1, 200)),
+        "slow creak": (rng.uniform(0.02, 0.06, 200), rng.uniform(0.5, 1, 200)),
+        "doubling": (np.resize([0.008, 0.0064], 200), np.resize([1, 0.65], 200)),
+    }[kind]
+    y, times, _ = pulse_vowel(gaps, heights, snr_db=30)
+    found, count, false, _ = matches(pn.excitation_events(y, sr=SR, f0=f0)[0], times)
+    assert found >= 0.95 * count and false <= 0.03 * count
+
+
+def test_a_hiss_between_vowels_has_no_closures():
+    y, times, _ = pulse_vowel(np.r_[np.full(40, 0.008), 0.3, np.full(40, 0.008)], np.ones(81))
+    y[7000:9000] += 0.05 * np.diff(np.random.default_rng(0).standard_normal(2001))
+    assert matches(pn.excitation_events(y, sr=SR)[0], times).tolist() == [len(times), len(times), 0, len(times)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_steering_and_split_give_the_same_ordered_closures(seed):
+    rng = np.random.default_rng(seed)
+    sr, fmin = rng.choice([4000, 11025, 16000, 44100]), rng.choice([10, 55, 200])
+    y = pn.signals.vowel(rng.uniform(60, 400, 4), sr=sr, jitter=0.1, snr_db=rng.uniform(-5, 30), seed=seed)[0]
+    f0 = np.repeat(rng.choice([np.nan, 1, 30, 150, 700, 1990], 10), sr // 10 + 1)[: len(y)]
+    results = []
+    for block_size in (len(y), int(rng.integers(50, 400))):
+        node, sink = pn.ExcitationEvents(fmin=fmin, fmax=2000, threshold=3), pn.Sink()
+        chains = pn.Source(y, sr) >> node["closures"] >> sink, pn.Source(np.nan_to_num(f0), sr) >> node["f0"]
+        pn.Graph(*chains).run(block_size=block_size, progress=False)
+        results.append(sink.result["closures"])
+    np.testing.assert_array_equal(*results)
+    times = results[0]["time"]
+    assert len(times) and np.all(np.diff(times) > 0) and times[0] >= 0 and times[-1] < 1
+
+
+def test_best_lag_finds_the_period_of_a_sum_of_sinusoids():
+    for period in np.random.default_rng(0).uniform(20, 90, 10):
+        x = sum(np.cos(2 * np.pi * k * np.arange(400) / period + k * k) for k in range(1, 7))
+        lag, likeness = best_lag(x, 50, np.hanning(100), round(period) + 1, 2)
+        assert (lag, likeness) == pytest.approx((period, 1), abs=2e-3)
 
 
 def test_level_and_offset_do_not_matter():
