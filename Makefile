@@ -12,7 +12,7 @@ demo: $(VENV)/has-widgets  ## Track the built-in example, or FILE=..., into demo
 	@echo "Wrote demo/pitch.csv. Open demo/pitch.html to see it."
 
 test: $(VENV)/has-dev  ## Run the tests, the notebooks and the manual's examples
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope -q
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -q
 
 lab: $(VENV)/has-lab  ## Open the notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks
@@ -22,6 +22,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy pitchnodes
 	$(BIN)/mypy widgets
+	$(BIN)/mypy training
 
 reference: $(VENV)/has-widgets  ## Write docs/nodes.md again from the nodes' declarations
 	$(BIN)/pitchnodes nodes > docs/nodes.md
