@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
 from ..nodes.events import ExcitationEvents
+from ..nodes.steering import HINDSIGHT
 from .common import as_audio, checked, run_chain
 from .steered import run_steered
 
@@ -67,7 +68,7 @@ def excitation_events(
     units = checked("units", units, default="time", choices=("time", "samples"))
     if sparse and audio.ndim > 1:
         raise ParameterError("channels differ in their number of events; pass one channel, or use sparse=False")
-    node = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold, pitch_lookahead=None)
+    node = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold, pitch_lookahead=HINDSIGHT)
     port = "closures" if sparse else "salience"
     result = run_chain(node[port], audio, sr) if f0 is None else run_steered(node, audio, f0, sr, hop_length, port)
     if not sparse:

@@ -5,12 +5,12 @@ import numpy as np
 from ..graph import Parameter, StreamSpec
 from .tracker import PitchTracker
 
+HINDSIGHT = 1.5  # seconds of look-ahead for whole recordings: enough to tell faint hum from the voice that follows
 
-def pitch_lookahead() -> Parameter[float | None]:
+
+def pitch_lookahead() -> Parameter[float]:
     """The parameter of a node that has a tracker inside."""
-    return Parameter(
-        0.1, optional=True, min=0.0, unit="s", help="The look-ahead of the tracker inside. None is all that helps."
-    )
+    return Parameter(0.1, min=0.0, max=HINDSIGHT, unit="s", help="The look-ahead of the tracker inside.")
 
 
 class Steering:
@@ -20,7 +20,7 @@ class Steering:
     """
 
     def __init__(
-        self, audio: StreamSpec, factor: int, *, connected: bool, fmin: float, fmax: float, lookahead: float | None
+        self, audio: StreamSpec, factor: int, *, connected: bool, fmin: float, fmax: float, lookahead: float
     ) -> None:
         self._factor, self._hop = factor, max(round(audio.rate / 100), 1)
         self._received = self._frames = self._sent = self.reach = 0

@@ -8,7 +8,7 @@ from ..dsp.voice.measures import UNITS, Stretch, between, measure
 from ..graph import Node, Parameter, StreamSpec
 from .events import closures_spec
 from .pitch import check_nyquist, check_range
-from .steering import Steering, pitch_lookahead
+from .steering import HINDSIGHT, Steering, pitch_lookahead
 
 _USUAL = ("jitter_local", "shimmer_local", "hnr", "cpps", "vibrato_rate", "vibrato_extent")
 
@@ -20,7 +20,7 @@ class VoiceRecords:
     """
 
     def __init__(
-        self, audio: StreamSpec, fmin: float, fmax: float, *, connected: bool = False, lookahead: float | None = None
+        self, audio: StreamSpec, fmin: float, fmax: float, *, connected: bool = False, lookahead: float = HINDSIGHT
     ) -> None:
         check_nyquist(fmax, audio)
         self._analysis = analysis = VoiceAnalysis(float(audio.rate), fmin, fmax)
