@@ -3,6 +3,7 @@
 import html
 import os
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 from ..errors import ParameterError
@@ -84,7 +85,7 @@ class Graph(Player):
 
         return Graph(*(Chain(tuple(map(moved, chain.ports))) for chain in self.chains))
 
-    def stream(self, *, sr: float) -> Stream:
+    def stream(self, *, sr: float | Fraction) -> Stream:
         """Start a run in which you feed the `Input` yourself. In a graph without one, you stand in for the `Source`.
 
         ``push`` returns what reached the sinks, in one block; the sinks keep it too. Where several have a port of

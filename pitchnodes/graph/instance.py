@@ -164,7 +164,7 @@ class NodeInstance(Instance):
                 array = np.ascontiguousarray(array)
                 if self._protects_input and array.flags.writeable:
                     array = array.view()
-                    array.setflags(False)
+                    array.setflags(write=False)
             given.append(array)
         return self._process(given)
 

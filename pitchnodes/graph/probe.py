@@ -1,5 +1,6 @@
 """Finding out what a user's function gives, by calling it on a few made-up values."""
 
+import operator
 import warnings
 from collections.abc import Callable, Sequence
 
@@ -9,7 +10,7 @@ from ..errors import GraphWarning, ParameterError
 from .spec import Axis, StreamSpec
 
 # Two values of each scale, and the step between them, which a function that keeps the scale keeps too.
-_SCALES = {"Hz": ((220.0, 440.0), np.divide), "dB": ((-30.0, -20.0), np.subtract)}
+_SCALES = {"Hz": ((220.0, 440.0), operator.truediv), "dB": ((-30.0, -20.0), operator.sub)}
 
 
 class Probe:
@@ -80,7 +81,7 @@ class Probe:
         if any(np.isnan(answers)) or any(np.isclose(answers, given)) or answers[0] == answers[1]:
             return True
         with np.errstate(all="ignore"):
-            return bool(np.isclose(step(*answers), step(*given), rtol=0.03))
+            return bool(np.isclose(step(*np.array(answers)), step(*given), rtol=0.03))
 
     def warn_if_blocks_matter(self, name: str) -> None:
         """Normalising, differencing or smoothing a block gives other numbers for every other split of the input."""
@@ -89,7 +90,7 @@ class Probe:
         halves = [self._answer_if_any([array[..., part] for array in arrays]) for part in (slice(3), slice(3, 8))]
         if whole is None or again is None or whole.dtype.kind not in "fc" or any(half is None for half in halves):
             return
-        parts = np.concatenate(halves, axis=-1)  # type: ignore[arg-type]
+        parts: np.ndarray = np.concatenate(halves, axis=-1)  # type: ignore[arg-type]
         tolerance = 1e-3 * np.abs(whole[np.isfinite(whole)]).max(initial=0)
         is_repeatable = np.array_equal(whole, again, equal_nan=True)
         if is_repeatable and not np.allclose(whole, parts, atol=tolerance, equal_nan=True):

@@ -3,6 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +37,7 @@ class Stream:
     (800,)
     """
 
-    def __init__(self, chain: Any, *, sr: float) -> None:
+    def __init__(self, chain: Any, *, sr: float | Fraction) -> None:
         self._playbacks: list[Playback] = []
         self._rate = exact_rate(sr)
         is_graph = hasattr(chain, "chains")

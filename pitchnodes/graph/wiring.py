@@ -1,5 +1,7 @@
 """``>>``, and the chains that it makes."""
 
+from fractions import Fraction
+
 from .routes import Port, Route, as_route
 from .stream import Stream
 
@@ -14,7 +16,7 @@ class Connectable:
     def __rrshift__(self, other: object) -> "Chain":
         return Chain(as_route(other).ports + as_route(self).ports)  # for its message
 
-    def stream(self, *, sr: float) -> Stream:
+    def stream(self, *, sr: float | Fraction) -> Stream:
         """Start a run that you feed yourself, with audio at ``sr`` samples a second."""
         return Stream(self, sr=sr)
 

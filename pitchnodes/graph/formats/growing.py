@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ...errors import FileError
+from ...files import expand_home
 from ..block import Block
 from ..spec import StreamSpec
 from .tables import csv_header, csv_rows, table
@@ -19,7 +20,7 @@ class GrowingTable:
     """Gives the rows of `Block.save`, except that an event's row comes when the event is known."""
 
     def __init__(self, path: str, specs: dict[str, StreamSpec]) -> None:
-        self._path = path = os.path.expanduser(path)
+        self._path = path = os.fspath(expand_home(path))
         self._dense = [port for port, spec in specs.items() if not spec.fields]
         self._pending: Block | None = None
         try:
