@@ -68,7 +68,7 @@ def test_the_source_each_port_and_the_tone_can_be_heard(show):
     page = show(pw.explore(scale >> peak, TONE, SR))
     drawn(page)
     transport = page.view._transport
-    assert transport.menu.options == ("Source", "Scale: audio", "Tone", "Source and tone")
+    assert transport.menu.options == ("Source", "Scale", "Tone", "Source and tone")
     transport.loop_button.value = True
     page.send("select", start=0.5, stop=2.75, low=None, high=None)
     page.view.play()
@@ -77,12 +77,12 @@ def test_the_source_each_port_and_the_tone_can_be_heard(show):
         transport.menu.value = name
         (heard[name],), sr = page.heard()
     part = TONE[4000:22000]
-    assert sr == SR and np.array_equal(heard["Source"], part) and np.array_equal(heard["Scale: audio"], 2 * part)
+    assert sr == SR and np.array_equal(heard["Source"], part) and np.array_equal(heard["Scale"], 2 * part)
     assert strongest(heard["Tone"], sr) == pytest.approx(330, abs=1)
     assert np.abs(np.diff(heard["Tone"])).max() < 0.09, "the pieces of the tone must join without a click"
     np.testing.assert_allclose(heard["Source and tone"], part + heard["Tone"], atol=1e-6)
 
-    transport.menu.value, scale.gain = "Scale: audio", 3
+    transport.menu.value, scale.gain = "Scale", 3
     drawn(page)
     assert page.told("play")[-1][0]["carry_on"] and np.array_equal(page.heard()[0][0], 3 * part)
 
@@ -97,7 +97,7 @@ def test_sound_below_the_rates_of_browsers_is_resampled_without_seams(show):
     np.testing.assert_allclose(sound[50:-50], np.sin(2 * np.pi * 200 * np.arange(30000) / sr)[50:-50], atol=2e-3)
 
 
-@pytest.mark.parametrize("choice, hertz", [("Scale: audio", 220), ("Tone", 330)])
+@pytest.mark.parametrize("choice, hertz", [("Scale", 220), ("Tone", 330)])
 def test_a_live_graph_is_silent_until_something_is_chosen(show, choice, hertz):
     page = show(pw.explore(Scale() >> Peak(factor=1.5), np.tile(TONE, 2), SR))
     page.view.graph.sources[0].set(loop=True, realtime=True)
@@ -254,7 +254,7 @@ def test_a_paused_live_view_follows_its_controls_and_can_be_read_and_zoomed(show
     assert np.all(result["f0"] == 110) and result.times[0] == pytest.approx(now - 1, abs=0.011)
     assert page.read(now - 0.5)[0].startswith("f0 110.0 Hz") and view.graph.time == now
     view.zoom(now - 0.5, now - 0.4)
-    view._transport.menu.value = "Scale: audio"
+    view._transport.menu.value = "Scale"
     page.press("Play the selection")
     assert np.abs(page.heard()[0]).max() == pytest.approx(0.5, abs=1e-3)
     view.play()

@@ -20,7 +20,7 @@ SOUND = (pn.signals.harmonic_complex(F0, sr=SR) / 8).astype(np.float32)
 WORKBENCH = """
 import pitchnodes as pn, pitchnodes_widgets as pw
 tracker = pn.PitchTracker(fmin=100, fmax=500)
-view = pw.explore(pn.Gain(-6) >> tracker["f0", "salience"], "steps.wav"{})
+view = pw.explore(pn.Gain(db=-6) >> tracker["f0", "salience"], "steps.wav"{})
 view
 """
 # For a second of animation frames: the drawn cursor against the sample that leaves the loudspeaker.
@@ -59,7 +59,7 @@ def hear_and_see(page, view):
     eventually(lambda: view.root.locator("button:visible", has_text="Play").count(), "the end of the sound")
 
     view.press("Loop")
-    view.hear("Gain: audio")
+    view.hear("Gain")
     view.drag(1, 2.5)
     start = eventually(lambda: (cursor := view.shown("shown.cursor")) < 2 and cursor)
     page.forget_sound()
@@ -110,7 +110,7 @@ def take_away(view):
     name, path = view.download("Picture")
     assert name == "steps.png" and Image.open(path).width == 1800
     name, path = view.download("Data")
-    assert name == "steps-result.npz" and np.nanmax(pn.load_result(path)["f0"]) == pytest.approx(330, rel=0.03)
+    assert name == "steps-result.npz" and pn.load_result(path)["f0"][450] == pytest.approx(330, rel=0.001)
     name, path = view.download("Graph")
     assert name == "steps-graph.json" and pn.load_graph(path, sound="example")["PitchTracker"].fmax == 500
 
@@ -121,7 +121,10 @@ def test_the_workbench_in_jupyterlab(notebook, files):
     compare(notebook, view)
     take_away(view)
 
-    view.click(5)  # ends the selection
+
+def test_a_sweep_and_the_code(notebook, files):
+    view = notebook.open(WORKBENCH.format(", reference='steps.csv'"))
+    eventually(lambda: "right" in view.root.locator(".pn-score").text_content())
     view.press("Sweep fmax")
     eventually(lambda: "Best: fmax=" in view.root.locator(".pn-sweeper").inner_text())
     plot = view.root.locator(".pn-sweeper .pn-canvas")

@@ -15,7 +15,7 @@ from .options import Oscillator
 from .sources import SourcePicker
 from .twin import rebuilt
 
-_WIDEST_TABLE = 64  # columns
+_MOST_ROWS = 16  # a port with more is an image
 
 
 def written(name: str, write: Callable[[Path], Any]) -> bytes:
@@ -30,7 +30,7 @@ def data_file(block: pn.Block) -> tuple[str, bytes]:
     specs = list(block.specs.values())
     one_grid = len({spec.rate for spec in specs}) == 1 and not any(map(is_sparse, specs))
     plain = all(spec.dtype.kind != "c" and spec.kind != "audio" for spec in specs)
-    fits = (one_grid or len(specs) == 1) and plain and sum(spec.channels for spec in specs) <= _WIDEST_TABLE
+    fits = (one_grid or len(specs) == 1) and plain and all(spec.channels <= _MOST_ROWS for spec in specs)
     suffix = ".csv" if fits else ".npz"
     return suffix, written(f"result{suffix}", block.save)
 

@@ -59,7 +59,9 @@ class Hearing:
         if not sounds:
             return {}
         name, source = next(iter(sounds.items()))
-        sounds |= {f"{titles[node]}: {port}": sound for (node, port), sound in analysis.ports.items()}
+        senders = [node for node, _ in analysis.ports]
+        for (node, port), sound in analysis.ports.items():
+            sounds[titles[node] + f": {port}" * (len(node.outputs) > 1 or senders.count(node) > 1)] = sound
         pitched = [port for port, spec in specs.items() if spec.kind == "pitch" and spec.channels <= _MOST_TONES]
         for port in pitched:
             which = f" of {analysis.names.labels[port].text(specs[port])}" * (len(pitched) > 1)
