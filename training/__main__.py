@@ -46,11 +46,12 @@ def main() -> None:
         for follow in SIZES:
             vary_decisions(shipped(follow), cases[follow])
     else:
-        weights = recipe.ancestor()
-        for follow, size in SIZES.items():
-            weights = recipe.train(follow, training, weights, recipe.PLANS[follow], args.seed, args.folder)
-            np.savez(weights_file(follow), allow_pickle=False, **weights)
-            validate.report(follow, cases[follow], Method(Model(size, weights), any_source=follow != "voice"))
+        parent = recipe.train(recipe.FIRST, training, recipe.ancestor(), args.seed, args.folder)
+        for plan in recipe.LAST:
+            weights = recipe.train(plan, training, parent, args.seed, args.folder)
+            np.savez(weights_file(plan.follow), allow_pickle=False, **weights)
+            method = Method(Model(SIZES[plan.follow], weights), any_source=plan.follow != "voice")
+            validate.report(plan.follow, cases[plan.follow], method)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ class Example(NamedTuple):
     positions: np.ndarray
 
 
-def search_range(rng: np.random.Generator, kind: str, f0: np.ndarray) -> range:
+def search_range(rng: np.random.Generator, kind: str, f0: np.ndarray, misses: float) -> range:
     """Bins that usually hold the scene's pitches, and now and then miss them."""
     voiced = f0[f0 > 0]
     guess = log_uniform(rng, 30, 3000) if kind == "none" else 250
@@ -46,7 +46,7 @@ def search_range(rng: np.random.Generator, kind: str, f0: np.ndarray) -> range:
     count = int(rng.choice([112, 128, 176, 192] if rng.random() < wide else usual))
     count = min(grid.N_BINS, max(count, int(high - low + 19) // 16 * 16))
     first = rng.uniform(min(high + 2 - count, low - 1), low - 1)
-    if rng.random() < {"tones": 0.22, "notes": 0.15, "instruments": 0.1}.get(kind, 0.03):
+    if rng.random() < misses * {"tones": 0.22, "notes": 0.15, "instruments": 0.1}.get(kind, 0.03):
         first = low - count - rng.uniform(-6, 45) if rng.random() < 0.55 else high + rng.uniform(-6, 45)
     elif rng.random() < 0.65:  # most searches start near 55 Hz
         first = np.clip(rng.normal(28, 5), high + 2 - count, low - 1)
@@ -57,7 +57,7 @@ def search_range(rng: np.random.Generator, kind: str, f0: np.ndarray) -> range:
 def hear(rng: np.random.Generator, sounds: Sounds, backgrounds: scenes.Backgrounds, mix: scenes.Mix) -> Heard:
     kind, (y, f0) = scenes.scene(rng, sounds, backgrounds, mix)
     f0 = f0[:: grid.STEP // labels.STEP]
-    bins = search_range(rng, kind, f0)
+    bins = search_range(rng, kind, f0, mix.misses)
     if rng.random() < 0.03:  # a tuner's buffer
         start = int(rng.integers(len(f0) - 40))
         f0 = f0[start : start + int(log_uniform(rng, 4, 40))]

@@ -20,6 +20,7 @@ Source = Callable[[np.random.Generator], Heard]
 
 HEAD_WEIGHTS = (0.25, 0.6, 0.2, 0.3, 1.2)  # in the order of network.DELAYS
 VOICING_WEIGHTS = (*HEAD_WEIGHTS[:-1], 0.5, 1.0)  # and last for the hindsight
+END_WEIGHT = 5.0  # of the last frames of a scene, which are few and must be judged without what follows
 # A step takes PASSES batches of SCENES from a pool, in which it first replaces the oldest FRESH ones.
 PASSES, SCENES, FRESH, POOL = 2, 3, 3, 600
 SCOUT_BINS = 96  # about the pitch, in each frame that the scout learns from
@@ -33,15 +34,17 @@ def outputs(weights: Tensors, size: Size, batch: Example) -> Tensors:
     given = {"readings": torch.from_numpy(batch.readings), "summary": torch.from_numpy(batch.summary)}
     values = layers.run(network.layers(size), weights, given, batch.sites)
     outlook = torch.cat([values["far_state"], torch.from_numpy(batch.foresight)], dim=2)
+    # As in use, the last state stands in for those that the hindsight still waits for.
+    outlook = torch.cat([outlook, outlook[:, -1:].expand(-1, network.HINDSIGHT, -1)], dim=1)
     return values | layers.run(network.hindsight_layers(size), weights, {"outlook": outlook}, batch.sites)
 
 
 def loss_of(weights: Tensors, size: Size, batch: Example) -> tuple[torch.Tensor, np.ndarray]:
-    """The loss, and for each head the counts of hits, of frames called voiced, of those labelled so, and of those found."""
+    """The loss, and each head's counts of frames: right, called voiced, labelled so, and found by the scout."""
     values, table = outputs(weights, size, batch), network.layers(size)
     pitch = torch.stack([values[f"{stage}_pitch"][..., channel] for stage, channel in network.HEADS]).log_softmax(3)
-    heads = (*network.HEADS, ("hindsight", 0))
-    voicing = torch.stack([values[f"{stage}_voicing"][..., channel] for stage, channel in heads])
+    voicings = [values[f"{stage}_voicing"][..., channel] for stage, channel in network.HEADS]
+    voicing = torch.stack([*voicings, values["hindsight_voicing"][:, network.HINDSIGHT :, 0]])
 
     truth = np.stack([delayed(batch.positions, delay) for delay in network.DELAYS])
     sites = np.stack([np.roll(batch.sites, network.lag(table, stage), axis=1) for stage, _ in network.HEADS])
@@ -49,9 +52,9 @@ def loss_of(weights: Tensors, size: Size, batch: Example) -> tuple[torch.Tensor,
     # A pitch that the scout missed counts as unvoiced, as whatever is said of it will be wrong.
     found = shares.sum(axis=3) > 0.2
     right = np.take_along_axis(shares, pitch.detach().numpy().argmax(axis=3)[..., None], 3)[..., 0] > 0
-    truth = np.concatenate([truth, delayed(truth[-1], network.HINDSIGHT)[None]])
-    found, right = (np.concatenate([a, np.roll(a[-1:], network.HINDSIGHT, axis=2)]) for a in (found, right))
+    truth, found, right = (np.concatenate([rows, rows[-1:]]) for rows in (truth, found, right))
     known = (truth != UNSURE) * np.array(VOICING_WEIGHTS, np.float32)[:, None, None]
+    known[-2:, :, -3:] *= END_WEIGHT
     loss = 1.5 * functional.binary_cross_entropy_with_logits(
         voicing, torch.from_numpy(found).float(), torch.from_numpy(known), reduction="sum"
     )
@@ -102,7 +105,7 @@ def export(weights: Tensors) -> Weights:
 
 
 def scout_frames(rng: np.random.Generator, heard: Heard, size: Size) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For some frames, the readings of SCOUT_BINS bins, and how much each is the pitch of that frame and those before."""
+    """For some frames, the readings of SCOUT_BINS bins, and how much each is the pitch then and just before."""
     frames, done = [], 0
     positions = np.pad(heard.positions, (3, 0), constant_values=UNSURE)
     for evidence in heard.evidence:

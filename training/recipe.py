@@ -13,18 +13,22 @@ from pitchnodes.dsp.tracker.network import SIZES, Size, Weights
 from training import examples, fit, layers, noises, scenes
 from training.sounds import Sounds, keep
 
-# The foreground network starts from the weights of this commit, whose training/ made them from nothing.
+# The first round starts from the weights of this commit, whose training/ made them from nothing.
 ANCESTOR = "e2c1f35:pitchnodes/dsp/tracker/weights.npz"
 ANCESTOR_SIZE = Size(readings=40, sites=0, scout=0, wide=24, narrow=16, frame=32)
 
 
-class Plan(NamedTuple):
-    scout_steps: int
+class Round(NamedTuple):
+    follow: str  # the network
+    mix: str
     steps: int
     rate: float
+    scout_steps: int = 0  # 0 keeps the parent's scout
 
 
-PLANS = {"foreground": Plan(2400, 6500, 0.004), "voice": Plan(2400, 8000, 0.007)}
+# Both shipped networks start from the first round.
+FIRST = Round("foreground", "songs", 6500, 0.004, scout_steps=2400)
+LAST = (Round("foreground", "foreground", 4600, 0.0025), Round("voice", "voice", 4750, 0.007, scout_steps=2400))
 
 
 def ancestor() -> Weights:
@@ -34,16 +38,18 @@ def ancestor() -> Weights:
         return {renamed.get(name, name): arrays[name].astype(np.float32) for name in arrays.files}
 
 
-def train(follow: str, sounds: Sounds, parent: Weights, plan: Plan, seed: int, folder: Path) -> Weights:
-    """``parent`` is the `ancestor` for the foreground network, and that network for the voice's."""
-    size, rng = SIZES[follow], np.random.default_rng([seed, 10])
+def train(plan: Round, sounds: Sounds, parent: Weights, seed: int, folder: Path) -> Weights:
+    """``parent`` is the `ancestor` or a foreground network. Progress is kept in ``folder``."""
+    size, rng = SIZES[plan.follow], np.random.default_rng([seed, 10])
     backgrounds = noises.backgrounds(rng, sounds, int(np.clip(plan.steps // 40, 3, 200)))
-    source = partial(examples.hear, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES[follow])
-    scout = folder / f"{follow}-scout-seed-{seed}-steps-{plan.scout_steps}.pickle"
-    checkpoint = folder / f"{follow}-seed-{seed}-steps-{plan.steps}.pickle"
-    if not scout.exists():
-        keep(fit.fit_scout(source, size, seed, plan.scout_steps), scout)
-    start = layers.grown(parent, ANCESTOR_SIZE if follow == "foreground" else SIZES["foreground"], size, rng)
-    start |= pickle.loads(scout.read_bytes())
+    source = partial(examples.hear, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES[plan.mix])
+    start = parent
+    if plan.scout_steps:
+        scout = folder / f"{plan.mix}-scout-seed-{seed}-steps-{plan.scout_steps}.pickle"
+        if not scout.exists():
+            keep(fit.fit_scout(source, size, seed, plan.scout_steps), scout)
+        start = layers.grown(parent, SIZES["foreground"] if "scout" in parent else ANCESTOR_SIZE, size, rng)
+        start |= pickle.loads(scout.read_bytes())
+    checkpoint = folder / f"{plan.mix}-seed-{seed}-steps-{plan.steps}.pickle"
     weights = fit.fit(source, size, start, seed=seed, steps=plan.steps, rate=plan.rate, checkpoint=checkpoint)
     return {name: values.astype(np.float16) for name, values in weights.items()}

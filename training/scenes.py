@@ -23,14 +23,26 @@ class Mix(NamedTuple):
     kinds: dict[str, float]
     music: float
     music_db: tuple[float, float]  # the foreground over the music
+    hum: float = 0.12
+    softer: float = 0.08  # all becomes much softer at once
+    misses: float = 1.0  # scales how often the searched range misses the pitch
 
 
 MIXES = {
-    "foreground": Mix(
+    "songs": Mix(
         {"spoken": 0.26, "respoken": 0.09, "sung": 0.05, "performed": 0.14, "songs": 0.13, "held": 0.01}
         | {"instruments": 0.1, "notes": 0.06, "tones": 0.14, "none": 0.02},
         music=0.42,
         music_db=(-2, 11),
+    ),
+    "foreground": Mix(
+        {"spoken": 0.34, "respoken": 0.12, "sung": 0.04, "performed": 0.09, "songs": 0.06}
+        | {"instruments": 0.12, "notes": 0.07, "tones": 0.13, "none": 0.03},
+        music=0.2,
+        music_db=(0, 12),
+        hum=0.06,
+        softer=0.04,
+        misses=0.5,
     ),
     "voice": Mix(
         {"spoken": 0.15, "respoken": 0.03, "sung": 0.1, "performed": 0.29, "songs": 0.29, "held": 0.03}
@@ -42,8 +54,7 @@ MIXES = {
 SUNG = ("sung", "performed", "songs", "held")
 PAUSES = 0.25  # the chance that a phrase ends and a long pause follows
 BLEED, BLEED_DB = 0.25, (24, 50)  # something pitched is heard far below the foreground
-HUM, HUM_DB = 0.12, (17, 48)
-SOFTER, SOFTER_DB = 0.08, (15, 48)  # all becomes much softer at once
+HUM_DB, SOFTER_DB = (17, 48), (15, 48)
 # Background: (chance, lowest and highest signal-to-noise ratio in dB)
 BACKGROUNDS = {
     "steady": (0.25, -6, 10),
@@ -262,10 +273,10 @@ def scene(rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, mi
         source = rng.choice(["steady", "steady", "steady", "crowd", "clatter", "outdoors"])
         return kind, Clip(stretch(rng, backgrounds[source]), f0)
 
-    humming = rng.random() < HUM
+    humming = rng.random() < mix.hum
     clip = foreground(rng, sounds, kind, humming or rng.random() < PAUSES)
     accompanied = rng.random() < mix.music * (1 if kind in SUNG else 0.5 if "solo" in mix.kinds else 0.1)
-    softer = rng.random() < SOFTER * (2 if kind == "tones" else 1)
+    softer = rng.random() < mix.softer * (2 if kind == "tones" else 1)
     if accompanied and kind != "tones":
         y = song_scene(rng, sounds, backgrounds, clip, mix)
     elif rng.random() < (0.6 if kind == "tones" else 0.4 * (humming or softer)):

@@ -35,6 +35,8 @@ def timbre(rng: np.random.Generator, f0: float) -> np.ndarray:
     k, kind = np.arange(1, len(decibels) + 1), rng.random()
     if kind < 0.1 and decibels[0] > decibels.max() - 10:
         decibels[1::2] -= rng.uniform(10, 80)
+    elif 0.75 < kind < 0.87:  # an octave higher would nearly do
+        decibels[::2] -= rng.uniform(4, 14)
     elif kind > 0.87 and len(k) >= 2:
         decibels[1] = decibels.max() + rng.uniform(3, 20)
     amplitude = 10 ** ((decibels - decibels.max()) / 20)

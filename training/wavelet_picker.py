@@ -9,7 +9,8 @@ import numpy as np
 
 from pitchnodes.dsp.wavelet.picking import cues
 from pitchnodes.functions.common import run_chain
-from pitchnodes.functions.wavelet import pitch_chain
+from pitchnodes.nodes.candidates import WaveletCandidates
+from pitchnodes.nodes.wavelet_pitch import FITTED_WITH
 from training import notes, spoken, voices
 from training.labels import SR, STEP, UNSURE, Clip, label_speech
 
@@ -60,7 +61,7 @@ def fit(sentences: list[Clip], instruments: list[list[Clip]]) -> np.ndarray:
     """Logistic regression, by Newton's method, on whether a candidate is within 60 cents of the label."""
     rows, answers = [], []
     for (y, labels), fmin, fmax in examples(np.random.default_rng(0), sentences, instruments):
-        finder = pitch_chain(fmin=fmin, fmax=fmax, sr=SR, hop_length=HOP).nodes[0]
+        finder = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=HOP, **FITTED_WITH)
         truth = labels[:: HOP // STEP]
         f0, snr_db, level_db = (x[:, : len(truth)] for x in run_chain(finder, y.astype(np.float32), SR).values())
         known = np.isfinite(f0) & (truth != UNSURE)

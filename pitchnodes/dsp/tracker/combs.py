@@ -104,12 +104,16 @@ def _correlate(bands: np.ndarray, column: int, count: int, sums: np.ndarray, wor
 
             for j in range(0, n_lags, _TILE):
                 sum0 = sum1 = sum2 = sum3 = spread(1e-33)
-                for n in range(BLOCK):
-                    sample, at = load_one(bands, start + n), oldest + j + n
-                    sum0 = multiply_add(sample, load(bands, at), sum0)
-                    sum1 = multiply_add(sample, load(bands, at + LANES), sum1)
-                    sum2 = multiply_add(sample, load(bands, at + 2 * LANES), sum2)
-                    sum3 = multiply_add(sample, load(bands, at + 3 * LANES), sum3)
+                for n in range(BLOCK // 2):
+                    # Samples that lie LANES apart share three of their four delayed vectors.
+                    n += n // LANES * LANES
+                    early, late, at = load_one(bands, start + n), load_one(bands, start + n + LANES), oldest + j + n
+                    second, third = load(bands, at + LANES), load(bands, at + 2 * LANES)
+                    fourth = load(bands, at + 3 * LANES)
+                    sum0 += multiply_add(early, load(bands, at), late * second)
+                    sum1 += multiply_add(early, second, late * third)
+                    sum2 += multiply_add(early, third, late * fourth)
+                    sum3 += multiply_add(early, fourth, late * load(bands, at + 4 * LANES))
                 store(work, products + j, sum0)
                 store(work, products + j + LANES, sum1)
                 store(work, products + j + 2 * LANES, sum2)

@@ -75,7 +75,9 @@ class Core:
 
     def flush(self) -> None:
         """Finish the frames up to two past the end. The last evidence is held, as silence would end the pitch early."""
-        self._combiner.listen(self._evidence.held(self._combiner.pitch_delay + 2))
+        if self._combiner.pitch_delay:
+            self._combiner.listen(self._evidence.held(self._combiner.pitch_delay))
+        self._combiner.repeat(2)
         self._note(self._combiner.verdicts(ended=True))
         self._note_path(self._path.flush())
 

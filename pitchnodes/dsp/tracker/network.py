@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from pitchnodes.dsp.tracker.evidence import N_SUMMARY
 
@@ -35,7 +34,7 @@ class Size(NamedTuple):
     frame: int  # and of the layers without a pitch axis
 
 
-SIZES = {"foreground": Size(48, 16, 16, 32, 16, 32), "voice": Size(88, 24, 32, 48, 32, 48)}
+SIZES = {"foreground": Size(48, 16, 16, 32, 16, 32), "voice": Size(88, 16, 32, 48, 32, 48)}
 
 
 class Kind(IntEnum):
@@ -153,10 +152,19 @@ def load_weights(path: Path) -> Weights:
         return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
+def _highest_of_next(values: np.ndarray, span: int) -> np.ndarray:
+    """The maximum of each ``span`` values in a row, from those of ever longer stretches."""
+    covered = 1
+    while covered < span:
+        step = min(covered, span - covered)
+        values, covered = np.maximum(values[:-step], values[step:]), covered + step
+    return values
+
+
 def foresight(levels: np.ndarray) -> np.ndarray:
     """(frames, N_FORESIGHT): each frame's level against the loudest soon after it. HORIZON fewer than were given."""
     count = len(levels) - HORIZON
     now, reference = levels[:count].T
-    soon, later = (maximum_filter1d(levels[:, 0], n, origin=-(n // 2))[:count] for n in (HORIZON // 4, HORIZON + 1))
+    soon, later = (_highest_of_next(levels[:, 0], span)[:count] for span in (HORIZON // 4, HORIZON + 1))
     gaps = np.stack([now - soon, now - np.maximum(later, reference), reference - later], axis=1)
     return np.minimum(np.maximum(2 * gaps, -4), 4)

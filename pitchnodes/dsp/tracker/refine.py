@@ -14,6 +14,7 @@ HNR_SECONDS = 0.02
 MOST_HARMONICS = 32
 LARGEST_CHANGE = 0.08  # a larger correction is a measurement of something else
 HNR_RANGE = (-20.0, 60.0)
+NEGLIGIBLE = 0.003  # of the harmonics' energy
 _TAPS = 16  # of the interpolator that delays by a period
 _COUNTING = np.arange(LANES, dtype=np.float32)
 # Eight samples of a window: under its envelope and under that one's slope, and the fundamental's carrier
@@ -29,6 +30,7 @@ class _Setup(NamedTuple):
     longest: int  # samples in a window
     scratch: np.ndarray
     windowed: np.ndarray
+    energies: np.ndarray  # of each harmonic in the newest measurement, and 0 for those after the last
 
 
 @inlined
@@ -74,6 +76,8 @@ def _deviation(setup: _Setup, samples: np.ndarray, opening: float, length: float
     scale = 4 / (length * total(power))  # makes each energy a share of the signal's
     pull = explained = scatter = cross = square = 0.0
     weight = 1e-30
+    for k in range(MOST_HARMONICS + 1):
+        setup.energies[k] = 0.0
     for k in range(1, max(1, min(MOST_HARMONICS, int(setup.top * period / setup.rate))) + 1):
         plain_real = plain_imaginary = sloped_real = sloped_imaginary = spread(0)
         for index in range(n_parts):
@@ -87,6 +91,7 @@ def _deviation(setup: _Setup, samples: np.ndarray, opening: float, length: float
             part.imaginary = multiply_add(real, part.sine, imaginary * part.cosine)
         a, b, c, d = total(plain_real), total(plain_imaginary), total(sloped_real), total(sloped_imaginary)
         energy, moment = scale * a * a + scale * b * b, k * (scale * b * c - scale * a * d)
+        setup.energies[k] = energy
         share = k * k * energy
         pull += moment
         weight += share
@@ -101,14 +106,30 @@ def _deviation(setup: _Setup, samples: np.ndarray, opening: float, length: float
     return slope * unit, unit * math.sqrt(misfit / 2) / weight if explained > 0.02 else 1.0
 
 
+@inlined
+def _spacing(energies: np.ndarray) -> int:
+    """The largest number whose multiples are the only harmonics that matter. The true pitch is that much higher."""
+    strongest, whole = 1, 0.0
+    for k in range(1, len(energies)):
+        whole += energies[k]
+        strongest = k if energies[k] > energies[strongest] else strongest
+    for spacing in range(strongest, 1, -1):
+        rest = whole
+        for k in range(spacing, len(energies), spacing):
+            rest -= energies[k]
+        if rest < NEGLIGIBLE * whole:
+            return spacing
+    return 1
+
+
 @kernel
 def _refine(
-    setup: _Setup, samples: np.ndarray, places: np.ndarray, wanted: np.ndarray, f0: np.ndarray, last: float
+    setup: _Setup, samples: np.ndarray, places: np.ndarray, spacings: np.ndarray, f0: np.ndarray, last: float
 ) -> float:
-    """``last`` is the measurement in the frame before, and the newest is returned."""
+    """Frames whose spacing is 0 are skipped. ``last`` is the measurement in the frame before, and the newest is returned."""
     for frame in range(len(f0)):
         hz, error, late, reach = f0[frame], 1.0, 0.0, min(setup.reach, len(samples) - places[frame])
-        for _ in range(4 if wanted[frame] else 0):
+        for _ in range(4 if spacings[frame] else 0):
             period = setup.rate / hz
             length = period * max(3, math.ceil(CENTRED_SECONDS * hz))
             if length > 2 * reach:
@@ -119,6 +140,8 @@ def _refine(
             hz *= 1 + min(max(change, -0.03), 0.03)
             if abs(change) < max(0.0004, 4 * error):
                 break
+        if spacings[frame]:
+            spacings[frame] = _spacing(setup.energies)
         # A window that could not be centred describes the past: carry its trend on, and trust it less.
         drift, last = hz / last - 1, hz
         if not abs(drift) < LARGEST_CHANGE:
@@ -163,10 +186,16 @@ class Refiner:
 
     def __init__(self, *, rate: float, top: float, lowest: float, reach: int, step: float, tolerance: float) -> None:
         longest = math.ceil(max(3.5 * rate / lowest, 1.5 * CENTRED_SECONDS * rate, 4 * _TAPS))
-        scratch = np.zeros(longest + 2 * LANES, np.float32)
-        windowed = np.zeros(longest // LANES + 1, _WINDOWED)
         self._setup = _Setup(
-            float(rate), float(top), int(reach), float(step), float(tolerance), longest, scratch, windowed
+            rate=float(rate),
+            top=float(top),
+            reach=int(reach),
+            step=float(step),
+            tolerance=float(tolerance),
+            longest=longest,
+            scratch=np.zeros(longest + 2 * LANES, np.float32),
+            windowed=np.zeros(longest // LANES + 1, _WINDOWED),
+            energies=np.zeros(MOST_HARMONICS + 1),
         )
         self._past = longest + 4 * _TAPS + max(0, -reach)
         self._sound = Tape(-self._past, 0, dtype=np.float32)
@@ -179,12 +208,15 @@ class Refiner:
         """No frame will lie before ``place``."""
         self._sound.forget(min(place, self._sound.stop) - self._past)
 
-    def refine(self, places: np.ndarray, f0: np.ndarray, wanted: np.ndarray) -> None:
+    def refine(self, places: np.ndarray, f0: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """Move each wanted f0 toward the fixed point of its harmonics' instantaneous frequencies.
 
         The wavelets last a whole number of periods, which puts a zero on every other harmonic.
+        Returns n where the sound has only every nth harmonic of f0, and 0 where it was not wanted.
         """
-        self._last = _refine(self._setup, self._kept(), places - self._sound.start, wanted, f0, self._last)
+        spacings = wanted.astype(np.int64)
+        self._last = _refine(self._setup, self._kept(), places - self._sound.start, spacings, f0, self._last)
+        return spacings
 
     def harmonicity(self, places: np.ndarray, f0: np.ndarray) -> np.ndarray:
         """Harmonic over noise power in dB, from Hohmann's comb pair.

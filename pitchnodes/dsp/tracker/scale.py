@@ -102,7 +102,7 @@ class Scale:
         out = np.zeros((SALIENCE + len(frames) - SHARES, len(places)))
         pitch, voicing, near = np.exp2(frames[OCTAVE]), frames[VOICING], frames[NEAR]
         possible = voicing * near > decide.POSSIBLE
-        self._refiner.refine(places, pitch, possible)
+        spacings = self._refiner.refine(places, pitch, possible)
         low, high = self._limits
         out[PITCH] = np.minimum(np.maximum(pitch, low), high)
         doubtful = possible & (voicing < decide.SURE)
@@ -111,7 +111,7 @@ class Scale:
             out[HNR, measured] = self._refiner.harmonicity(places[measured], out[PITCH, measured])
             if self._method.any_source:
                 voicing = np.maximum(voicing, doubtful * decide.cleanness(out[HNR]))
-        outside = (pitch * LEEWAY < low) | (pitch > high * LEEWAY)
+        outside = (pitch * LEEWAY < low) | (pitch * np.maximum(spacings, 1) > high * LEEWAY)
         out[PROBABILITY] = np.minimum(voicing * np.maximum(frames[INSIDE] - near * outside, 0), 1)
         out[CONFIDENCE] = voicing * near * ~outside
         out[SALIENCE:] = voicing * frames[SHARES:]
