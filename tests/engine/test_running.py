@@ -310,6 +310,6 @@ def test_a_restarted_node_hears_the_last_half_second_again():
 @pytest.mark.parametrize("block_size", [7, 160, 3000])
 def test_a_sink_of_the_last_seconds_holds_all_of_them_for_every_port(block_size):
     source, sink = pn.Source(RAMP, SR), pn.Sink(last=0.25)
-    pn.Graph(source >> sink, source >> pn.Resample(100) >> sink["slow"]).run(block_size=block_size)
+    pn.Graph(source >> sink, source >> pn.Resample(1000) >> sink["slow"]).run(block_size=block_size)
     np.testing.assert_array_equal(sink.result["audio"], RAMP[-2000:])
-    np.testing.assert_allclose(sink.result.times_of("slow"), np.arange(75, 100) / 100)
+    np.testing.assert_allclose(sink.result.times_of("slow"), np.arange(750, 1000) / 1000)
