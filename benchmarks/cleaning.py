@@ -87,7 +87,7 @@ def untouched(shared: Path) -> dict[str, float]:
 
 def live_split(shared: Path) -> dict[str, float]:
     """The task "split" with 10 ms of look-ahead for tracker and splitter together."""
-    with mock.patch.object(pn, "split_periodic", functools.partial(pn.split_periodic, lookahead=0.01, follow="voice")):
+    with mock.patch.object(pn, "split_periodic", functools.partial(pn.split_periodic, lookahead=0.01)):
         return tasks_in(shared).split(shared / "corpus", "ours")
 
 
