@@ -30,6 +30,7 @@ _NOTE_HERTZ = [round(440 * 2 ** ((note - 69) / 12), 3) for note in range(132)]
 _LEGEND_STYLE = """
 :host { border-radius: 3px; display: block !important; max-width: calc(100cqw - TAKENpx); width: max-content; }
 .bk-grid { display: flex !important; flex-wrap: wrap; gap: 0 10px !important; padding: 1px 5px; }
+.bk-grid { height: auto !important; width: auto !important; }
 """
 _TOOLBAR_STYLE = ":host(.bk-inner) { background: none !important; opacity: 1; pointer-events: none; } :host > * { pointer-events: auto; }"  # noqa: E501
 
