@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import soundfile
+import soxr
 
 import pitchnodes as pn
 
@@ -27,7 +28,8 @@ def installed(package: str) -> bool:
 
 def recordings(folder: Path, pattern: str = "*") -> list[Case]:
     paths = sorted(folder.glob(f"{pattern}.flac"))
-    return [(soundfile.read(path)[0], np.loadtxt(path.with_suffix(".csv"), delimiter=",")) for path in paths]
+    sounds = [soxr.resample(*soundfile.read(path), SR) for path in paths]
+    return [(y, np.loadtxt(path.with_suffix(".csv"), delimiter=",")) for y, path in zip(sounds, paths, strict=True)]
 
 
 def basic_pitch_notes(y: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def transcribe(arguments: argparse.Namespace, formats: Sequence[str]) -> int:
     destination = choose_destination(arguments, formats, format_of)
     if arguments.pitch_bends and destination.format != "mid":
         raise ParameterError("only MIDI has pitch bends; give -o a name that ends in .mid, or --format mid")
-    flags = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(NoteOptions)}
+    flags: dict[str, Any] = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(NoteOptions)}
     options = NoteOptions(**flags | {"format": destination.format})
     if not destination.is_folder:
         return write_one(arguments, options.transcribe)

@@ -107,9 +107,9 @@ def test_mistakes_are_named(mistake, words):
 def test_a_recorded_duo_is_scored_and_saved_for_mir_eval(corpus, tmp_path):
     mir_eval = pytest.importorskip("mir_eval")
     paths = [corpus / "instruments" / f"bach10_01_{name}.flac" for name in ("bassoon", "violin")]
-    stems = [soundfile.read(path, frames=8 * SR)[0] for path in paths]
-    f0, _ = pn.multipitch(sum(y / y.std() for y in stems), **RANGE, sr=SR, hop_length=160)
-    times = librosa.times_like(f0, sr=SR, hop_length=160)
+    stems = [soundfile.read(path, frames=8 * 44100)[0] for path in paths]
+    f0, _ = pn.multipitch(sum(y / y.std() for y in stems), **RANGE, sr=44100, hop_length=441)
+    times = librosa.times_like(f0, sr=44100, hop_length=441)
     true = np.zeros((2, len(times)))
     for row, path in zip(true, paths, strict=True):
         seconds, hz = np.loadtxt(path.with_suffix(".csv"), delimiter=",").T

@@ -142,3 +142,14 @@ def test_real_singing(corpus):
         hits += len(transcription.match_notes(true[:, :2], true[:, 2], intervals, hz, pitch_tolerance=100))
         total += (len(true) + len(hz)) / 2
     assert hits / total > 0.7
+
+
+@pytest.mark.parametrize("lookahead", [None, 0.06])
+@pytest.mark.parametrize("harmonics", [1, 7])
+@pytest.mark.parametrize("silence", [0, 4000])
+def test_a_perfectly_steady_tone_is_one_note(lookahead, harmonics, silence):
+    for pitch in (100, 220, 800):
+        y = np.pad(pn.signals.harmonic_complex(pitch, sr=SR, harmonics=harmonics), silence)
+        intervals, hz = pn.notes(y, sr=SR, lookahead=lookahead)
+        assert hz == pytest.approx([pitch], rel=0.002)
+        assert intervals[0] - silence / SR == pytest.approx([0, 1], abs=0.05)

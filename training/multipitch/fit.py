@@ -11,6 +11,7 @@ from torch.nn import functional
 
 from pitchnodes.dsp.multipitch.layout import HEADS, PITCH_BINS, STEP, WINDOWS, to_bins
 from pitchnodes.dsp.multipitch.spectra import Spectra
+from training.multipitch import checkpoints
 from training.multipitch.model import Network
 from training.multipitch.scenes import Scene, scene
 from training.multipitch.stock import Stock
@@ -73,12 +74,8 @@ def fit(stock: Stock, folder: Path, seed: int, steps: int) -> Network:
     optimisers = [Muon(matrices), torch.optim.Adam(others, betas=(0.9, 0.98))]
     for parameter in network.parameters():  # a head that sits out a step still needs a gradient
         parameter.grad = torch.zeros_like(parameter)
-    checkpoint, done, losses = folder / "checkpoint.pt", 0, []
-    if checkpoint.exists():
-        done, *states = torch.load(checkpoint)
-        for part, state in zip([network, *optimisers], states, strict=True):
-            part.load_state_dict(state)
-    for step in range(done, steps):
+    checkpoint, parts, losses = folder / "checkpoint.pt", [network, *optimisers], []
+    for step in range(checkpoints.resume(checkpoint, parts), steps):
         rng = np.random.default_rng([seed, step])
         network.zero_grad(set_to_none=False)
         # One scene at a time stays in the processor's cache, which is quicker than a batch.
@@ -94,7 +91,6 @@ def fit(stock: Stock, folder: Path, seed: int, steps: int) -> Network:
         if (step + 1) % 100 == 0 or step + 1 == steps:
             print(f"step {step + 1}: loss {np.mean(losses):.3f}, {time.process_time():.0f} s", flush=True)
             losses.clear()
-            torch.save([step + 1, *(part.state_dict() for part in [network, *optimisers])], folder / "next.pt")
-            (folder / "next.pt").replace(checkpoint)
+            checkpoints.save(checkpoint, parts, step + 1)
             np.savez_compressed(folder / "weights.npz", **network.arrays())
     return network

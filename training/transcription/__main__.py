@@ -4,6 +4,7 @@
     python -m training.transcription settings STOCK
 
 docs/music-model-card.md says what STOCK holds and what must be installed.
+A training that was stopped goes on when the same command is run again.
 The examples are kept once they are made; delete them after a change to the trackers or the cues.
 """
 
@@ -13,7 +14,7 @@ from pitchnodes.dsp.notes.network import DELAYS, load_weights, weights_file
 from training.multipitch import command
 from training.transcription import examples, fit, validate
 
-COUNTS = (1500, 200)  # examples for training and for validation
+COUNTS = (1630, 200)  # examples for training and for validation
 
 
 def main() -> None:
@@ -28,7 +29,8 @@ def main() -> None:
     training, held_out = command.kept(arguments.folder / "examples.pickle", make)
     for name in DELAYS:
         if arguments.job == "weights":
-            np.savez_compressed(weights_file(name), **fit.fit(training, name, arguments.seed, arguments.steps))
+            weights = fit.fit(training, name, arguments.seed, arguments.steps, arguments.folder / f"{name}.pt")
+            np.savez_compressed(weights_file(name), **weights)
         validate.report(held_out, load_weights(name), name)
 
 

@@ -14,7 +14,7 @@ from training.multipitch.stock import Clip, Stock
 from training.transcription.singer import melody, sing
 
 FRAMES = 600
-KINDS = {"sung": 0.6, "played": 0.28, "tones": 0.03, "chords": 0.09}
+KINDS = {"sung": 0.55, "played": 0.26, "tones": 0.11, "chords": 0.08}
 
 
 class Example(NamedTuple):
@@ -31,6 +31,8 @@ def solo(rng: Rng, stock: Stock, kind: str) -> tuple[Clip, list[Note]]:
     instrument = family[rng.integers(len(family))]
     centre = rng.uniform(max(min(instrument) + 5, 38), max(min(max(instrument) - 5, 86), 40))
     written = melody(rng, centre, FRAMES, log_uniform(rng, 16, 70), 0.2, 105)
+    if kind == "tones" and rng.random() < 0.5:  # a test tone often begins with its file
+        written[0] = written[0]._replace(start=0)
     detached = rng.choice([0, 0, 2, 5, 15])
     notes = [n._replace(stop=max(n.stop - round(detached * rng.uniform(0.5, 1)), n.start + 6)) for n in written]
     if kind == "played":
@@ -64,8 +66,9 @@ def sound(rng: Rng, stock: Stock, kind: str) -> tuple[np.ndarray, list[Note]]:
     else:
         clip, notes = sing(rng, FRAMES) if kind == "sung" else solo(rng, stock, kind)
         parts = [clip]
-    if rng.random() < 0.1:  # straight from a synthesiser, with true silence
-        return 0.1 * sum(part.y for part in parts), notes
+    if rng.random() < (0.6 if kind == "tones" else 0.1):  # straight from a synthesiser, often with true silence
+        floor = rng.choice([0, 1e-5, 1e-4]) * rng.standard_normal(FRAMES * FRAME, np.float32)
+        return (0.1 * sum(part.y for part in parts) + floor).astype(np.float32), notes
     return scenes.record(rng, stock, parts, "ensemble").y, notes
 
 

@@ -1,5 +1,7 @@
 """Trains one of the segmenter's two networks. ``dsp/notes/network.py`` computes the same without torch."""
 
+from pathlib import Path
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -7,6 +9,7 @@ from torch.nn import functional
 
 from pitchnodes.dsp.notes.cues import CUES, PITCH_CUES
 from pitchnodes.dsp.notes.network import CHANNELS, DELAYS, DILATIONS
+from training.multipitch import checkpoints
 from training.multipitch.fit import Muon
 from training.transcription.examples import Example, targets
 
@@ -35,13 +38,13 @@ def disturbed(cues: Tensor) -> Tensor:
     rows, frames, _ = cues.shape
     levels = (CUES - PITCH_CUES) // 2
     drift = functional.interpolate(torch.randn(rows, levels, frames // 6), frames, mode="linear").transpose(1, 2)
-    drift *= 2 * torch.rand(rows, 1, 1)  # dB
+    drift *= (3.5 * torch.rand(rows, 1, 1) - 1.5).clamp(min=0)  # dB; often none, as a synthesiser's tone is a note too
     cues[..., PITCH_CUES : PITCH_CUES + levels] += drift / 20 + 0.15 * torch.randn(rows, 1, levels)
     cues[:, 1:, PITCH_CUES + levels :] += drift.diff(dim=1) / 2
     return cues
 
 
-def fit(examples: list[Example], name: str, seed: int, steps: int) -> dict[str, np.ndarray]:
+def fit(examples: list[Example], name: str, seed: int, steps: int, checkpoint: Path) -> dict[str, np.ndarray]:
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     cues = torch.from_numpy(np.concatenate([example.cues for example in examples]))
@@ -52,7 +55,9 @@ def fit(examples: list[Example], name: str, seed: int, steps: int) -> dict[str, 
     matrices = [layer.weight for layer in (network.first, *network.layers)]
     others = [p for p in network.parameters() if all(p is not matrix for matrix in matrices)]
     optimisers = [Muon(matrices), torch.optim.Adam(others)]
-    for step in range(steps):
+    parts = [network, *optimisers]
+    for step in range(checkpoints.resume(checkpoint, parts), steps):
+        torch.manual_seed(seed * steps + step)
         rows = torch.multinomial(torch.tensor(chances), BATCH)
         logits = network(disturbed(cues[rows].float()))[:, delay:]
         truth, counted = wanted[rows, :-delay].split(2, dim=2)
@@ -65,4 +70,6 @@ def fit(examples: list[Example], name: str, seed: int, steps: int) -> dict[str, 
             optimiser.step()
         if (step + 1) % 250 == 0:
             print(f"{name}, step {step + 1}: loss {np.mean(losses[-250:]):.4f}", flush=True)
+            checkpoints.save(checkpoint, parts, step + 1)
+    checkpoint.unlink(missing_ok=True)  # or the next training would resume this one
     return {key: value.numpy().astype(np.float16) for key, value in network.state_dict().items()}

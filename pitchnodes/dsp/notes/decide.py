@@ -8,6 +8,7 @@ import numpy as np
 
 SHORTEST = 4  # frames; an onset this soon after another is the same one
 _KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
+_STEADY = 15  # frames; a pitch that holds within a quarter tone and 1 dB for so long sounds, whatever the network says
 _SURE = 0.9  # a note that is this sure to sound begins even without an onset
 
 
@@ -50,12 +51,13 @@ class Decider:
         self.notes: list[Note] = []
         self._recent = deque([Frame(math.nan, math.nan, 0.0, 0.0, math.nan, math.nan)] * 2, maxlen=3)
         self._frame = -2
+        self._anchor, self._steady_for = self._recent[0], 0
         self._start: int | None = None
         self._hz: list[float] = []
         self._loudest = math.nan
 
     def step(self, newest: Frame, threshold: float) -> None:
-        self._recent.append(newest)
+        self._recent.append(newest._replace(sounding=1.0) if self._is_steady(newest) else newest)
         self._frame += 1
         before, now, after = self._recent
         peak = now.onset > threshold and before.onset < now.onset >= after.onset
@@ -71,6 +73,14 @@ class Decider:
         if self._start is not None and now.hz > 0 and len(self._hz) < _KEPT:
             self._hz.append(now.hz)
             self._loudest = max(self._loudest, now.decibels)
+
+    def _is_steady(self, frame: Frame) -> bool:
+        anchor = self._anchor
+        if abs(frame.hz - anchor.hz) < 0.03 * anchor.hz and abs(frame.decibels - anchor.decibels) < 1:
+            self._steady_for += 1
+        else:
+            self._anchor, self._steady_for = frame, 0
+        return self._steady_for >= _STEADY
 
     def close(self) -> None:
         """End the note that sounds, if any, at the frame last decided."""
