@@ -28,7 +28,8 @@ VIEWS_ARE_WELL = """
 import gc
 for _view in [item for item in gc.get_objects() if type(item) is not type and pw.View in type(item).__mro__]:
     _view.pause()
-    assert _view.graph.time > 0 and not _view._message.value, _view._message.value
+    _complains = _view._message.value and "pn-note" not in _view._message._dom_classes
+    assert _view.graph.time > 0 and not _complains, _view._message.value
     _view.close()
 """
 
