@@ -28,7 +28,7 @@ def encoded(picture: Image.Image, kind: str = "PNG", **options: Any) -> bytes:
 def _bundle(picture: Image.Image | None) -> dict[str, str]:
     if picture is None:
         return {"text/plain": ""}
-    kind, data = "png", encoded(picture.quantize(128, Image.Quantize.FASTOCTREE))
+    kind, data = "png", encoded(picture.quantize(128, Image.Quantize.MAXCOVERAGE))
     if len(data) > _LARGEST_PNG:
         kind, data = "jpeg", encoded(picture, "JPEG", quality=80, subsampling=0, optimize=True)
     return {f"image/{kind}": base64.b64encode(data).decode(), "text/plain": "A plot"}

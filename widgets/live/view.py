@@ -253,7 +253,7 @@ class View(ipw.VBox):
 
     def _settle(self) -> None:
         """Wait until there is something worth a picture."""
-        self._wait_for(lambda: self._live and self.graph.time > min(max(self._shown_seconds, 1.0), 3.0))
+        self._wait_for(lambda: self._live and self.graph.time > min(max(self._shown_seconds, 1.0), 3.4))
         self._show_frame()  # it may ask for more work, such as a pin's
         for background in self._backgrounds:
             background.wait(_PATIENCE)

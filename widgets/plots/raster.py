@@ -11,6 +11,7 @@ from bokeh.models.annotations import ColorBar, Legend, Span, Title
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 _FINE = 2  # everything is drawn this much larger, as Pillow does not smooth its lines
+_DASH = 5 * _FINE
 _TEXT, _FAINT = "#555b62", "#7b828a"
 _FAR = 20_000  # pixels; a point further outside than this is brought nearer
 _PLAIN_LETTERS = str.maketrans({"♯": "#", "–": "-", "−": "-", "＄": "$"})  # Pillow's own font lacks these
@@ -236,6 +237,8 @@ class _Glyphs:
             pen.line(run.ravel().tolist(), colour[3], width)
             for x, y in (run if width > 3 * _FINE else run[[0, -1]]) if self._glyph.line_cap == "round" else ():
                 pen.ellipse([x - width / 2, y - width / 2, x + width / 2 - 1, y + width / 2 - 1], colour[3])
+        for x in range(_DASH, mask.width, 2 * _DASH) if self._glyph.line_dash else ():
+            pen.rectangle([x, 0, x + _DASH - 1, mask.height], 0)
         self._frame.paste(colour[:3], mask=mask)
 
     def _draw_line(self) -> None:
