@@ -14,8 +14,8 @@ def excitation_events(
     y: ArrayLike,
     *,
     sr: float = 22050,
-    fmin: float = 55.0,
-    fmax: float = 600.0,
+    fmin: float | str = 55.0,
+    fmax: float | str = 600.0,
     threshold: float = 9.0,
     f0: ArrayLike | None = None,
     hop_length: int = 512,
@@ -32,7 +32,7 @@ def excitation_events(
         The sound.
     sr : number
         Its sample rate.
-    fmin, fmax : number
+    fmin, fmax : number or note name
         The range of the voice's pitch, in Hz.
     threshold : number
         The salience in dB that a lone event, such as a click, needs where there is no pitch.

@@ -46,7 +46,9 @@ def _shown(name: str, value: Any) -> str:
     return f"{value:.2f} {UNITS[name]}" if UNITS[name] else f"{100 * value:.3f}%"
 
 
-def check_settings(*, fmin: float, fmax: float, start: float, stop: float | None) -> tuple[float, float, float, float]:
+def check_settings(
+    *, fmin: float | str, fmax: float | str, start: float, stop: float | None
+) -> tuple[float, float, float, float]:
     """The same four as numbers, with infinity for no `stop`."""
     node = VoiceMeasures(fmin=fmin, fmax=fmax, name="voice_report")
     start = checked("start", start, default=0.0, min=0, max=1e9, unit="s")
@@ -57,7 +59,7 @@ def check_settings(*, fmin: float, fmax: float, start: float, stop: float | None
 
 
 def measure_blocks(
-    blocks: Iterable[np.ndarray], *, sr: float, fmin: float, fmax: float, start: float, stop: float | None
+    blocks: Iterable[np.ndarray], *, sr: float, fmin: float | str, fmax: float | str, start: float, stop: float | None
 ) -> tuple[Results, float]:
     """The measures of one channel that comes in blocks, and the seconds that they describe."""
     fmin, fmax, start, end = check_settings(fmin=fmin, fmax=fmax, start=start, stop=stop)
@@ -83,8 +85,8 @@ def voice_report(
     y: ArrayLike,
     *,
     sr: float = 22050,
-    fmin: float = 60.0,
-    fmax: float = 600.0,
+    fmin: float | str = 60.0,
+    fmax: float | str = 600.0,
     start: float = 0.0,
     stop: float | None = None,
 ) -> VoiceReport:

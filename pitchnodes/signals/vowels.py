@@ -92,9 +92,10 @@ def vowel(
             break
         # The derivative of a flow u^2 (1 - u): it ends at its most negative, and jumps back to zero.
         opening = time - open_quotient * period
-        samples = np.arange(int(np.ceil(opening * rate)), int(time * rate) + 1)
+        samples = np.arange(int(np.ceil(opening * rate)), min(int(time * rate) + 2, len(source)))
         u = (samples / rate - opening) / (open_quotient * period)
-        source[samples] = strength * u * (2 - 3 * u)
+        # The sample at the jump counts in part, or rounding to it would add jitter.
+        source[samples] += strength * u * (2 - 3 * u) * np.clip(time * rate - samples + 0.5, 0, 1)
         closures.append(time)
 
     y = signal.lfilter([1], [1, -np.exp(-1 / (_RETURN_TIME * rate))], source)

@@ -29,6 +29,12 @@ def test_a_regular_vowel_has_no_jitter(f0):
     assert (report["voice_breaks"], report["voice_break_fraction"]) == (0, 0)
 
 
+@pytest.mark.parametrize("f0", [80, 93, 137, 211])
+def test_cutting_a_regular_vowel_anywhere_adds_no_jitter(f0):
+    y = pn.signals.vowel(f0, sr=SR, jitter=0, shimmer=0)[0]
+    assert max(pn.voice_report(y[cut : SR - cut], sr=SR)["jitter_local"] for cut in (0, 45, 90, 135)) < 0.0005
+
+
 @pytest.mark.parametrize("sr", [8000, 22050, 48000])
 @pytest.mark.parametrize("f0", [100, 170])
 def test_jitter_and_shimmer_are_those_of_the_pulses(f0, sr):
@@ -45,9 +51,9 @@ def test_the_formulas_are_praats(seed):
     """Both get the same pulses, with gaps and outliers, and Praat's own amplitudes."""
     call, rng = praat(), np.random.default_rng(seed)
     gaps = (
-        0.006 * np.exp(0.07 * rng.standard_normal(150)) * rng.choice([1, 0.1, 1.5, 6], 150, p=[0.97, 0.01, 0.01, 0.01])
+        0.006 * np.exp(0.05 * rng.standard_normal(150)) * rng.choice([1, 0.1, 1.5, 6], 150, p=[0.97, 0.01, 0.01, 0.01])
     )
-    y, times, _ = pulse_vowel(gaps, np.exp(0.15 * rng.standard_normal(150)))
+    y, times, _ = pulse_vowel(gaps, np.exp(0.1 * rng.standard_normal(150)) * rng.choice([1, 3], 150, p=[0.985, 0.015]))
     sound, points = sound_of(y), call("Create empty PointProcess", "points", 0, 1)
     for time in times:
         call(points, "Add point", time)
@@ -139,11 +145,12 @@ def test_what_the_sound_cannot_support_is_nan_with_the_reason(case):
 def test_level_offset_polarity_and_rumble_hardly_matter():
     y = rough_vowel(140, 0.01, 0.04)[0][1000:-1500]
     rumble = signal.sosfilt(signal.butter(4, 15, fs=SR, output="sos"), np.random.default_rng(0).standard_normal(len(y)))
-    names = "jitter_local", "shimmer_local", "hnr", "cpps"
+    names = ["jitter_local", "shimmer_local", "hnr", "cpps"]
     expected = [pn.voice_report(y, sr=SR)[name] for name in names]
-    for other in (-y, y * 1e-4, y + 0.3, y + 0.1 * rumble):
+    # Rumble changes the spectrum, and so by its definition the cepstrum.
+    for other, count in ((-y, 4), (y * 1e-4, 4), (y + 0.3, 4), (y + 0.1 * rumble, 3)):
         report = pn.voice_report(other, sr=SR)
-        assert [report[name] for name in names] == pytest.approx(expected, rel=0.05)
+        assert [report[name] for name in names[:count]] == pytest.approx(expected[:count], rel=0.05)
 
 
 def test_channels_give_arrays_and_the_report_pickles():

@@ -71,7 +71,7 @@ class VoiceAnalysis:
     """Takes audio, and through `steer` the pitch once for every `factor` samples. Gives `PULSE` and `FRAME` records."""
 
     def __init__(self, sr: float, fmin: float, fmax: float) -> None:
-        self._finder = finder = ClosureFinder(sr, fmin, fmax, DEFAULT_THRESHOLD)
+        self._finder = finder = ClosureFinder(sr, fmin, fmax, DEFAULT_THRESHOLD, amplitudes=True)
         self._sr, self.factor = sr, finder.factor
         self._hop = max(round(_FRAME_STEP * sr), 1)
         self.frame_rate = sr / self._hop

@@ -5,7 +5,7 @@ import numpy as np
 from .candidates import CANDIDATE, Spans, find_candidates
 from .matching import REACH
 from .path import PathFinder, Weights
-from .source import SOUND, GlottalSource
+from .source import GlottalSource
 from .timing import Timer
 
 PULSE = np.dtype([("time", float), ("salience", float), ("amplitude", float)])
@@ -15,6 +15,7 @@ DEFAULT_THRESHOLD = 9.0  # dB
 _WIDEST_GAP = 0.03  # between the pulses of creak, unless fmin allows more
 _SLACK = 0.03  # trackers miss the first and the last cycles
 _MEMORY, _PAUSE = 2.4, 0.6
+_CUT_OFF = 0.003  # a pulse this near the end has lost too much of its shape to be timed
 _BESIDE = 0.001
 _DELAY = 0.04  # of the path
 _SPAN = 0.04  # of the neighbours that place a closure
@@ -23,12 +24,12 @@ _SPAN = 0.04  # of the neighbours that place a closure
 class ClosureFinder:
     """Takes audio, and through `steer` the pitch once for every `factor` samples; its results wait for both.
 
-    It gives a `PULSE` record for each closure.
+    It gives a `PULSE` record for each closure. Its amplitude is fit for shimmer only with `amplitudes`.
     """
 
-    def __init__(self, sr: float, fmin: float, fmax: float, threshold: float) -> None:
+    def __init__(self, sr: float, fmin: float, fmax: float, threshold: float, amplitudes: bool = False) -> None:
         widest = max(_WIDEST_GAP, 1.25 / fmin)
-        self._source = source = GlottalSource(sr, history=4 * (widest + _SLACK) + 64 / sr)
+        self._source = source = GlottalSource(sr, history=4 * (widest + _SLACK) + 64 / sr, strength=amplitudes)
         self.factor, self._rate, self.steer = source.factor, source.rate, source.steer
         self._spans = spans = Spans(
             shortest=max(self._rate / fmax, 2.0),
@@ -44,6 +45,7 @@ class ClosureFinder:
         self._timer = Timer(spans, self._span)
         self._margin = max(spans.longest + 2 * spans.beside + REACH + 3, spans.slack + 1)
         self._searched = self._received = 0
+        self._first = self._last = 0.0
         self._lag = self._delay + self._span + 2 * spans.beside + 2
         # Samples by which the sound and the pitch must have passed a closure.
         self.reach = (source.reach + self._margin + self._lag) * self.factor
@@ -51,13 +53,17 @@ class ClosureFinder:
 
     def process(self, audio: np.ndarray) -> np.ndarray:
         self._received += len(audio)
-        self._source.process(audio)
+        # Beyond its ends the sound keeps its first and its last value, so that an offset makes no step.
+        if len(audio):
+            self._first = float(audio[0]) if self._received == len(audio) else self._first
+            self._last = float(audio[-1])
+        self._source.process(audio.astype(float) - self._first)
         tape, spans = self._source.rows, self._spans
         start, stop = self._searched, max(tape.stop - self._margin, self._searched)
         found = np.zeros((stop - start + 1) // 2, CANDIDATE)
         found = found[: find_candidates(tape.data, tape.origin, start, stop, spans, found)]
         chosen = self._path.process(found, tape.data, tape.origin, stop)
-        placed = self._timer.process(chosen, tape.data[SOUND], tape.origin, stop - self._delay - spans.beside - 2)
+        placed = self._timer.process(chosen, tape.data, tape.origin, stop - self._delay - spans.beside - 2)
         self._searched = stop
         tape.forget(stop - self._lag - 2 * self._margin)
 
@@ -68,8 +74,8 @@ class ClosureFinder:
         return pulses
 
     def flush(self) -> np.ndarray:
-        last = (self._received - 1) / (self._rate * self.factor)
+        last = (self._received - 1) / (self._rate * self.factor) - _CUT_OFF
         self._source.end_at(self._received)
         self.steer(np.zeros(self.reach))
-        pulses = self.process(np.zeros(self.reach + self.factor))
+        pulses = self.process(np.full(self.reach + self.factor, self._last))
         return pulses[pulses["time"] <= last]

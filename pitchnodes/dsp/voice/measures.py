@@ -61,6 +61,11 @@ def measure(stretch: Stretch) -> Results:
     results["hnr"] = _mean(cyclic["hnr"], _LEAST_FRAMES, "less than 50 ms of the sound has cycles")
     whole = frames[np.isfinite(frames["cpp"])]
     sounding = whole[whole["power"] > _SILENCE * whole["power"].max(initial=0)]
+    no_pitch = results["f0_median"]
+    if isinstance(no_pitch, str) and 0 < 2 * len(cyclic) < len(sounding):
+        # Stray cycles, such as some of a tone above the range, do not speak for the sound.
+        for family in ("voice_break", "jitter", "shimmer", "hnr"):
+            results |= _all(family, f"{no_pitch}, and most of the sound has no cycles")
     results["cpps"] = _mean(sounding["cpp"], _LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
     return {name: results[name] for name in UNITS}
 

@@ -36,7 +36,7 @@ class Weights(NamedTuple):
     free: float = -2.65
     free_likeness: float = 2.0  # times the correlation
     free_clearance: float = 0.25  # for each dB by which both pulses exceed all between them
-    free_in_voice: float = -0.5
+    free_in_voice: float = 0.6  # where there is a pitch, which may be that of a doubled period
 
 
 _WIDEST_MISTUNING = 1.6
@@ -108,9 +108,10 @@ def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, sp
         fading = np.exp(2 * (last.position - this.position) / spans.memory)
         this.loudest = max(last.loudest * fading, this.power * this.voiced)
         this.last_voiced = this.position if this.voiced else last.last_voiced
-        faintness = 10 * np.log10(max(this.loudest, this.coming, this.power) / this.power)
-        cost = weights.faintness * max(faintness - weights.faint_from, 0.0)
         alone = this.prominence > weights.threshold and not (this.voiced or this.hisses)
+        # What comes may be no voice, and a soft click before a loud one is still a click.
+        loudest = max(this.loudest, this.power, 0.0 if alone else this.coming)
+        cost = weights.faintness * max(10 * np.log10(loudest / this.power) - weights.faint_from, 0.0)
         if alone:
             beginning = weights.lone * (this.position - this.last_voiced < spans.pause) - _ALONE
         else:

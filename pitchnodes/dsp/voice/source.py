@@ -16,7 +16,8 @@ ENVELOPE = 1  # the smoothed power of the residual
 SOUND = 2  # the sound with its resonances damped, so that a cycle holds little of the one before
 PERIOD = 3  # in samples; 0 where unvoiced
 POWER = 4  # of the sound, over about a cycle
-COMING = 5  # the greatest such power just ahead
+STRENGTH = 5  # the sound with its resonances damped further, for the amplitude of each cycle
+COMING = 6  # the greatest power just ahead
 
 _RATE = 8000  # about; above 4 kHz the excitation of a voice is mostly noise
 _SPREAD = 0.00035  # seconds, the standard deviation of the window that smooths the envelope
@@ -25,8 +26,9 @@ _PHASE_MEMORY, _PHASE_AHEAD = 2.0, 0.025  # seconds of voiced sound
 _POWER_WINDOW, _POWER_AHEAD = 0.012, 0.1  # seconds
 _UNVOICED_WEIGHT = 0.02  # enough for creak that comes before any pitch
 _FLOW = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
-# This filter changes so slowly that it treats neighbouring cycles alike.
-_DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.75)
+# These filters change so slowly that they treat neighbouring cycles alike.
+_DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.7)
+_DAMPED_FURTHER = Prediction(window=0.1, emphasis=0.0, floor=0.03, damping=0.9)
 
 
 def _analytic_taps(rate: float, seconds: float, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -54,6 +56,20 @@ class _AnalyticFilter:
         return real + 1j * imaginary
 
 
+class _Damper:
+    """Fills `tape` with the sound's middle band, its resonances weakened."""
+
+    def __init__(self, rate: float, prediction: Prediction, input_start: int, origin: int) -> None:
+        self.inverse = InverseFilter(rate, prediction, input_start, -input_start)
+        taps = _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / (1 + (f / 2500) ** 2))
+        self._band = Decimator(2 * taps.real, 1)
+        self.tape = Tape(origin, self._band.start)
+        self.reach = self.inverse.reach + self._band.reach
+
+    def process(self, sound: np.ndarray) -> None:
+        self.tape.append(self._band.process(self.inverse.process(sound)[0]))
+
+
 @kernel
 def _turn(flow: np.ndarray, level: np.ndarray, period: np.ndarray, forgetting: float, phase: np.ndarray) -> np.ndarray:
     """Turn the analytic `flow` by the mean phase of its peaks, which ``phase[0]`` carries from call to call.
@@ -79,17 +95,14 @@ class GlottalSource:
     """Fills the tape `rows`, whose position p is sample ``p * factor`` of the input.
 
     Microphones and filters invert a closure's pulse or turn its phase, alike for every cycle. That phase is
-    learned from the sound and taken out, so polarity does not matter.
+    learned from the sound and taken out, so polarity does not matter. Without `strength` that row repeats `SOUND`.
     """
 
-    def __init__(self, sr: float, history: float) -> None:
+    def __init__(self, sr: float, history: float, strength: bool) -> None:
         self.factor = factor = max(round(sr / _RATE), 1)
         self.rate = rate = sr / factor
         self._decimator = Decimator(lowpass(0.4 / factor, 0.6 / factor, 60) if factor > 1 else np.ones(1), factor)
-        self._inverse, self._damper = (
-            InverseFilter(rate, prediction, self._decimator.start, -self._decimator.start)
-            for prediction in (_FLOW, _DAMPED)
-        )
+        self._inverse = InverseFilter(rate, _FLOW, self._decimator.start, -self._decimator.start)
         self._flow_filter = _AnalyticFilter(
             _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / np.hypot(1, f / 2000))
         )
@@ -97,8 +110,6 @@ class GlottalSource:
         self._residual_filter = _AnalyticFilter(
             _analytic_taps(rate, 0.004, lambda f: np.minimum(f / 200, 1) / np.hypot(1, f / 800))
         )
-        band = 2 * _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / (1 + (f / 2500) ** 2)).real
-        self._sound_filter = Decimator(band, 1)
         half = int(4 * _SPREAD * rate) + 1
         bell = np.exp(-0.5 * (np.arange(-half, half + 1) / (_SPREAD * rate)) ** 2)
         self._envelope_filter = Decimator(bell, 1, -self._residual_filter.reach)
@@ -110,19 +121,20 @@ class GlottalSource:
         self._phase = np.zeros(1, complex)
 
         origin = -round(history * rate) - self._ahead
-        self.rows = Tape(origin, -self._ahead, (6,))
+        self.rows = Tape(origin, -self._ahead, (7,))
         self._flow = Tape(origin, -self._flow_filter.reach, dtype=complex)
         self._level = Tape(origin, self._level_filter.start)
         self._envelope = Tape(origin, self._envelope_filter.start)
-        self._sound = Tape(origin, self._sound_filter.start)
+        predictions = (_DAMPED, _DAMPED_FURTHER) if strength else (_DAMPED,)
+        self._dampers = [_Damper(rate, prediction, self._decimator.start, origin) for prediction in predictions]
+        self._sound, self._strength = self._dampers[0].tape, self._dampers[-1].tape
         self._period = Tape(origin, 0)
         self._power = Tape(origin, self._power_filter.start)
         # How far, in positions, the sound and the pitch must have passed a column of `rows`.
         self.steering_reach = self._ahead + 1
         flow_reach = self._inverse.reach + self._flow_filter.reach + self._level_filter.reach + self._ahead
-        sound_reach = self._damper.reach + self._sound_filter.reach
         power_reach = self._high_pass.reach + self._power_filter.reach + self._coming
-        self.reach = max(flow_reach, sound_reach, power_reach) - self._decimator.start + 1
+        self.reach = max(flow_reach, self._dampers[0].reach, power_reach) - self._decimator.start + 1
 
     def steer(self, f0: np.ndarray) -> None:
         """Take the pitch at the next positions."""
@@ -130,11 +142,13 @@ class GlottalSource:
 
     def end_at(self, samples: int) -> None:
         """Say that the input ends after so many samples; what follows only pushes the filters' contents out."""
-        self._inverse.end = self._damper.end = (samples - 1 - self._decimator.reach) // self.factor + 1
+        for inverse in (self._inverse, *(damper.inverse for damper in self._dampers)):
+            inverse.end = (samples - 1 - self._decimator.reach) // self.factor + 1
 
     def process(self, audio: np.ndarray) -> None:
         sound = self._decimator.process(audio)
-        self._sound.append(self._sound_filter.process(self._damper.process(sound)[0]))
+        for damper in self._dampers:
+            damper.process(sound)
         self._power.append(self._power_filter.process(self._high_pass.process(sound) ** 2))
         flow, residual = self._inverse.process(sound)
         flow, residual = self._flow_filter.process(flow), self._residual_filter.process(residual)
@@ -152,7 +166,7 @@ class GlottalSource:
         pulses = _turn(self._flow.read(start, stop + self._ahead), level, period, forgetting, self._phase)
         coming = ndimage.maximum_filter1d(self._power.read(start, stop + self._coming), self._coming + 1)
         coming = coming[(self._coming + 1) // 2 :][: stop - start]
-        others = self._envelope, self._sound, self._period, self._power
+        others = self._envelope, self._sound, self._period, self._power, self._strength
         self.rows.append(np.array([pulses, *(tape.read(start, stop) for tape in others), coming]))
         for tape in (self._flow, self._level, *others):
             tape.forget(stop)

@@ -10,6 +10,7 @@ import numpy as np
 from ..jit import kernel
 from .candidates import Spans
 from .matching import best_lag
+from .source import SOUND, STRENGTH
 
 CLOSURE = np.dtype(
     [
@@ -107,17 +108,17 @@ class Timer:
         self._closures = np.zeros(0, CLOSURE)
         self._placed = 0
 
-    def process(self, chosen: np.ndarray, sound: np.ndarray, origin: int, decided: int) -> np.ndarray:
-        """`chosen` holds all further closures before position `decided`; ``sound[0]`` is position `origin`."""
+    def process(self, chosen: np.ndarray, rows: np.ndarray, origin: int, decided: int) -> np.ndarray:
+        """`chosen` holds all further closures before position `decided`; column 0 of `rows` is position `origin`."""
         new = np.zeros(len(chosen), CLOSURE)
         new["peak"] = chosen["anchor"]
         salience = np.where(chosen["voiced"], chosen["salience"], np.fmax(chosen["salience"], chosen["prominence"]))
         new["salience"] = np.maximum(salience, _LEAST_SALIENCE)
         closures = np.concatenate([self._closures, new])
-        _match(closures, len(self._closures), sound, origin, self._spans)
+        _match(closures, len(self._closures), rows[SOUND], origin, self._spans)
         stop = int(np.searchsorted(closures["peak"], decided - self._span))
         _place(closures, self._placed, stop, self._span, self._spans.beside)
-        _measure(closures, self._placed, stop, self._span, sound, origin, self._spans.longest)
+        _measure(closures, self._placed, stop, self._span, rows[STRENGTH], origin, self._spans.longest)
         placed = closures[self._placed : stop]
         dropped = int(np.searchsorted(closures["peak"], decided - 2 * self._span - self._spans.widest))
         self._closures, self._placed = closures[dropped:].copy(), stop - dropped
