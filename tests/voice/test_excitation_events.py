@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from pulse_vowels import SR, pulse_vowel, rough_vowel
 from scipy import linalg, signal
 
 import pitchnodes as pn
 from pitchnodes.dsp.voice.inverse import InverseFilter, Prediction
 from pitchnodes.dsp.voice.matching import best_lag
-from pulse_vowels import SR, pulse_vowel, rough_vowel
 
 
 def matches(instants, closures):

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from pulse_vowels import SR, rough_vowel
 
 import pitchnodes as pn
 from pitchnodes.cli import main
-from pulse_vowels import SR, rough_vowel
 
 
 @pytest.fixture(autouse=True)

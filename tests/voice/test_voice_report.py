@@ -4,13 +4,13 @@ import pickle
 
 import numpy as np
 import pytest
+from pulse_vowels import SR, local, pulse_vowel, rough_vowel
 from scipy import signal
 
 import pitchnodes as pn
 from pitchnodes.dsp.voice.analysis import FRAME
 from pitchnodes.dsp.voice.closures import PULSE
 from pitchnodes.dsp.voice.measures import UNITS, Stretch, measure
-from pulse_vowels import SR, local, pulse_vowel, rough_vowel
 
 
 def praat():
