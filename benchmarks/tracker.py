@@ -1,11 +1,12 @@
 """Accuracy and speed of pn.track, SwiftF0, Praat and librosa.pyin on recordings, clean and degraded.
 
     python benchmarks/tracker.py CORPUS
+    python benchmarks/tracker.py CORPUS --music
     python benchmarks/tracker.py CORPUS --plot docs/images/tracker-lookahead.png
 
 CORPUS has the folders speech, singing and instruments, with NAME.flac beside NAME.csv (seconds, Hz; 0 is
 unvoiced), and noise with recordings of background sound. The score is F1 over the reference's rows, where a
-hit is voiced in both and within 50 cents.
+hit is voiced in both and within 50 cents. --music scores the singing over the accompaniments in backing/NAME.flac.
 """
 
 import argparse
@@ -70,6 +71,19 @@ def load_cases(corpus: Path) -> Cases:
     return cases
 
 
+def load_songs(corpus: Path) -> Cases:
+    cases: Cases = {}
+    for path in sorted(corpus.glob("backing/*.flac")):
+        sung = corpus / "singing" / path.name
+        voice, band, reference = read(sung), read(path), np.loadtxt(sung.with_suffix(".csv"), delimiter=",")
+        for decibels in (5, 0, -5):
+            y = voice + band * np.linalg.norm(voice) / np.linalg.norm(band) / 10 ** (decibels / 20)
+            cases.setdefault(("singing", f"{decibels} dB"), []).append(
+                ((y / np.abs(y).max() / 2).astype("f4"), reference)
+            )
+    return cases
+
+
 def tally(track: Track, reference: np.ndarray) -> tuple[int, int]:
     """Hits, and frames called voiced plus frames that are. Pitch is interpolated where it moves under 300 cents."""
     (times, f0), (wanted, truth) = track, reference.T
@@ -118,10 +132,11 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--trackers", nargs="*", choices=TRACKERS, default=list(TRACKERS))
     parser.add_argument("--plot", type=Path, help="also draw the score against the look-ahead")
+    parser.add_argument("--music", action="store_true", help="score singers over their accompaniments")
     args = parser.parse_args()
-    cases, means = load_cases(args.corpus), {}
+    cases, means = (load_songs if args.music else load_cases)(args.corpus), {}
     if not cases:
-        parser.error(f"{args.corpus} has no recordings in {', '.join(RANGES)}")
+        parser.error(f"{args.corpus} has no recordings in {'backing' if args.music else ', '.join(RANGES)}")
     print("tracker | mean |", " | ".join(" ".join(cell) for cell in cases), "| times real time")
     for name in args.trackers:
         scores, speed = evaluate(TRACKERS[name], cases)

@@ -47,6 +47,7 @@ def swiftf0(y: np.ndarray, fmin: float, fmax: float) -> Track:
 TRACKERS: dict[str, Callable[[np.ndarray, float, float], Track]] = {
     "track": partial(pyin_shaped, pn.track),
     "track, 10 ms": partial(pyin_shaped, pn.track, lookahead=0.01),
+    "track, voice": partial(pyin_shaped, pn.track, follow="voice"),
     "SwiftF0": swiftf0,
     "Praat": praat,
     "pyin": pyin,

@@ -1,4 +1,4 @@
-"""Time pn.track against Praat, SwiftF0 and librosa.pyin, and the pushes of a live PitchTracker.
+"""Time pn.track against Praat, with two workers against one, and the pushes of a live PitchTracker.
 
 python benchmarks/tracker_speed.py [CORPUS]
 """
@@ -6,15 +6,32 @@ python benchmarks/tracker_speed.py [CORPUS]
 import argparse
 import os
 import time
+from functools import partial
 from pathlib import Path
 
 from common import best_times, speech
 
 # isort: split
 import numpy as np
-from tracker_peers import SR, TRACKERS
+import parselmouth
 
 import pitchnodes as pn
+
+# Name: seconds, sample rate, hop, lowest and highest pitch
+CALLS = {
+    "30 s at 16 kHz, 55 to 500 Hz, a hop of 10 ms": (30, 16000, 160, 55, 500),
+    "librosa's defaults, C2 to C7": (30, 22050, 512, 65.4, 2093),
+    "a clip of one second": (1, 16000, 160, 55, 500),
+}
+
+
+def against_praat(y: np.ndarray, sr: int, hop: int, fmin: float, fmax: float) -> float:
+    jobs = {
+        "ours": lambda: pn.track(y, fmin=fmin, fmax=fmax, sr=sr, hop_length=hop),
+        "Praat": lambda: parselmouth.Sound(y.astype(float), sr).to_pitch_ac(hop / sr, fmin, pitch_ceiling=fmax),
+    }
+    times = best_times(dict(jobs), repeats=5 if len(y) > sr else 40)
+    return times["Praat"] / times["ours"]
 
 
 def push_times(y: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
@@ -29,16 +46,16 @@ def push_times(y: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("corpus", nargs="?", type=Path, help="a folder with speech/*.flac")
-    parser.add_argument("--trackers", nargs="+", choices=TRACKERS, default=list(TRACKERS))
-    args = parser.parse_args()
+    corpus = parser.parse_args().corpus
+    track = partial(pn.track, speech(corpus, 120).reshape(4, -1), fmin=55, fmax=500, sr=16000, hop_length=160)
+    times = best_times({"one": partial(track, workers=1), "two": partial(track, workers=2)})
+    print(f"two workers: {times['one'] / times['two']:.2f} times as fast as one")
     if hasattr(os, "sched_setaffinity"):  # Praat starts threads whatever it is told
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    y = speech(args.corpus, 30, SR)
-    times = best_times({name: lambda name=name: TRACKERS[name](y, 55, 500) for name in args.trackers})  # type: ignore[misc]
-    for name, seconds in times.items():
-        print(f"{name:14} {30 / seconds:5.0f} times real time")
+    for name, (seconds, sr, *search) in CALLS.items():
+        print(f"{name}: {against_praat(speech(corpus, seconds, sr), sr, *search):.2f} times as fast as Praat")
     for limits in ((65, 1000), (27, 4200)):
-        median, slow = 1000 * np.percentile(push_times(speech(args.corpus, 10, 48000), *limits), [50, 99])
+        median, slow = 1000 * np.percentile(push_times(speech(corpus, 10, 48000), *limits), [50, 99])
         print(f"10 ms push, {limits[0]} to {limits[1]} Hz: median {median:.2f} ms, 99th percentile {slow:.2f} ms")
 
 

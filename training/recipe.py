@@ -28,7 +28,7 @@ class Round(NamedTuple):
 
 # Both shipped networks start from the first round.
 FIRST = Round("foreground", "songs", 6500, 0.004, scout_steps=2400)
-LAST = (Round("foreground", "foreground", 4600, 0.0025), Round("voice", "voice", 4750, 0.007, scout_steps=2400))
+LAST = (Round("foreground", "foreground", 4600, 0.0025), Round("voice", "voice", 3000, 0.007, scout_steps=2400))
 
 
 def ancestor() -> Weights:

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyworld
 from scipy import ndimage
 
 from training.labels import SR, STEP, Clip, level, make_clip
@@ -30,6 +29,8 @@ def wander(rng: np.random.Generator, n: int, width: float) -> np.ndarray:
 
 
 def analyse(clip: Clip) -> Analysis:
+    import pyworld
+
     y, f0 = clip.y.astype(float), clip.f0[::2].astype(float)
     known = np.flatnonzero(f0 > 0)
     filled = np.interp(np.arange(len(f0)), known, f0[known])
@@ -44,6 +45,8 @@ def analyse(clip: Clip) -> Analysis:
 
 def render(rng: np.random.Generator, source: Analysis, rows: np.ndarray, f0: np.ndarray, gain: np.ndarray) -> Clip:
     """Synthesise frames ``rows`` at the pitch ``f0`` with another vocal tract and voice quality."""
+    import pyworld
+
     frequency = np.linspace(0, SR / 2, source.envelope.shape[1])
     voiced = f0 > 0
     shift = np.median(f0[voiced]) / np.median(source.f0[source.f0 > 0])

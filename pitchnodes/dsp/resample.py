@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inlined, kernel
 
 # Beyond this many phases the filter is interpolated from a table; the error stays below -120 dB.
 _MOST_PHASES = 2048
@@ -84,28 +84,29 @@ class ArrayResampler:
         return rows.reshape(*self._shape, rows.shape[-1])
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    total = a[0] - a[0]
-    for i in range(len(a)):
-        total += a[i] * b[i]
+@inlined
+def _dot(table: np.ndarray, phase: int, data: np.ndarray, row: int, index: int) -> float:
+    """Unsigned indices and no views, either of which would cost more than a short filter does."""
+    total = table[0, 0] - table[0, 0]
+    for tap in range(table.shape[1]):
+        total += table[np.uint64(phase), tap] * data[row, np.uint64(index + tap)]
     return total
 
 
-@kernel
+@kernel(fastmath={"reassoc", "contract"})
 def _convolve(data: np.ndarray, table: np.ndarray, start: int, up: int, down: int, output: np.ndarray) -> None:
-    phases, taps = table.shape[0] - 1, table.shape[1]
+    phases, whole_step, part_step = table.shape[0] - 1, down // up, down % up
     for row in range(data.shape[0]):
         index, remainder = 0, start
         for j in range(output.shape[1]):
-            window = data[row, index : index + taps]
             if phases == up:
-                output[row, j] = _dot(table[remainder], window)
+                output[row, j] = _dot(table, remainder, data, row, index)
             else:
                 position = remainder * phases / up
                 phase = int(position)
-                low = _dot(table[phase], window)
-                output[row, j] = low + (position - phase) * (_dot(table[phase + 1], window) - low)
-            remainder += down
-            index += remainder // up
-            remainder %= up
+                low = _dot(table, phase, data, row, index)
+                output[row, j] = low + (position - phase) * (_dot(table, phase + 1, data, row, index) - low)
+            remainder += part_step
+            carry = remainder >= up
+            index += whole_step + carry
+            remainder -= up * carry

@@ -11,8 +11,8 @@ from .common import PitchResult, resolve_hop, run_pitch
 
 def pitch_chain(
     *,
-    fmin: float,
-    fmax: float,
+    fmin: float | str,
+    fmax: float | str,
     sr: float,
     hop_length: int,
     frame_length: int = 2048,
@@ -26,8 +26,8 @@ def pitch_chain(
 def track(
     y: ArrayLike,
     *,
-    fmin: float,
-    fmax: float,
+    fmin: float | str,
+    fmax: float | str,
     sr: float = 22050,
     frame_length: int = 2048,
     hop_length: int | None = None,
@@ -53,8 +53,8 @@ def track(
     ----------
     y : array, shape (..., n)
         The sound. Leading axes are independent channels.
-    fmin, fmax : float
-        The range to search, in Hz, from 1.6 up to ``sr / 2``. A pitch outside it is unvoiced.
+    fmin, fmax : float or str
+        The range to search, as note names or in Hz from 1.6 up to ``sr / 2``. A pitch outside it is unvoiced.
     sr : number
         The sample rate.
     frame_length : int

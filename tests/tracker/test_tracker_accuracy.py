@@ -111,6 +111,14 @@ def test_a_tone_is_followed_through_noise_as_strong_as_itself(lookahead):
     assert worst_cents(y, 150, 16000, fmin=55, fmax=500, lookahead=lookahead) < 50
 
 
+@MODES
+def test_weak_odd_harmonics_in_noise_keep_their_octave(lookahead):
+    for f0 in (82, 147, 262, 440):
+        y = tone(f0, 16000, timbre="dominant second") + tone(f0, 16000) / 4
+        y += y.std() / 2 * np.random.default_rng(f0).standard_normal(len(y))
+        assert worst_cents(y, f0, 16000, fmin=55, fmax=1000, lookahead=lookahead) < 50, f0
+
+
 @pytest.mark.parametrize("sr", [8000, 16000, 44100])
 def test_voicing_starts_and_stops_on_time(sr):
     y = np.pad(tone(200, sr, 0.5), sr // 2)

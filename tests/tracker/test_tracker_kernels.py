@@ -16,7 +16,7 @@ def noisy_tone(hz, frames, noise=0.3):
     return (y + noise * np.random.default_rng(0).standard_normal(len(t))).astype(np.float32)
 
 
-def readings(heard, count=len(evidence.READINGS)):
+def readings(heard, count=None):
     """(frames, readings, bins)"""
     rows = np.concatenate(heard.picture.transpose(0, 3, 1, 2))[: len(heard.levels)]
     n_bins = rows.shape[2] - grid.BELOW - grid.ABOVE

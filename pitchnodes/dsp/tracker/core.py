@@ -13,6 +13,7 @@ from pitchnodes.dsp.tracker.decide import Decisions
 from pitchnodes.dsp.tracker.evidence import EvidenceBank
 from pitchnodes.dsp.tracker.grid import STEP
 from pitchnodes.dsp.tracker.path import PeakPath
+from pitchnodes.dsp.tracker.products import rounded_up
 
 # Rows of a core's frames: log2 of the pitch, the probability near it and that in the range if the frame is voiced,
 # and the probability of voicing. If asked for, that of each searched bin follows, again if the frame is voiced.
@@ -33,9 +34,9 @@ class Method(NamedTuple):
 
 
 class Core:
-    """Gives frame k once it has ``160 (k + delay)`` samples, from evidence that ends at sample ``160 k``."""
+    """Frame k's evidence ends at sample ``160 k - early``. The frame is finished ``160 delay`` samples later."""
 
-    def __init__(self, fmin: float, fmax: float, delay: int, method: Method) -> None:
+    def __init__(self, fmin: float, fmax: float, delay: int, early: int, method: Method) -> None:
         self._bins = bins = grid.cover(fmin, fmax)
         low = min(max(math.floor(grid.to_bins(fmin) + 0.25), bins.start), bins.stop - 1)
         self.searched = range(low, max(low + 1, min(math.ceil(grid.to_bins(fmax) - 0.25) + 1, bins.stop)))
@@ -47,7 +48,7 @@ class Core:
         self._bank, self._combiner = EvidenceBank(bins), Combiner(method.model, len(bins), delay)
         path_delay = min(PATH_DELAY, delay - self._combiner.pitch_delay)
         self._path = PeakPath(np.log2(grid.to_hz(bins)), inside, path_delay, method.decisions)
-        self._waiting = np.zeros(STEP, np.float32)  # frame 0 ends where the samples begin
+        self._waiting = np.zeros(STEP + early, np.float32)
         self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not listened to
         # Path and voicing come later than the other rows, and are written into the frames as they do.
         self._frames = Tape(0, 0, (self.n_rows,))
@@ -68,13 +69,16 @@ class Core:
                 continue
             self._bank.rest(self._rested)
             self._rested = 0
-            for first in range(start, stop, BATCH):
-                self._evidence = self._bank.process(steps[first : min(first + BATCH, stop)].ravel())
+            batches = -(-(stop - start) // BATCH)
+            size = rounded_up(-(-(stop - start) // batches), LANES)
+            for first in range(start, stop, size):
+                self._evidence = self._bank.process(steps[first : min(first + size, stop)].ravel())
                 self._combiner.listen(self._evidence)
         self._note(self._combiner.verdicts())
 
     def flush(self) -> None:
         """Finish the frames up to two past the end. The last evidence is held, as silence would end the pitch early."""
+        self.process(np.empty(0, np.float32))  # even a stream without samples has a frame
         if self._combiner.pitch_delay:
             self._combiner.listen(self._evidence.held(self._combiner.pitch_delay))
         self._combiner.repeat(2)
@@ -89,7 +93,7 @@ class Core:
 
     def _stretches(self, steps: np.ndarray) -> list[tuple[int, int, bool]]:
         """Each run of frames to listen to, and each in which the sound has long been digital silence."""
-        if steps[:, -1].all():
+        if np.count_nonzero(steps[:, -1]) == len(steps):
             self._silent = 0
             return [(0, len(steps), False)]
         frames = np.arange(len(steps))
@@ -99,12 +103,14 @@ class Core:
         return [(start, stop, bool(resting[start])) for start, stop in zip(edges, edges[1:], strict=False)]
 
     def _note(self, verdicts: Verdicts) -> None:
-        shares = decide.shares_of(verdicts.sites, verdicts.pitch, len(self._bins))
+        shares = np.zeros((len(verdicts.sites), len(self._bins)), np.float32)
+        decide.softmax(verdicts.sites, np.ascontiguousarray(verdicts.pitch), shares)
         start = self._frames.stop
         self._frames.extend(len(shares))
         frames = self._frames.read(start, self._frames.stop)
-        frames[INSIDE] = shares[:, self._inside].sum(axis=1)
-        frames[SHARES:] = shares[:, self._shown].T
+        frames[INSIDE] = np.add.reduce(shares[:, self._inside], axis=1)
+        if self.n_rows > SHARES:
+            frames[SHARES:] = shares[:, self._shown].T
         self._frames.read(self._judged, self._judged + len(verdicts.voicing))[VOICING] = decide.sigmoid(
             verdicts.voicing
         )

@@ -1,5 +1,6 @@
 """From probabilities of pitches to one pitch and one voicing decision a frame."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,21 +20,23 @@ class Decisions(NamedTuple):
     tolerance: float = 0.007  # the relative error at which a measured pitch counts as much as the network's
 
 
-def shares_of(sites: np.ndarray, logits: np.ndarray, n_bins: int) -> np.ndarray:
-    """(frames, bins): the softmax over each frame's sites, and 0 elsewhere."""
-    weights = np.exp(np.maximum(logits - logits.max(axis=1, keepdims=True), -60))
-    shares = np.zeros((len(sites), n_bins), np.float32)
-    shares[np.arange(len(sites))[:, None], sites] = weights / weights.sum(axis=1, keepdims=True)
-    return shares
+@kernel
+def softmax(sites: np.ndarray, logits: np.ndarray, shares: np.ndarray) -> None:
+    """Write each frame's probabilities into its sites' bins of ``shares`` (frames, bins)."""
+    for frame in range(len(sites)):
+        highest, whole = logits[frame, 0], np.float32(0)
+        for site in range(sites.shape[1]):
+            highest = max(highest, logits[frame, site])
+        for site in range(sites.shape[1]):
+            weight = math.exp(max(logits[frame, site] - highest, np.float32(-60)))
+            shares[frame, sites[frame, site]] = weight
+            whole += weight
+        for site in range(sites.shape[1]):
+            shares[frame, sites[frame, site]] /= whole
 
 
 def sigmoid(logits: np.ndarray) -> np.ndarray:
     return 1 / (1 + np.exp(np.minimum(-logits, 60)))
-
-
-def cleanness(hnr: np.ndarray) -> np.ndarray:
-    """The least voicing that an HNR implies. The network may take a tone's first half second for background."""
-    return np.minimum(np.maximum((hnr - 30) / 10, 0), SURE)
 
 
 @kernel

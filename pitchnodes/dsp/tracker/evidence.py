@@ -6,6 +6,7 @@ Frames are worked on in groups of eight, one in each lane.
 """
 
 import math
+import threading
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -232,7 +233,7 @@ def _phase_advance(spectra: np.ndarray, gains: np.ndarray, frames: int, memory: 
 
 @kernel
 def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: np.ndarray) -> None:
-    """Fill the bands of ``summary`` and the spectral rows of the picture, with plain magnitudes in the rows of novelty."""
+    """Fill the bands of ``summary`` and the picture's spectral rows. Those of novelty get plain magnitudes."""
     width = picture.shape[2]
     row = width * LANES
     for group in range(len(picture)):
@@ -250,7 +251,8 @@ def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: n
                 steadiness = multiply_add(weight, line.steadiness, steadiness)
             short_level = 2 * square_root(square_root(short_size)) - 1.5
             if k >= width:
-                store(picture, (group * N_ROWS + POSITION) * row, short_level)  # a corner that no reading uses
+                # Lanes become rows by way of a corner of the picture that no reading uses.
+                store(picture, (group * N_ROWS + POSITION) * row, short_level)
                 for lane in range(min(LANES, len(summary) - group * LANES)):
                     summary[group * LANES + lane, k - width] = picture[group, POSITION, 0, lane]
                 continue
@@ -285,6 +287,24 @@ def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray,
                 store(picture, start + at, 2 * (size - expected) / (size + expected))
 
 
+class _Scratch(threading.local):
+    """Shared by a thread's banks. For a short clip, fresh memory would cost more than the arithmetic done in it."""
+
+    def __init__(self) -> None:
+        self.groups = 0
+
+    def with_room(self, groups: int) -> "_Scratch":
+        if groups > self.groups:
+            self.groups = groups
+            self.gains = _Gains(*np.zeros((3, groups * LANES), np.float32))
+            self.spectra = aligned_records(LINE, groups, _SPECTRUM)
+            self.lines = aligned_records(_MEASURED, groups, LINES)
+        return self
+
+
+_SCRATCH = _Scratch()
+
+
 class EvidenceBank:
     """Turns samples at 16 kHz, in whole frames of 160, into the evidence for a range of bins."""
 
@@ -297,16 +317,7 @@ class EvidenceBank:
         self._phases = np.zeros((3 * PHASE_LINES, 2 * LANES), np.float32)
         self._averages = np.zeros((2, self._width), np.float32)
         self._usual = np.ones((self._width, LANES), np.float32)
-        self._groups = 0
-
-    def _make_room(self, groups: int) -> None:
-        """Scratch arrays are kept, as fresh memory costs more than the arithmetic done in it."""
-        self._groups = groups
-        self._gains = _Gains(*np.zeros((3, groups * LANES), np.float32))
-        self._spectra = aligned_records(LINE, groups, _SPECTRUM)
-        self._lines = aligned_records(_MEASURED, groups, LINES)
-        self._picture = aligned_zeros(groups, N_ROWS, self._width, LANES)
-        self._picture[:, POSITION, BELOW:-ABOVE] = ((np.array(self.bins) - A440) / 48 + 0.5)[:, None]
+        self._picture = np.empty(0, np.float32)
 
     def rest(self, frames: int) -> None:
         """Let time pass in a silence that was already heard for a while."""
@@ -317,15 +328,19 @@ class EvidenceBank:
     def process(self, samples: np.ndarray) -> Evidence:
         count = len(samples) // STEP
         groups = -(-count // LANES)
-        if groups > self._groups:
-            self._make_room(groups)
-        spectra, picture, gains = self._spectra[:groups], self._picture[:groups], self._gains
+        if groups > len(self._picture):
+            self._picture = aligned_zeros(groups, N_ROWS, self._width, LANES)
+            self._picture[:, POSITION, BELOW:-ABOVE] = ((np.arange(self.bins.start, self.bins.stop) - A440) / 48 + 0.5)[
+                :, None
+            ]
+        scratch, picture = _SCRATCH.with_room(groups), self._picture[:groups]
+        spectra, lines, gains = scratch.spectra[:groups], scratch.lines, scratch.gains
         summary, levels = np.empty((count, N_SUMMARY), np.float32), np.empty((count, 2), np.float32)
         self._transform.process(samples, spectra)
         self._last = _weigh(spectra, self._last, gains, levels, summary)
-        _measure(spectra, gains.reference, self._lines)
-        _phase_advance(spectra, gains.own, count, self._phases, self._lines)
-        _redraw(self._lines, self._plan, picture, summary)
+        _measure(spectra, gains.reference, lines)
+        _phase_advance(spectra, gains.own, count, self._phases, lines)
+        _redraw(lines, self._plan, picture, summary)
         _judge_novelty(gains.change[:count], self._averages, self._usual, picture)
         self._combs.process(samples, picture, COMBS.start)
         return Evidence(picture, summary, levels)

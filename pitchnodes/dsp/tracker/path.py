@@ -28,7 +28,7 @@ class PeakPath:
         peaks = np.empty((2, len(shares), N_CANDIDATES))
         candidates(shares, self._searched[0], self._searched[-1], peaks[0], peaks[1])
         peaks[0] = np.interp(peaks[0], self._bins, self._octaves)
-        self._waiting = np.concatenate([self._waiting, peaks], axis=1)
+        self._waiting = np.concatenate([self._waiting, peaks], axis=1) if self._waiting.size else peaks
         # The offset keeps the path among the peaks, as voicing is decided apart from it.
         return self._chosen(self._decoder.push(1000 + np.log(peaks[1] + 1e-40), peaks[0]))
 

@@ -22,7 +22,7 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     """Float32 zeros that begin on a cache line, so that no vector straddles two."""
     count = math.prod(shape)
     memory = np.zeros(count + _CACHE_LINE, np.float32)
-    first = -memory.ctypes.data // 4 % _CACHE_LINE
+    first = -memory.__array_interface__["data"][0] // 4 % _CACHE_LINE
     return memory[first : first + count].reshape(shape)
 
 

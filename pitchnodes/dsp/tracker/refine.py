@@ -126,7 +126,7 @@ def _spacing(energies: np.ndarray) -> int:
 def _refine(
     setup: _Setup, samples: np.ndarray, places: np.ndarray, spacings: np.ndarray, f0: np.ndarray, last: float
 ) -> float:
-    """Frames whose spacing is 0 are skipped. ``last`` is the measurement in the frame before, and the newest is returned."""
+    """Skips frames whose spacing is 0. Takes the ``last`` frame's measurement, and returns the newest."""
     for frame in range(len(f0)):
         hz, error, late, reach = f0[frame], 1.0, 0.0, min(setup.reach, len(samples) - places[frame])
         for _ in range(4 if spacings[frame] else 0):
@@ -155,11 +155,11 @@ def _refine(
 
 
 @kernel
-def _comb_ratios(setup: _Setup, samples: np.ndarray, places: np.ndarray, f0: np.ndarray, out: np.ndarray) -> None:
-    """The power of the sound plus its copy of a period ago, over that of their difference."""
+def _harmonicity(setup: _Setup, samples: np.ndarray, places: np.ndarray, f0: np.ndarray, out: np.ndarray) -> None:
+    """The sum of the sound and its copy of a period ago has power 4 H + 2 N, and their difference 2 N."""
     half, scratch = _TAPS // 2, setup.scratch
     for frame in range(len(f0)):
-        period = setup.rate / f0[frame]
+        period = min(setup.rate / f0[frame], setup.longest / 3.5)
         period *= math.ceil((half + 1) / period)  # the interpolator reaches forward
         count, whole = int(max(2 * period, HNR_SECONDS * setup.rate)) // LANES * LANES, int(period)
         reach = min(setup.reach, len(samples) - places[frame], int((count + period) / 2))
@@ -175,7 +175,8 @@ def _comb_ratios(setup: _Setup, samples: np.ndarray, places: np.ndarray, f0: np.
             weight = (position + 1) * (count - position) * (1 / (count * count))
             plus += weight * (now + delayed) * (now + delayed)
             minus += weight * (now - delayed) * (now - delayed)
-        out[frame] = total(plus) / total(minus)
+        decibels = 10 * math.log10(max((total(plus) / total(minus) - 1) / 2, 1e-9))
+        out[frame] = min(max(decibels, HNR_RANGE[0]), HNR_RANGE[1])
 
 
 class Refiner:
@@ -219,13 +220,10 @@ class Refiner:
         return spacings
 
     def harmonicity(self, places: np.ndarray, f0: np.ndarray) -> np.ndarray:
-        """Harmonic over noise power in dB, from Hohmann's comb pair.
-
-        The sum of the signal and its delayed copy has power 4 H + 2 N, and their difference 2 N.
-        """
-        ratios = np.empty(len(f0))
-        _comb_ratios(self._setup, self._kept(), places - self._sound.start, f0, ratios)
-        return np.minimum(10 * np.log10(np.maximum((ratios - 1) / 2, 10 ** (HNR_RANGE[0] / 10))), HNR_RANGE[1])
+        """Harmonic over noise power in dB, from Hohmann's comb pair."""
+        decibels = np.empty(len(f0))
+        _harmonicity(self._setup, self._kept(), places - self._sound.start, f0, decibels)
+        return decibels
 
     def _kept(self) -> np.ndarray:
         return self._sound.read(self._sound.start, self._sound.stop)

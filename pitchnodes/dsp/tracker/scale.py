@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pitchnodes.dsp.jit import kernel
 from pitchnodes.dsp.resample import Resampler
 from pitchnodes.dsp.tracker import decide, grid
 from pitchnodes.dsp.tracker.combiner import FULL_DELAY
@@ -22,7 +23,27 @@ DC_CORNER = 8.0  # Hz
 LEEWAY = 2 ** (20 / 1200)  # a pitch this near to the range is taken to be at its edge
 _ATTENUATION = 60.0
 _BLOCK = 1 << 17  # samples at the core's rate that are taken at once
+_DOUBTLESS = 30.0  # dB of HNR, above which a frame grows sure to be voiced
 _GLIDE = 0.2  # octaves; neighbouring frames that lie further apart are not interpolated
+
+
+@kernel
+def _conclude(
+    frames: np.ndarray, spacings: np.ndarray, limits: tuple[float, float], any_source: bool, out: np.ndarray
+) -> None:
+    """Fill the rest of ``out``, given the core's ``frames`` and the measured pitch and HNR."""
+    low, high = limits
+    for n in range(len(spacings)):
+        pitch, voicing, near, inside = out[PITCH, n], frames[VOICING, n], frames[NEAR, n], frames[INSIDE, n]
+        if any_source and spacings[n]:  # the network may take a clean tone's first half second for background
+            voicing = max(voicing, min((out[HNR, n] - _DOUBTLESS) / 10, decide.SURE))
+        if pitch * LEEWAY < low or pitch * max(spacings[n], 1) > high * LEEWAY:
+            near, inside = 0.0, max(inside - near, 0.0)
+        out[PITCH, n] = min(max(pitch, low), high)
+        out[PROBABILITY, n] = min(voicing * inside, 1.0)
+        out[CONFIDENCE, n] = voicing * near
+        for row in range(len(out) - SALIENCE):
+            out[SALIENCE + row, n] = voicing * frames[SHARES + row, n]
 
 
 @lru_cache(maxsize=32)
@@ -39,7 +60,7 @@ class Scale:
     def __init__(
         self, sr: Fraction, hop: int, lookahead: Fraction | None, limits: tuple[float, float], method: Method
     ) -> None:
-        self._limits, self._method = limits, method
+        self._limits, self._method = (float(limits[0]), float(limits[1])), method
         stride = hop * RATE / sr  # samples at the core's rate for each output frame
         self._up, self._down = stride.numerator, stride.denominator
         self._resampler = None if sr == RATE else copy.deepcopy(_resampler(sr))
@@ -51,12 +72,11 @@ class Scale:
         self._interpolate = 0 < wait <= budget
         delay, spare = divmod(budget - wait * self._interpolate, STEP)
         self.longest_wait = Fraction(full, RATE)
-        self.core = Core(*limits, min(delay, FULL_DELAY), method)
-        self.core.process(np.zeros(max(grid.DELAY, needed - spare), np.float32))  # the evidence ends this much early
+        self.core = Core(*limits, min(delay, FULL_DELAY), max(grid.DELAY, needed - spare), method)
         self._refiner = Refiner(
             rate=RATE,
             top=0.49 * min(float(sr), RATE),
-            lowest=grid.to_hz(self.core.searched.start - 2).item(),
+            lowest=limits[0] / 1.15,
             reach=budget - needed,
             step=float(stride),
             tolerance=method.decisions.tolerance,
@@ -96,23 +116,16 @@ class Scale:
         share, later = part / (self._down * STEP), frames.take(index + (part > 0), axis=1)
         least = np.minimum(earlier[VOICING] * earlier[NEAR], later[VOICING] * later[NEAR])
         glides = (least > self._method.decisions.threshold) & (np.abs(later[OCTAVE] - earlier[OCTAVE]) < _GLIDE)
-        return earlier + np.where(glides, share, share > 0.5) * (later - earlier)
+        return np.ascontiguousarray(earlier + np.where(glides, share, share > 0.5) * (later - earlier))
 
     def _measure(self, frames: np.ndarray, places: np.ndarray) -> np.ndarray:
         out = np.zeros((SALIENCE + len(frames) - SHARES, len(places)))
-        pitch, voicing, near = np.exp2(frames[OCTAVE]), frames[VOICING], frames[NEAR]
-        possible = voicing * near > decide.POSSIBLE
+        pitch, voicing = np.exp2(frames[OCTAVE], out=out[PITCH]), frames[VOICING]
+        possible = voicing * frames[NEAR] > decide.POSSIBLE
         spacings = self._refiner.refine(places, pitch, possible)
-        low, high = self._limits
-        out[PITCH] = np.minimum(np.maximum(pitch, low), high)
-        doubtful = possible & (voicing < decide.SURE)
-        measured = np.flatnonzero(doubtful | self._method.hnr)
-        if len(measured):
-            out[HNR, measured] = self._refiner.harmonicity(places[measured], out[PITCH, measured])
-            if self._method.any_source:
-                voicing = np.maximum(voicing, doubtful * decide.cleanness(out[HNR]))
-        outside = (pitch * LEEWAY < low) | (pitch * np.maximum(spacings, 1) > high * LEEWAY)
-        out[PROBABILITY] = np.minimum(voicing * np.maximum(frames[INSIDE] - near * outside, 0), 1)
-        out[CONFIDENCE] = voicing * near * ~outside
-        out[SALIENCE:] = voicing * frames[SHARES:]
+        if self._method.hnr:
+            out[HNR] = self._refiner.harmonicity(places, pitch)
+        elif self._method.any_source and (doubtful := possible & (voicing < decide.SURE)).any():
+            out[HNR, doubtful] = self._refiner.harmonicity(places[doubtful], pitch[doubtful])
+        _conclude(frames, spacings, self._limits, self._method.any_source, out)
         return out

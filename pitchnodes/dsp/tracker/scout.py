@@ -44,7 +44,7 @@ def _score(layer: _Layer, group: np.ndarray, hidden: np.ndarray, scores: np.ndar
             store(scores, first + at, score)
 
 
-@kernel
+@kernel(_nrt=False)  # it allocates nothing, so it need not count references
 def _pick(layer: _Layer, ranking: _Ranking, groups: np.ndarray, sites: np.ndarray) -> None:
     scores, carried, best = ranking.scores, ranking.carried, ranking.best
     for group in range(len(groups)):

@@ -106,8 +106,6 @@ class Tracker:
             clean = own[HNR] > _CLEAN
             needed = np.where(clean | (own[PITCH] > HIGHEST), self.threshold, 0.75)
             return (unopposed | clean) & (own[CONFIDENCE] > needed)
-        if speed in FASTER:
-            beyond = own[PITCH] < 1.01 * 4 * speed.lowest
-        else:
-            beyond = 1.01 * own[PITCH] > speed.highest / 4
+        below, above = own[PITCH] < 1.01 * 4 * speed.lowest, 1.01 * own[PITCH] > speed.highest / 4
+        beyond = below if speed in FASTER else above
         return beyond & (own[CONFIDENCE] > np.maximum(self.threshold, best[CONFIDENCE] - 0.3))

@@ -1,0 +1,79 @@
+"""A few steps of the tracker's training, on a tiny stock of tones and noise."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pitchnodes.dsp.tracker.combiner import Combiner, Model, shipped
+from pitchnodes.dsp.tracker.evidence import EvidenceBank
+from pitchnodes.dsp.tracker.network import SIZES
+
+pytest.importorskip("torch")
+pytest.importorskip("parselmouth")
+pytest.importorskip("soxr")
+
+
+@pytest.fixture(scope="module")
+def training():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parents[2])
+        import training.recipe
+
+        yield training
+    import torch
+
+    torch.set_flush_denormal(False)  # training sets it for the whole thread
+
+
+@pytest.fixture(scope="module")
+def stock(training):
+    rng = np.random.default_rng(0)
+    clips = [training.tones.tone(rng, hz, 2.0) for hz in (110, 170, 260, 390)]
+    noise = rng.standard_normal(training.bands.LENGTH, np.float32)
+    backings = [training.bands.Backing(noise, 0.0)]
+    parts = dict.fromkeys(("spoken", "respoken", "sung", "performed", "songs", "held"), clips)
+    parts |= dict.fromkeys(("noises", "machines", "music"), [noise]) | dict.fromkeys(
+        ("knocks", "tails"), [noise[:900] / 30]
+    )
+    return training.sounds.Sounds(instruments=[clips], backings=backings, solos=backings, **parts)
+
+
+@pytest.mark.parametrize("follow", SIZES)
+def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, follow, tmp_path, monkeypatch):
+    plan, parent = training.recipe.Round(follow, follow, 2, 0.01, scout_steps=4), shipped("foreground").weights
+    weights = training.recipe.train(plan, stock, parent, 0, tmp_path)
+    assert {name: w.shape for name, w in weights.items()} == {
+        name: w.shape for name, w in shipped(follow).weights.items()
+    }
+    assert all(np.isfinite(values).all() for values in weights.values())
+    assert not any(np.array_equal(weights[name], values) for name, values in parent.items() if values.ndim == 2)
+    monkeypatch.setattr(training.fit, "loss_of", None)
+    resumed = training.recipe.train(plan, stock, parent, 0, tmp_path)
+    assert all(np.array_equal(resumed[name], weights[name]) for name in weights)
+
+
+def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(training):
+    import torch
+
+    examples, size, shipped_weights = training.examples, SIZES["foreground"], shipped("foreground").weights
+    y = np.sin(np.arange(160 * 330, dtype=np.float32) / 12) + np.random.default_rng(0).standard_normal(160 * 330, "f4")
+    heard = EvidenceBank(range(32, 112)).process(y)
+    example = examples.example(examples.Heard(iter([heard]), 80, np.full(330, 40.3, "f4")), shipped_weights, size)
+    batch, weights = examples.Example(*(part[None] for part in example)), training.fit.trainable(shipped_weights)
+    values = training.fit.outputs(weights, size, batch)
+    combiner = Combiner(Model(size, shipped_weights), 80, 200)
+    combiner.listen(heard)
+    verdicts = combiner.verdicts()
+    np.testing.assert_allclose(verdicts.pitch, values["far_pitch"].detach()[0, 12:330, :, 0], atol=1e-3)
+    np.testing.assert_allclose(verdicts.voicing, values["hindsight_voicing"].detach()[0, 52:230, 0], atol=1e-3)
+
+    training.fit.loss_of(weights, size, batch)[0].backward()
+    for name in ("wide", "narrow.absent", "local", "recent_bias", "near"):
+        gradient = weights[name].grad
+        with torch.no_grad():
+            step = 2e-3 * gradient / gradient.norm()
+            up, down = (
+                training.fit.loss_of(weights | {name: weights[name] + s}, size, batch)[0] for s in (step, -step)
+            )
+        assert (up - down) / 4e-3 == pytest.approx(gradient.norm(), rel=0.05), name
