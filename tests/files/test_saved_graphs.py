@@ -56,6 +56,7 @@ NEEDED = {
     "Filter": {"fmax": 1000},
     "Feature": {"feature": "rms"},
     "AudioWriter": {"path": "out.flac"},
+    "OSCSender": {"port": 9000},
 }
 
 
