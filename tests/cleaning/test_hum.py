@@ -191,3 +191,11 @@ def test_the_level_of_the_recording_does_not_matter():
 def test_a_rate_too_low_for_the_hum_is_refused():
     with pytest.raises(pn.ParameterError, match="at least 102"):
         pn.remove_hum(np.zeros(500), sr=100)
+
+
+@pytest.mark.parametrize("sr", [1000, 16000])
+@pytest.mark.parametrize("hz", [50.2, 59.9, 60.33])
+def test_a_pure_hum_without_any_noise_is_found_and_kept_hold_of(sr, hz):
+    y = 0.1 * np.sin(2 * np.pi * hz * np.arange(5 * sr) / sr)
+    np.testing.assert_allclose(pn.HumRemover().stream(sr=sr).push(y)["frequency"][30:], hz, atol=0.01)
+    assert pn.remove_hum(y, sr=sr).std() < 0.01 * y.std()

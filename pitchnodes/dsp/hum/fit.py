@@ -12,6 +12,7 @@ from .smooth import smooth
 _PHASE_ORDER = 3
 _PHASE_STEPS = (1e-5, 5e-5, 2.5e-4, 1.2e-3, 6e-3)
 _GAIN_STEPS = (3e-4, 3e-3, 2e-2, 0.15)
+_LEAKAGE = 1e-6  # of a frame's power
 _MISFIT = 0.003  # no frame is trusted to fit better than this share of its power
 _SIGNIFICANT = 4.0  # a harmonic counts once its power is this many times its estimate's variance
 _GUIDING = 12.0  # it steers only from here, or chance harmonics would hold the phase where they were found
@@ -46,6 +47,7 @@ class Fit:
         self._gain = np.ones((channels, stop - first))
         self._amplitude = np.zeros((channels, harmonics), complex)
         self._lead_variance = np.zeros(stop - first)
+        self._heard: np.ndarray = local_power(self._lines)
         for _ in range(2):
             for _ in range(4):
                 self._refine()
@@ -148,6 +150,8 @@ class Fit:
         self._heard = local_power(lines)
         unexplained = local_power(lines - self._gain[:, :, None] * self._amplitude[:, None])
         noise = convolve1d(np.minimum(unexplained, self._heard), [0.1, 0.8, 0.1], axis=2, mode="nearest")
+        # Without noise, an empty harmonic holds only what the window leaks from the others, and must not guide.
+        noise += _LEAKAGE * self._heard.sum(axis=2, keepdims=True)
         weights = 1 / (noise + _MISFIT * np.maximum(self._heard, squared(self._amplitude)[:, None]) + TINY)
         weighted = weights * lines
 

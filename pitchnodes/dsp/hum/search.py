@@ -98,5 +98,5 @@ def _is_hum(steadiness: np.ndarray, lasting: bool) -> bool:
         return True  # a rectifier's hum has only even harmonics; so has a note at 100 Hz, but that ends
     unexplained = min((numbers[numbers % note != 0] for note in range(2, _MOST_HARMONICS + 1)), key=len)
     if lasting:
-        return len(unexplained) >= 4 or np.count_nonzero(steadiness[2:7:2] > 2 * _CERTAIN) >= 2
+        return len(unexplained) >= 4 or int(np.count_nonzero(steadiness[2:7:2] > 2 * _CERTAIN)) >= 2
     return len(unexplained) >= 5
