@@ -4,10 +4,11 @@ python benchmarks/multipitch.py CORPUS
 """
 
 import sys
+import time
 from functools import partial
 from pathlib import Path
 
-import common
+import common  # noqa: F401
 import music
 import numpy as np
 from mir_eval import multipitch
@@ -68,7 +69,11 @@ def main(corpus: Path) -> None:
     simulation_vi()
 
     y, stream = pn.signals.chord([220, 277, 330], sr=44100, duration=3), pn.MultiPitchTracker().stream(sr=44100)
-    (seconds,) = common.best_times({"live": lambda: list(map(stream.push, np.split(y, 150)))}, repeats=3).values()
+    stream.push(y)
+    began = time.process_time()
+    for block in np.split(y, 150):
+        stream.push(block)
+    seconds = time.process_time() - began
     print(f"live at 44.1 kHz in blocks of 20 ms: {3 / seconds:.0f} times real time")
 
 

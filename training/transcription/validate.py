@@ -3,7 +3,7 @@
 import numpy as np
 from mir_eval import transcription
 
-from pitchnodes.dsp.notes.cues import FRAME_RATE
+from pitchnodes.dsp.notes.cues import CUES, FRAME_RATE, PITCH_CUES
 from pitchnodes.dsp.notes.network import Weights
 from pitchnodes.dsp.notes.stream import Segmenter
 from training.transcription.examples import KINDS, Example
@@ -14,7 +14,8 @@ def counts(example: Example, weights: Weights, name: str, threshold: float) -> n
     segmenter = Segmenter(weights, name, len(example.f0))
     f0 = np.pad(example.f0, ((0, 0), (0, segmenter.delay)), constant_values=np.nan)
     cues = np.pad(example.cues.astype(np.float32), ((0, 0), (0, segmenter.delay), (0, 0)))
-    segmenter.process(cues, f0, np.zeros(f0.shape), threshold)
+    decibels = 20 * cues[..., (PITCH_CUES + CUES) // 2 - 1]  # the level of all of a voice's harmonics
+    segmenter.process(cues, f0, decibels, threshold)
     segmenter.close()
     _, notes = segmenter.collect()
     found, true = np.reshape(notes, (-1, 4)), np.reshape(example.notes, (-1, 3))

@@ -17,8 +17,8 @@ from .voices import Decision, Voices
 LOWEST_PITCH, HIGHEST_PITCH = 32.0, 2100.0
 FRAME_RATE = SR // FRAME
 HINDSIGHT = 14  # frames; more does not help the decision
-# Chosen by `python -m training.multipitch settings`.
-LIVE, PATIENT = Decision(threshold=0.4, switch=0.5), Decision(threshold=0.4, switch=3.0)
+# Validation scores are flat around these; see `python -m training.multipitch settings`.
+LIVE, PATIENT = Decision(threshold=0.45, switch=0.3), Decision(threshold=0.4, switch=3.0)
 _STEPS_AT_ONCE = 32  # so that the layers stay in the processor's cache
 _GLIDE = 1.06  # frames further apart than this ratio are two notes, with nothing between them
 

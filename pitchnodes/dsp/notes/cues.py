@@ -51,6 +51,14 @@ class Spectrum:
         return spectrum.real**2 + spectrum.imag**2
 
 
+def silent_cues(voices: int, frames: int) -> np.ndarray:
+    """What `Cues` gives for true silence."""
+    cues = np.zeros((voices, frames, CUES), np.float32)
+    cues[..., 1] = voices > 1
+    cues[..., PITCH_CUES : PITCH_CUES + _LEVELS] = 1 - _DEPTH / 20
+    return cues
+
+
 class Cues:
     """Streams the pitches of some voices and the `Spectrum` of their sound into cues."""
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-SHORTEST = 4  # frames; an onset this soon after another is the same one
+_SHORTEST = 4  # frames that a note lasts at least
+_SAME_ONSET = 6  # frames; an onset sooner than this after another is the same one
 _KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
 _STEADY = 15  # frames; a pitch that holds within a quarter tone and 1 dB for so long sounds, whatever the network says
 _SURE = 0.9  # a note that is this sure to sound begins even without an onset
@@ -62,7 +63,8 @@ class Decider:
         before, now, after = self._recent
         peak = now.onset > threshold and before.onset < now.onset >= after.onset
         silent = max(now.sounding, after.sounding) < 0.5
-        if self._start is not None and self._frame - self._start >= SHORTEST and (peak or silent):
+        age = 0 if self._start is None else self._frame - self._start
+        if (silent and age >= _SHORTEST) or (peak and age >= _SAME_ONSET):
             self.close()
         if self._start is None and (peak or now.sounding > _SURE and now.onset >= after.onset):
             known = [hz for hz in (after.coming_hz, now.coming_hz, after.hz, now.hz) if hz > 0]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .cues import silent_cues
 from .decide import Decider, Frame, Note
-from .network import DELAYS, Network, Weights
+from .network import DELAYS, DILATIONS, Network, Weights
 
 _PEEK = DELAYS["live"]  # a note's first pitch and velocity are read as late as the quickest network allows
 
@@ -14,6 +15,8 @@ class Segmenter:
     def __init__(self, weights: Weights, name: str, voices: int) -> None:
         self.delay = DELAYS[name] + 1
         self._network = Network(weights, voices)
+        # Before its start a sound counts as silence, so that a note which is there at once has an onset.
+        self._network.process(silent_cues(voices, 2 * sum(DILATIONS)))
         self._deciders = [Decider() for _ in range(voices)]
         self._waiting = np.zeros((2, voices, 0))  # Hz and dB of the frames that the network has yet to answer for
         self._early = DELAYS[name]  # answers still to come that lie before time zero
