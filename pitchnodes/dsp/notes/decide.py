@@ -1,7 +1,7 @@
 """From one voice's probabilities to its notes."""
 
 import math
-from collections import deque
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ _SHORTEST = 4  # frames that a note lasts at least
 _SAME_ONSET = 6  # frames; an onset sooner than this after another is the same one
 _KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
 _STEADY = 15  # frames; a pitch that holds within a quarter tone and 1 dB for so long sounds, whatever the network says
+_SEMITONE = 2 ** (1 / 12)
 _SURE = 0.9  # a note that is this sure to sound begins even without an onset
 
 
@@ -22,16 +23,6 @@ class Note(NamedTuple):
     velocity: float
 
 
-class Frame(NamedTuple):
-    hz: float
-    decibels: float
-    onset: float
-    sounding: float
-    # The same of a few frames later, by when a note that begins here shows its pitch and strength.
-    coming_hz: float
-    coming_decibels: float
-
-
 def velocity(decibels: float) -> float:
     """General MIDI's curve, on which amplitude goes with the velocity's square. 127 is a sine at -6 dB."""
     return float(min(max(round(127 * 10 ** ((decibels + 9) / 40)), 1), 127))
@@ -39,9 +30,15 @@ def velocity(decibels: float) -> float:
 
 def held_pitch(hz: list[float]) -> float:
     """The centre of a note's pitch: a scoop is left out, and vibrato is averaged."""
-    octaves = np.log2(hz[len(hz) // 5 :])
-    middle = np.sort(octaves)[len(octaves) // 2]
-    return float(2 ** octaves[np.abs(octaves - middle) < 1 / 12].mean())
+    held = sorted(hz[len(hz) // 5 :])
+    middle = held[len(held) // 2]
+    near = held[bisect_left(held, middle / _SEMITONE) : bisect_left(held, middle * _SEMITONE)]
+    return sum(near) / len(near)
+
+
+def _first(frames: list[int], earliest: int) -> float:
+    index = bisect_left(frames, earliest)
+    return frames[index] if index < len(frames) else math.inf
 
 
 class Decider:
@@ -50,42 +47,59 @@ class Decider:
     def __init__(self) -> None:
         self.onsets: list[Note] = []
         self.notes: list[Note] = []
-        self._recent = deque([Frame(math.nan, math.nan, 0.0, 0.0, math.nan, math.nan)] * 2, maxlen=3)
-        self._frame = -2
-        self._anchor, self._steady_for = self._recent[0], 0
+        self._past = np.zeros((6, _STEADY + 1))
+        self._decided = -2  # the last frame that was decided
         self._start: int | None = None
         self._hz: list[float] = []
-        self._loudest = math.nan
+        self._loudest = -math.inf
 
-    def step(self, newest: Frame, threshold: float) -> None:
-        self._recent.append(newest._replace(sounding=1.0) if self._is_steady(newest) else newest)
-        self._frame += 1
-        before, now, after = self._recent
-        peak = now.onset > threshold and before.onset < now.onset >= after.onset
-        silent = max(now.sounding, after.sounding) < 0.5
-        age = 0 if self._start is None else self._frame - self._start
-        if (silent and age >= _SHORTEST) or (peak and age >= _SAME_ONSET):
-            self.close()
-        if self._start is None and (peak or now.sounding > _SURE and now.onset >= after.onset):
-            known = [hz for hz in (after.coming_hz, now.coming_hz, after.hz, now.hz) if hz > 0]
-            if known:
-                self._start, self._hz, self._loudest = self._frame, [], now.decibels
-                strength = velocity(max(after.decibels, after.coming_decibels))
-                self.onsets.append(Note(self._frame, self._frame, known[0], strength))
-        if self._start is not None and now.hz > 0 and len(self._hz) < _KEPT:
-            self._hz.append(now.hz)
-            self._loudest = max(self._loudest, now.decibels)
+    def process(self, frames: np.ndarray, threshold: float) -> None:
+        """The rows are Hz, dB, the probabilities of an onset and of a note, and Hz and dB a little later."""
+        known, count = np.concatenate([self._past, frames], axis=1), frames.shape[1]
+        self._past = known[:, count:].copy()
+        # Column k of `now` is the k-th frame to decide, and that of `after` its successor.
+        now, after = known[:, _STEADY:-1], known[:, _STEADY + 1 :]
+        steady = np.ones(count + 1, bool)
+        for start in range(0, _STEADY, 5):
+            change = np.abs(known[:2, _STEADY:] - known[:2, start : start + count + 1])
+            steady &= (change[0] < 0.03 * known[0, _STEADY:]) & (change[1] < 1)
+        sounding = np.maximum(known[3, _STEADY:], steady)
+        falling = now[2] >= after[2]
+        peak = falling & (now[2] > threshold) & (now[2] > known[2, _STEADY - 1 : -2])
+        newest_hz = now[0]
+        for hz in (after[0], now[4], after[4]):
+            newest_hz = np.where(hz > 0, hz, newest_hz)
+        may_begin = (peak | (falling & (sounding[:-1] > _SURE))) & (newest_hz > 0)
+        silent = np.maximum(sounding[:-1], sounding[1:]) < 0.5
+        peaks, beginnings, silences = (flags.nonzero()[0].tolist() for flags in (peak, may_begin, silent))
 
-    def _is_steady(self, frame: Frame) -> bool:
-        anchor = self._anchor
-        if abs(frame.hz - anchor.hz) < 0.03 * anchor.hz and abs(frame.decibels - anchor.decibels) < 1:
-            self._steady_for += 1
-        else:
-            self._anchor, self._steady_for = frame, 0
-        return self._steady_for >= _STEADY
+        first, position = self._decided + 1, 0
+        self._decided += count
+        while position < count:
+            if self._start is None:
+                position = int(min(_first(beginnings, position), count))
+                if position == count:
+                    break
+                self._start, self._hz, self._loudest = first + position, [], -math.inf
+                strength = velocity(max(after[1, position], after[5, position]))
+                self.onsets.append(Note(self._start, self._start, float(newest_hz[position]), strength))
+            began = self._start - first
+            stop = int(min(_first(silences, began + _SHORTEST), _first(peaks, began + _SAME_ONSET), count))
+            self._hear(now[:2, position : min(stop, max(began + _KEPT, position))])
+            if stop < count:
+                self._end(first + stop)
+            position = stop
+
+    def _hear(self, frames: np.ndarray) -> None:
+        hz, decibels = frames[:, frames[0] > 0].tolist()
+        self._hz += hz
+        self._loudest = max([self._loudest, *decibels])
 
     def close(self) -> None:
         """End the note that sounds, if any, at the frame last decided."""
-        if self._start is not None and self._hz and self._frame > self._start:
-            self.notes.append(Note(self._start, self._frame, held_pitch(self._hz), velocity(self._loudest)))
+        self._end(self._decided)
+
+    def _end(self, stop: int) -> None:
+        if self._start is not None and self._hz and stop > self._start:
+            self.notes.append(Note(self._start, stop, held_pitch(self._hz), velocity(self._loudest)))
         self._start = None

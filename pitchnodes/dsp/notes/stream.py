@@ -3,7 +3,7 @@
 import numpy as np
 
 from .cues import silent_cues
-from .decide import Decider, Frame, Note
+from .decide import Decider, Note
 from .network import DELAYS, DILATIONS, Network, Weights
 
 _PEEK = DELAYS["live"]  # a note's first pitch and velocity are read as late as the quickest network allows
@@ -27,10 +27,10 @@ class Segmenter:
         self._early = max(self._early - cues.shape[1], 0)
         known = np.concatenate([self._waiting, [f0, decibels]], axis=2)
         self._waiting = known[..., answers.shape[1] :].copy()
+        count = answers.shape[1]
+        frames = np.concatenate([known[..., :count], answers.transpose(2, 0, 1), known[..., _PEEK : _PEEK + count]])
         for voice, decider in enumerate(self._deciders):
-            hz, levels = known[:, voice].tolist()
-            for frame in zip(hz, levels, *answers[voice].T.tolist(), hz[_PEEK:], levels[_PEEK:], strict=False):
-                decider.step(Frame._make(frame), threshold)
+            decider.process(frames[:, voice], threshold)
 
     def close(self) -> None:
         """End what still sounds. Feed `delay` frames of silence first, so that all frames are decided."""
