@@ -11,10 +11,10 @@ import numpy as np
 
 from ..errors import InputWarning, ParameterError
 from ..functions.notes import columns
-from ..graph import Block
+from ..graph import Block, Graph, Input, Sink
 from ..graph.graph import Progress
 from ..io.notes import encode_notes, format_of
-from ..nodes.notes import NoteSegmenter
+from ..nodes.notes import NoteSegmenter, tracker_of
 from .arguments import DEFAULT_FMAX
 from .batch import fill_folder
 from .destination import choose_destination, write_one
@@ -45,7 +45,10 @@ class NoteOptions:
             name="notes",
             **{name: value for name, value in given.items() if value is not None},
         )
-        stream = segmenter[("notes", "f0") if self.pitch_bends else "notes"].stream(sr=sr)
+        sound, sink = Input(), Sink()
+        pitch = sound >> tracker_of(segmenter)["f0"]
+        curve = [pitch >> sink] if self.pitch_bends else []
+        stream = Graph(pitch >> segmenter["f0"], sound >> segmenter["notes"] >> sink, *curve).stream(sr=sr)
         return Block.concatenate([*map(stream.push, blocks), stream.flush()])
 
     def warm_up(self) -> None:

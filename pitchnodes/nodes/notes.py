@@ -9,7 +9,7 @@ from ..dsp.notes.decide import Note
 from ..dsp.notes.network import DELAYS, load_weights
 from ..dsp.notes.stream import Segmenter
 from ..errors import ParameterError
-from ..graph import Axis, Composite, Node, Parameter, Sink, StreamSpec
+from ..graph import Axis, Composite, Node, Parameter, StreamSpec
 from .multipitch import LOWEST_RATE, MultiPitchTracker
 from .pitch import check_range
 from .tracker import PitchTracker
@@ -37,8 +37,6 @@ class NoteSegmenter(Composite):
     onsets
         Events with ``time``, and the ``pitch`` and ``velocity`` of the note's first 40 ms.
         Each comes ``lookahead`` after its note began.
-    f0 (optional)
-        The pitch track that the notes were found in.
 
     Examples
     --------
@@ -48,8 +46,6 @@ class NoteSegmenter(Composite):
     >>> found["onsets"]["pitch"].round().tolist(), found["notes"]["pitch"].round().tolist()
     ([220.0, 247.0, 277.0], [220.0, 247.0])
     """
-
-    optional_outputs = ("f0",)
 
     fmin = Parameter(65.0, min=20.0, max=4200.0, unit="Hz", log=True, help="Lowest pitch to search.")
     fmax = Parameter(1100.0, min=20.0, max=8400.0, unit="Hz", log=True, help="Highest pitch to search.")
@@ -66,20 +62,28 @@ class NoteSegmenter(Composite):
         check_range(self.fmin, self.fmax)
 
     def wire(self, audio: Any, f0: Any = None) -> Any:
-        network = "patient" if self.lookahead is None or self.lookahead >= _PATIENT_FROM else "live"
         boundaries = _Boundaries(
-            network=network, onset_threshold=self.onset_threshold, min_duration=self.min_duration, name=self.name
+            network=_network_for(self.lookahead),
+            onset_threshold=self.onset_threshold,
+            min_duration=self.min_duration,
+            name=self.name,
         )
-        pitch, out = audio >> self._tracker(network)["f0"] if f0 is None else f0, Sink()
-        return pitch >> boundaries["f0"], pitch >> out["f0"], audio >> _Spectra(name=self.name) >> boundaries >> out
+        pitch = audio >> tracker_of(self)["f0"] if f0 is None else f0
+        return pitch >> boundaries["f0"], audio >> _Spectra(name=self.name) >> boundaries
 
-    def _tracker(self, network: str) -> Node:
-        """It gets the look-ahead that the network leaves."""
-        left = self.lookahead and round(self.lookahead - (DELAYS[network] + 1) / FRAME_RATE, 6)
-        settings: dict[str, Any] = {"fmin": self.fmin, "fmax": self.fmax, "lookahead": left, "name": self.name}
-        if self.max_voices > 1:
-            return MultiPitchTracker(max_voices=self.max_voices, **settings)
-        return PitchTracker(**settings)
+
+def _network_for(lookahead: float | None) -> str:
+    return "patient" if lookahead is None or lookahead >= _PATIENT_FROM else "live"
+
+
+def tracker_of(segmenter: NoteSegmenter) -> Node:
+    """The tracker that a segmenter runs. It gets the look-ahead that the network leaves."""
+    lookahead = segmenter.lookahead
+    left = lookahead and round(lookahead - (DELAYS[_network_for(lookahead)] + 1) / FRAME_RATE, 6)
+    settings: dict[str, Any] = {"fmin": segmenter.fmin, "fmax": segmenter.fmax, "name": segmenter.name}
+    if segmenter.max_voices > 1:
+        return MultiPitchTracker(max_voices=segmenter.max_voices, lookahead=left, **settings)
+    return PitchTracker(lookahead=left, **settings)
 
 
 class _Spectra(Node):
