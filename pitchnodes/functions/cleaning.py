@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
-from ..graph import Axis, Block, Graph, Input, Node, Sink, StreamSpec
+from ..graph import Axis, Block, Chain, Graph, Input, Node, Sink, StreamSpec, node
 from ..nodes.hum import HumRemover
 from ..nodes.splitter import LONGEST_FRAME, SHORTEST_FRAME, PeriodicSplitter
 from ..nodes.tracker import PitchTracker
 from .common import as_audio, blocks_of, checked, run_chain
 
 _TRACKER_LOOKAHEAD = 0.01  # what the tracker gets of a look-ahead before the splitter gets any
+_LEAST_PROBABILITY = 0.2
 _LEAST_VOICE = 0.25  # of the frames with any pitch; with less, a recording counts as having no voice
 
 
@@ -136,9 +137,19 @@ def split_periodic(
     return parts["periodic"], parts["rest"]
 
 
+@node(output="f0", unit="Hz", kind="pitch")
+def _Likely(f0: np.ndarray, f0_guess: np.ndarray, voiced_prob: np.ndarray) -> np.ndarray:
+    return np.where(voiced_prob > _LEAST_PROBABILITY, f0_guess, f0)
+
+
+def generous_pitch(tracker: PitchTracker) -> Chain:
+    """The pitch that steers a split. A missed frame loses all of the voice, and a false one passes little noise."""
+    return tracker["f0", "f0_guess", "voiced_prob"] >> _Likely()
+
+
 def _track(tracker: PitchTracker, audio: np.ndarray, sr: float, follow: str | None) -> np.ndarray:
     def pitch_of(what: str) -> np.ndarray:
-        return run_chain(tracker.replace(follow=what)["f0"], audio, sr)["f0"]
+        return run_chain(generous_pitch(tracker.replace(follow=what)), audio, sr)["f0"]
 
     if follow is not None:
         return pitch_of(follow)
