@@ -33,6 +33,7 @@ def main(arguments: argparse.Namespace) -> int:
     import numpy as np
 
     from ..errors import ParameterError
+    from ..functions.cleaning import generous_pitch
     from ..graph import Graph, Sink
     from ..nodes.hum import HumRemover
     from ..nodes.sound_out import AudioWriter
@@ -57,7 +58,7 @@ def main(arguments: argparse.Namespace) -> int:
         tracker = PitchTracker(fmin=arguments.fmin, fmax=fmax, follow=arguments.follow, lookahead=None)
         splitter = PeriodicSplitter()
         chains += [
-            remover["audio"] >> tracker["f0"] >> splitter["f0"],
+            remover["audio"] >> generous_pitch(tracker) >> splitter["f0"],
             tracker["f0"] >> pitch,
             remover["audio"] >> splitter["audio"],
             splitter["periodic" if arguments.keep == "voice" else "rest"] >> writer,
