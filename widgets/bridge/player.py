@@ -97,7 +97,7 @@ class Player:
         self._takes += 1
         self._take = _Take(self._takes, sound, start, stop, loop, position, time.monotonic())
         size = up * math.ceil(_PIECE_SECONDS * sr / up)
-        stretch = {"first": first, "last": last, "size": size, "loop": loop}
+        stretch: dict[str, Any] = {"first": first, "last": last, "size": size, "loop": loop}
         self._canvas.tell("play", take=self._takes, sr=sr, at=position, carry_on=at is None, **stretch)
 
     def stop(self) -> None:

@@ -39,7 +39,7 @@ def graph_file(graph: pn.Graph, lasting: Mapping[Any, str | None]) -> bytes:
     """JSON for `pitchnodes.load_graph`. ``lasting`` has each source's sound, if that can be found again."""
     exchanged: dict[pn.Node, Any] = {}
     for node in graph.nodes:
-        named = {"name": node.name} if node.name != type(node).__name__ else {}
+        named: dict[str, Any] = {"name": node.name} if node.name != type(node).__name__ else {}
         if isinstance(node, pn.Source):
             sr = node.sr if lasting[node] == "example" else None
             exchanged[node] = pn.Source(lasting[node], sr, mono=node.mono, channel=node.channel, **named)

@@ -62,7 +62,7 @@ def analyse(
         exchanged[source].load(_blocks(sound, round(origin * sound.sr), last), sound.sr)
     for node in filter(is_step, graph.nodes) if overhear else ():
         twin.listeners[exchanged[node]].append(lambda block, node=node: overhear(node, _shifted(block, origin)))  # type: ignore[misc]
-    twin.run(progress=lambda *_: wanted() or twin.stop())
+    twin.run(progress=lambda *_: None if wanted() else twin.stop())
     stop = stretch[1] if stretch[1] < max(sound.duration for sound in sounds.values()) else None
     blocks = [_shifted(sink.result, origin).between(stretch[0], stop) for sink in sinks] if twin.finished else None
     twin.reset()

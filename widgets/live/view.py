@@ -146,7 +146,7 @@ class View(ipw.VBox):
         blocks = []
         for sink in self.graph.sinks:
             inbox = next((listener for listener in sink.listeners if isinstance(listener, Inbox)), None)
-            blocks.append(inbox and inbox.between(-math.inf, math.inf))
+            blocks.append(inbox.between(-math.inf, math.inf) if inbox else None)
         return PortNames(self.graph).join(blocks)
 
     def _whole_graph(self) -> pn.Graph:
@@ -298,7 +298,8 @@ class View(ipw.VBox):
         sounds, until = takeaway.sounds_in_view(
             self.graph, self._pickers, self._kept_sounds(), shown, sounds_given or {}
         )
-        return graph_code(self._whole_graph(), sounds, **{"until": until, "keep": shown} | options)
+        options = {"until": until, "keep": shown} | options
+        return graph_code(self._whole_graph(), sounds, **options)
 
     def _background(self, name: str) -> Background:
         """A thread for jobs. Their errors are shown, and a frame is drawn after them."""

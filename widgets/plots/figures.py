@@ -238,7 +238,7 @@ def add_legend(made: Any, items: dict[str, list[Any]], *, dark: bool = False) ->
         stylesheets=[_LEGEND_STYLE.replace("TAKEN", str(taken))],
     )
     legend.update(padding=0)
-    if beside:
+    if title is not None and beside:
         made.title = None
         title.update(standoff=-32, vertical_align="top")  # it takes no room, and reaches up into the legend's row
         made.add_layout(title, "above")

@@ -43,6 +43,11 @@ def _lookup(palette: tuple[str, ...]) -> np.ndarray:
     return np.array([ImageColor.getcolor(colour, "RGBA") for colour in palette], np.uint8)
 
 
+def _share(column: Any) -> float:
+    """Of a row's width, as `figures.share_width` has set it."""
+    return float(column.styles.get("flex", "1").split()[0])
+
+
 def _round_ticks(low: float, high: float, count: float) -> list[float]:
     rough = (high - low) / max(count, 1)
     steps = (m * 10.0 ** math.floor(math.log10(rough)) for m in (1, 2, 5, 10))
@@ -87,7 +92,7 @@ class _Painter:
 
     def height_of(self, layout: Any) -> int:
         if isinstance(layout, models.Plot):
-            return layout.height if self.get(layout, "visible") else 0
+            return (layout.height or 0) if self.get(layout, "visible") else 0
         return (max if isinstance(layout, models.Row) else sum)(map(self.height_of, layout.children))  # type: ignore[operator]
 
     def place(self, layout: Any, left: float, top: float, width: float) -> None:
@@ -95,7 +100,7 @@ class _Painter:
             if self.get(layout, "visible"):
                 self._figure(layout, left, top, width)
         elif isinstance(layout, models.Row):
-            shares = [float(child.styles.get("flex", "1").split()[0]) for child in layout.children]
+            shares = [_share(child) for child in layout.children]
             for child, share in zip(layout.children, shares, strict=True):
                 self.place(child, left, top, width * share / sum(shares))
                 left += width * share / sum(shares)
@@ -115,7 +120,7 @@ class _Painter:
         if made.background_fill_color:
             self._box(x0, y0, x1, y1, fill=made.background_fill_color)
         self._axes(made, across, up)
-        frame = self.image.crop([edge * _FINE for edge in (x0, y0, x1, y1)])
+        frame = self.image.crop((x0 * _FINE, y0 * _FINE, x1 * _FINE, y1 * _FINE))
         glyphs = _Glyphs(
             self, frame, across._replace(first=0, last=frame.width), up._replace(first=frame.height, last=0)
         )
@@ -136,7 +141,7 @@ class _Painter:
         title = "".join(titles)
         self.write(x0, top + 13, title, "lm", 12, "#333")
         x, y = x0 + _font(12).getlength(title) / _FINE + 24 * bool(title), top + 13
-        legends = [part for part in made.above if isinstance(part, Legend)]
+        legends: list[Any] = [part for part in made.above if isinstance(part, Legend)]
         for item in (item for legend in legends for item in legend.items):
             name, glyph = item.label.value, item.renderers[0].glyph
             room = 34 + _font(11).getlength(name) / _FINE

@@ -30,11 +30,11 @@ class Recording:
         self.clear()
 
     @classmethod
-    def of(cls, source: pn.Source, go_on: Callable[[float], bool] = lambda _: True) -> "Recording":
+    def of(cls, source: Any, go_on: Callable[[float], bool] = lambda _: True) -> "Recording":
         """What ``source`` gives in one pass, for as long as ``go_on(seconds_read)`` is true."""
         made = cls()
         graph = pn.Graph(source.replace(loop=False, realtime=False) >> pn.Sink(callback=made))
-        graph.run(block_size=1 << 16, progress=lambda done, _: go_on(done) or graph.stop())
+        graph.run(block_size=1 << 16, progress=lambda done, _: None if go_on(done) else graph.stop())
         graph.reset()
         return made
 

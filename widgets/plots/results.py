@@ -97,11 +97,12 @@ def as_block(result: tuple[Any, ...] | dict[Any, Any], framing: Framing) -> tupl
     elif len(result) == 2 and np.ndim(result[0]) == 1:
         parts = [_named_curve("f0", result, framing)]
     elif len(result) in (2, 3):
-        names, axis = {2: (("f0", "probability"), "voice"), 3: (("f0", "voiced_flag", "voiced_prob"), "channel")}[
-            len(result)
+        names = ("f0", "probability") if len(result) == 2 else ("f0", "voiced_flag", "voiced_prob")
+        axis = "voice" if len(result) == 2 else "channel"
+        parts = [
+            (_frames_block(name, values, framing, "pitch" if name == "f0" else "probability", axis), True)
+            for name, values in zip(names, result, strict=True)
         ]
-        kinds = "pitch", "probability", "probability"
-        parts = [(_frames_block(*part, framing, kind, axis), True) for *part, kind in zip(names, result, kinds)]  # noqa: B905
     else:
         raise pn.ParameterError("give (f0, voiced_flag, voiced_prob), or pitch curves as {'name': f0}")
     framed = [port for block, rests in parts if rests for port in block]

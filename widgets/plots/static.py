@@ -101,12 +101,12 @@ def plot(
         raise pn.ParameterError(f"span must be (start, stop) in seconds, such as (1, 2.5), not {span!r:.60}")
     block, labels, kept, assumed = _gathered(result, sound, sr, None if hop_length is _UNSAID_HOP else hop_length)
     parts = [block, None if notes is None else notes_block(notes), None if marks is None else marks_block(marks)]
-    block = joined({port: (part, port) for part in parts for port in part or ()})
+    block = joined({port: (part, port) for part in parts if part is not None for port in part})
     start, stop = _covered(block, kept)
     truth = None if reference is None else Reference(reference)
     if truth is not None:
         track_of(block)  # refuses a result that has no pitch curve
-    verdict = truth and truth.judge(block, start, stop + 0.1)
+    verdict = truth.judge(block, start, stop + 0.1) if truth else None
     start, stop = span or (start, stop)
     sheet = Sheet(block.specs, labels, sound=kept is not None, reference=truth is not None)
     if kept is not None and not any(isinstance(panel, (PitchPanel, MarksPanel)) for panel in sheet.panels):
@@ -114,7 +114,7 @@ def plot(
     apply(sheet.draw(Scene(block, kept, reference=truth, verdict=verdict), start, stop, _COLUMNS))
     apply(move(sheet.time, start, stop))
     sheet.time.update(bounds=(start, stop), name=None)  # the name would call for a view's cursor
-    _finish(sheet, block, "; ".join(filter(None, [assumed, verdict and str(verdict)])))
+    _finish(sheet, block, "; ".join(filter(None, [assumed, str(verdict or "")])))
     return _self_showing(sheet.layout)
 
 
@@ -140,7 +140,9 @@ def _gathered(
     else:
         assumed = []
     kept = _kept(sound, sr if bare or (isinstance(sound, str) and sound == "example") else None)
-    block, framed = as_block(result, Framing(sr, hop_length, kept and kept.sr, kept and kept.duration))
+    block, framed = as_block(
+        result, Framing(sr, hop_length, kept.sr if kept else None, kept.duration if kept else None)
+    )
     if framed and not (sr and hop_length):
         hops = " and ".join(dict.fromkeys(f"{1000 / float(block.specs[port].rate):.3g}" for port in framed))
         assumed.append(

@@ -80,7 +80,8 @@ class Analysis:
         """Of all ports: as ``block`` has them, and otherwise as they were last seen. None, if that is unknown."""
         specs = self._specs | dict(block.specs if block else {})
         if len(specs) < len(self.names.labels):
-            if not (self.graph.time or all(isinstance(s.sound, (str, np.ndarray)) for s in self.graph.sources)):
+            sources: Any = self.graph.sources
+            if not (self.graph.time or all(isinstance(source.sound, (str, np.ndarray)) for source in sources)):
                 return {}  # to ask the graph would open its source, behind the back of the thread that runs it
             specs = self.names.specs([self.graph.specs(sink) for sink in self.graph.sinks]) | specs
         self._specs = {name: specs[name] for name in self.names.labels}
@@ -119,7 +120,7 @@ class Analysis:
     def _read(self, wanted: Callable[[], bool]) -> None:
         sounds: dict[Any, KeptSound] = {
             source: Recording.of(source, lambda _: wanted()) for source in self.graph.sources
-        }  # type: ignore[arg-type]
+        }
         if wanted():
             self.sounds = sounds
 

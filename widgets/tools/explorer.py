@@ -88,7 +88,7 @@ def _with_source(graph: Any, sound: Any, sr: float | None) -> pn.Graph:
         return graph if isinstance(graph, pn.Graph) else pn.Graph(graph)
     source = new_source("example" if sound is None else sound, sr)
     if not inputs:
-        return pn.Graph(source >> graph)
+        return pn.Graph(source >> graph)  # type: ignore[operator]
     return (graph if isinstance(graph, pn.Graph) else pn.Graph(graph)).replace(dict.fromkeys(inputs, source))
 
 

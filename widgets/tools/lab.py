@@ -180,8 +180,12 @@ class PMHLLLab(Workbench):
         self._open_beside([self._signal_section, self._section("Loop", loop)])
 
     def code(self) -> str:
-        made = {"preamble": self._recipe, "sounds_given": {self.graph.sources[0]: SoundCode("y", _RATE)}}
-        return self._program(**self._code_options() | {"backdrop": False} | (made if self._simulating else {}))
+        made: dict[str, Any] = {
+            "preamble": self._recipe,
+            "sounds_given": {self.graph.sources[0]: SoundCode("y", _RATE)},
+        }
+        options: dict[str, Any] = self._code_options() | {"backdrop": False}
+        return self._program(**options | made if self._simulating else options)
 
     def _tick(self) -> None:
         super()._tick()
@@ -211,7 +215,7 @@ class PMHLLLab(Workbench):
         def only(*ports: str) -> Specs:
             return {port: specs[port] for port in ports}
 
-        panels = [
+        panels: list[Panel] = [
             LinePanel("Input", only("audio"), time, height=50),
             _LoopPanel(only("f0"), time, self._bank, lambda: self._truth if self._simulating else None),
         ]

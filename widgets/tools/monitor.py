@@ -33,7 +33,7 @@ _RATE = 16000
 _SECONDS, _KEPT_SECONDS = 4.0, 30.0
 _SCOPE_MILLISECONDS = 20.0
 _SPECTRUM_HERTZ = 5000
-_VOICE = {"fmin": 65.0, "fmax": 1100.0, "window": 2.0}
+_VOICE: dict[str, Any] = {"fmin": 65.0, "fmax": 1100.0, "window": 2.0}
 _CAUTION = "Over the last 2 s. Research measures, not validated for diagnosis."
 _MEASURES = {
     "jitter_local": ("jitter", "{:.2%}"),

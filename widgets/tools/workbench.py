@@ -133,7 +133,7 @@ class Workbench(View):
     @property
     def reference(self) -> tuple[Any, Any] | None:
         """The true pitch as ``(times, f0)``. Set it to a path, a result, such a pair, or None."""
-        return self._comparison.reference and self._comparison.reference.track
+        return self._comparison.reference.track if self._comparison.reference else None
 
     @reference.setter
     def reference(self, given: Any) -> None:
@@ -373,6 +373,6 @@ class Workbench(View):
 
 def _completed(block: pn.Block | None, specs: Specs) -> pn.Block:
     """With empty arrays for the ports of which nothing has arrived."""
-    known = block or {}
+    known: Mapping[str, Any] = block or {}
     arrays = {port: known[port] if port in known else spec.empty() for port, spec in specs.items()}
     return pn.Block(arrays, specs, {port: block.starts[port] if block and port in block else 0 for port in specs})
