@@ -76,4 +76,4 @@ def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(trai
             up, down = (
                 training.fit.loss_of(weights | {name: weights[name] + s}, size, batch)[0] for s in (step, -step)
             )
-        assert (up - down) / 4e-3 == pytest.approx(gradient.norm(), rel=0.05), name
+        assert float(up - down) / 4e-3 == pytest.approx(float(gradient.norm()), rel=0.05), name

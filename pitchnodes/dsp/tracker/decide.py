@@ -15,8 +15,8 @@ class Decisions(NamedTuple):
     """Chosen on the validation scenes with ``python -m training decisions``."""
 
     threshold: float = 0.45  # least probability that a frame is voiced and near the chosen pitch
-    jump_cost: float = 10.0  # for each octave, in units of log probability
-    max_jump_cost: float = 10.0
+    jump_cost: float = 4.0  # for each octave, in units of log probability
+    max_jump_cost: float = 4.0
     tolerance: float = 0.007  # the relative error at which a measured pitch counts as much as the network's
 
 

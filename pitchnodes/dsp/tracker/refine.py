@@ -15,6 +15,7 @@ MOST_HARMONICS = 32
 LARGEST_CHANGE = 0.08  # a larger correction is a measurement of something else
 HNR_RANGE = (-20.0, 60.0)
 NEGLIGIBLE = 0.003  # of the harmonics' energy
+_CAPTURE = 0.3  # lines of its own spectrum by which a wavelet may be off, at the expected error
 _TAPS = 16  # of the interpolator that delays by a period
 _COUNTING = np.arange(LANES, dtype=np.float32)
 # Eight samples of a window: under its envelope and under that one's slope, and the fundamental's carrier
@@ -129,16 +130,19 @@ def _refine(
     """Skips frames whose spacing is 0. Takes the ``last`` frame's measurement, and returns the newest."""
     for frame in range(len(f0)):
         hz, error, late, reach = f0[frame], 1.0, 0.0, min(setup.reach, len(samples) - places[frame])
-        for _ in range(4 if spacings[frame] else 0):
+        for attempt in range(4 if spacings[frame] else 0):
             period = setup.rate / hz
             length = period * max(3, math.ceil(CENTRED_SECONDS * hz))
             if length > 2 * reach:
                 length = period * max(3, math.ceil(RECENT_SECONDS * hz))
-            length = min(length, setup.longest)
+            # A wavelet of many periods is so narrow that it could miss its harmonic, so a shorter one goes first.
+            widest = period * math.ceil(_CAPTURE / max(setup.tolerance, 1e-3))
+            searching = attempt == 0 and length > widest
+            length = min(widest if searching else length, setup.longest)
             late = max(0.0, length / 2 - reach)
             change, error = _deviation(setup, samples, places[frame] - length / 2 - late, length, period)
             hz *= 1 + min(max(change, -0.03), 0.03)
-            if abs(change) < max(0.0004, 4 * error):
+            if not searching and abs(change) < max(0.0004, 4 * error):
                 break
         if spacings[frame]:
             spacings[frame] = _spacing(setup.energies)

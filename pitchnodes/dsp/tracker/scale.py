@@ -76,7 +76,7 @@ class Scale:
         self._refiner = Refiner(
             rate=RATE,
             top=0.49 * min(float(sr), RATE),
-            lowest=limits[0] / 1.15,
+            lowest=limits[0] / 1.2,
             reach=budget - needed,
             step=float(stride),
             tolerance=method.decisions.tolerance,
