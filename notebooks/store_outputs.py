@@ -65,6 +65,8 @@ def _lasting(output: NotebookNode) -> NotebookNode | None:
         return None
     if "<audio" in text:  # seconds of sound outweigh all the pictures, and GitHub does not play them
         return nbformat.v4.new_output("display_data", {"text/plain": "Run this cell to listen."})
+    if "<svg" in text:  # until a notebook is trusted, Jupyter shows a graph's diagram as a heap of its words
+        output.data.pop("text/html", None)
     return output
 
 
