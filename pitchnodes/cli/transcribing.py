@@ -76,7 +76,8 @@ def transcribe(arguments: argparse.Namespace, formats: Sequence[str]) -> int:
     if arguments.pitch_bends and destination.format != "mid":
         raise ParameterError("only MIDI has pitch bends; give -o a name that ends in .mid, or --format mid")
     flags: dict[str, Any] = {field.name: getattr(arguments, field.name) for field in dataclasses.fields(NoteOptions)}
-    options = NoteOptions(**flags | {"format": destination.format})
+    flags["format"] = destination.format
+    options = NoteOptions(**flags)
     if not destination.is_folder:
         return write_one(arguments, options.transcribe)
     options.warm_up()
