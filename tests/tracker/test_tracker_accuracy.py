@@ -116,7 +116,7 @@ def test_weak_odd_harmonics_in_noise_keep_their_octave(lookahead):
     for f0 in (82, 147, 262, 440):
         y = tone(f0, 16000, timbre="dominant second") + tone(f0, 16000) / 4
         y += y.std() / 2 * np.random.default_rng(f0).standard_normal(len(y))
-        assert worst_cents(y, f0, 16000, fmin=55, fmax=1000, lookahead=lookahead) < 50, f0
+        assert worst_cents(y, f0, 16000, fmin=55, fmax=1000, lookahead=lookahead, fill_na=None) < 50, f0
 
 
 @pytest.mark.parametrize("sr", [8000, 16000, 44100])

@@ -47,9 +47,12 @@ class Core:
         self.n_rows = SHARES + self._shown.stop - self._shown.start
         self._bank, self._combiner = EvidenceBank(bins), Combiner(method.model, len(bins), delay)
         path_delay = min(PATH_DELAY, delay - self._combiner.pitch_delay)
+        decisions = method.decisions
+        if not path_delay:
+            decisions = decisions._replace(jump_cost=decisions.hasty_jump_cost, max_jump_cost=decisions.hasty_jump_cost)
         # A peak just outside is followed too, so that what it spills into the range can be discounted.
         followed = range(max(inside.start - 1, 0), min(inside.stop + 1, len(bins)))
-        self._path = PeakPath(np.log2(grid.to_hz(bins)), followed, path_delay, method.decisions)
+        self._path = PeakPath(np.log2(grid.to_hz(bins)), followed, path_delay, decisions)
         self._waiting = np.zeros(STEP + early, np.float32)
         self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not listened to
         # Path and voicing come later than the other rows, and are written into the frames as they do.
