@@ -10,6 +10,8 @@ _SHORTEST = 4  # frames that a note lasts at least
 _SAME_ONSET = 6  # frames; an onset sooner than this after another is the same one
 _KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
 _STEADY = 15  # frames; a pitch that holds within a quarter tone and 1 dB for so long sounds, whatever the network says
+_FAINTEST = 40.0  # dB below a voice's recent peak; what is fainter is the tail of a note, and begins none
+_FORGETTING = 0.03  # dB by which that peak sinks in a frame
 _SEMITONE = 2 ** (1 / 12)
 _SURE = 0.9  # a note that is this sure to sound begins even without an onset
 
@@ -48,6 +50,7 @@ class Decider:
         self.onsets: list[Note] = []
         self.notes: list[Note] = []
         self._past = np.zeros((6, _STEADY + 1))
+        self._past[1] = self._peak = -200.0
         self._decided = -2  # the last frame that was decided
         self._start: int | None = None
         self._hz: list[float] = []
@@ -70,6 +73,7 @@ class Decider:
         for hz in (after[0], now[4], after[4]):
             newest_hz = np.where(hz > 0, hz, newest_hz)
         may_begin = (peak | (falling & (sounding[:-1] > _SURE))) & (newest_hz > 0)
+        may_begin &= self._audible(np.maximum(after[1], after[5]))
         silent = np.maximum(sounding[:-1], sounding[1:]) < 0.5
         peaks, beginnings, silences = (flags.nonzero()[0].tolist() for flags in (peak, may_begin, silent))
 
@@ -89,6 +93,12 @@ class Decider:
             if stop < count:
                 self._end(first + stop)
             position = stop
+
+    def _audible(self, decibels: np.ndarray) -> np.ndarray:
+        sunk = _FORGETTING * np.arange(len(decibels) + 1)
+        peaks = np.maximum.accumulate(np.append(self._peak, decibels) + sunk) - sunk
+        self._peak = float(peaks[-1])
+        return decibels > peaks[1:] - _FAINTEST
 
     def _hear(self, frames: np.ndarray) -> None:
         hz, decibels = frames[:, frames[0] > 0].tolist()
