@@ -128,7 +128,7 @@ def play(rng: np.random.Generator, synth: Any, font: int, solo: bool) -> Backing
         force = rng.integers(60, 105) + 12 * (channel >= 3)
         for note in notes:
             start = note.start * sixteenth + rng.uniform(0, 0.012)
-            events.append((start, int(min(127, force + rng.integers(-12, 13))), channel, int(note.key)))
+            events.append((start, min(127, int(force + rng.integers(-12, 13))), channel, int(note.key)))
             events.append((start + max(0.02, note.length * sixteenth - 0.013), 0, channel, int(note.key)))
     parts, played = [], 0
     for time, velocity, channel, key in [*sorted(event for event in events if event[0] < seconds), (seconds, 0, 0, 0)]:

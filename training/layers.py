@@ -138,8 +138,8 @@ class _SiteLayer(torch.autograd.Function):
         wanted, (count, taps), channels = ctx.needs_input_grad[0], site.rows.shape, site.source.shape[1]
         source, bias = torch.zeros((count + 2) * wanted, channels), torch.zeros(bias_shape)
         weights = _backward(site, padded, gradient.contiguous().numpy(), bias.numpy(), source.numpy())
-        weights = torch.from_numpy(weights[:, : taps * channels].copy())
-        return source[:count] if wanted else None, source[count] if site.residual else None, weights, bias, None
+        unpadded = torch.from_numpy(weights[:, : taps * channels].copy())
+        return source[:count] if wanted else None, source[count] if site.residual else None, unpadded, bias, None
 
 
 def run(

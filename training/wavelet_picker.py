@@ -61,7 +61,8 @@ def fit(sentences: list[Clip], instruments: list[list[Clip]]) -> np.ndarray:
     """Logistic regression, by Newton's method, on whether a candidate is within 60 cents of the label."""
     rows, answers = [], []
     for (y, labels), fmin, fmax in examples(np.random.default_rng(0), sentences, instruments):
-        finder = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=HOP, **FITTED_WITH)
+        finder = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=HOP)
+        finder.set(**FITTED_WITH)
         truth = labels[:: HOP // STEP]
         f0, snr_db, level_db = (x[:, : len(truth)] for x in run_chain(finder, y.astype(np.float32), SR).values())
         known = np.isfinite(f0) & (truth != UNSURE)

@@ -100,7 +100,7 @@ class PitchPath(Node):
     def process(self, salience: np.ndarray) -> dict[str, np.ndarray]:
         values = salience[..., self._rows, :].reshape(len(self._paths), len(self._rows), -1).astype(np.float32)
         if self._decibels:
-            values = 10 ** (np.minimum(values, 300) / 10)
+            values[:] = 10 ** (np.minimum(values, 300) / 10)
         values = np.nan_to_num(values, nan=0, posinf=1e30).clip(0, 1e30)
         return self._ports([path.process(rows.T.copy()) for path, rows in zip(self._paths, values, strict=True)])
 

@@ -20,7 +20,7 @@ from pitchnodes.dsp.tracker.products import rounded_up
 OCTAVE, NEAR, INSIDE, VOICING, SHARES = range(5)
 PATH_DELAY = 30  # frames after which the best path has settled
 SETTLING = 30  # frames of digital silence after which the network rests
-BATCH = 12 * LANES  # frames whose evidence fits in the processor's cache
+BATCH = 16 * LANES  # frames at once: enough to amortise Python, and few enough for the processor's cache
 
 
 class Method(NamedTuple):

@@ -80,7 +80,8 @@ def _needed(table: dict[str, Layer], outputs: tuple[str, ...]) -> list[str]:
 def compose(table: dict[str, Layer], weights: Weights, outputs: tuple[str, ...], n_sites: int) -> Program:
     """The layers that lead to ``outputs``. A row of results holds those side by side, site after site."""
     names = _needed(table, outputs)
-    layers, taps = np.zeros(len(names), _LAYER), []
+    layers = np.zeros(len(names), _LAYER)
+    taps: list[tuple[int, int, int, int]] = []
     stored: list[np.ndarray] = []
     starts: list[int] = []
 
