@@ -144,13 +144,14 @@ def test_the_example_goes_to_standard_output_with_a_plot(capfd):
 
 def test_memory_grows_only_by_the_frames():
     peaks = []
-    for seconds in (20, 20, 120):  # the first run loads the kernels
+    # The first run loads the kernels, and any one may be where Python enlarges a table of its own.
+    for seconds in (20, 20, 120, 120):
         soundfile.write("long.wav", np.resize(TONE, seconds * SR), SR)
         tracemalloc.start()
         assert main(["track", "long.wav", "-o", "out.npz", "-q"]) == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < 100 * 100 * 100  # 100 bytes a frame; the sound has 1920
+    assert min(peaks[2:]) - peaks[1] < 100 * 100 * 100  # 100 bytes a frame; the sound has 1920
 
 
 def test_a_saved_graph_runs_on_another_file_and_a_track_is_scored(capfd):

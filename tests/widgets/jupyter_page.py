@@ -33,6 +33,8 @@ SETTINGS = {
     "@jupyterlab/apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "@jupyterlab/apputils-extension/themes": {"adaptive-theme": True},
 }
+_ERROR = ".pn-message:not(.pn-note):visible"
+_VOILAS_ICONS = "https://cdn.jsdelivr.net/npm/@fortawesome/"  # its own page asks for these
 # Remembers every microphone track and every sound that the page plays.
 SPY = """
 window.tracks = []; window.played = [];
@@ -151,7 +153,8 @@ class Page:
         self.page, self.folder, self.problems = page, folder, []
         page.set_default_timeout(1000 * PATIENCE)
         page.add_init_script(SPY)
-        page.on("requestfailed", lambda request: request.url.startswith(address) or self.problems.append(request.url))
+        allowed = (address, _VOILAS_ICONS)
+        page.on("requestfailed", lambda request: request.url.startswith(allowed) or self.problems.append(request.url))
 
     def watch(self):
         self.page.on("console", lambda message: message.type == "error" and self.problems.append(message.text))
@@ -267,7 +270,7 @@ class ViewOnPage:
 
     def wait_for_frames(self, count):
         goal = (self.shown("shown.frames") or 0) + count if count > 1 else 1
-        eventually(lambda: (self.shown("shown.frames") or 0) >= goal or self.message(), "frames")
+        eventually(lambda: (self.shown("shown.frames") or 0) >= goal or self.root.locator(_ERROR).count(), "frames")
         assert (self.shown("shown.frames") or 0) >= goal, self.message()
 
     def message(self):

@@ -32,9 +32,15 @@ def test_every_parameter_of_every_node_has_a_control_that_shows_it_unchanged():
         item for name in pn.__all__ if isinstance(item := getattr(pn, name), type) and hasattr(item, "parameters")
     ]
     assert len(classes) > 20
+    required = {
+        ("AudioWriter", "path"): "out.wav",
+        ("Feature", "feature"): "rms",
+        ("Filterbank", "design"): pn.Wavelets(),
+        ("OSCSender", "port"): 9000,
+    }
     for cls in classes:
         for name, parameter in cls.parameters.items():
-            value, sent = pn.Wavelets() if name == "design" else parameter.default, []
+            value, sent = required.get((cls.__name__, name), parameter.default), []
             control = Control(name, parameter, value, sent.append)
             assert not sent and parameter.unit in control.children[0].description
             for slider in within(control, (ipw.IntSlider, ipw.FloatSlider, ipw.FloatLogSlider)):

@@ -155,7 +155,7 @@ def test_the_workbench_in_voila(notebook, files):
         take_away(view)
         view.source("File")
         assert view.root.locator(".pn-bar input[type=text]").count() == 0
-        view.root.locator(".pn-bar select:visible").last.select_option(label="short.wav")
+        view.root.locator(".pn-bar select", has_text="short.wav").select_option(label="short.wav")
         eventually(lambda: view.window() == [0, 1])
         assert not page.problems
 

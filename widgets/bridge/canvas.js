@@ -83,8 +83,14 @@ function render({ model, el }) {
       el.style.minHeight = `${el.offsetHeight}px`; // the page must not jump meanwhile
       discard();
       timeline.stage.replaceChildren();
-      while (!el.isConnected && !removed) await new Promise((resolve) => setTimeout(resolve, 50));
-      views = await Bokeh.embed.embed_item(item, timeline.stage);
+      while (!views) {
+        while (!el.isConnected && !removed) await new Promise((resolve) => setTimeout(resolve, 50));
+        if (removed) return;
+        // Bokeh refuses an element that has left the page meanwhile, as when its cell is run again.
+        views = await Bokeh.embed.embed_item(item, timeline.stage).catch((error) => {
+          if (el.isConnected) throw error;
+        });
+      }
       shown.document = views.roots[0].model.document;
       for (const part of Bokeh.dataCanLieOnTop ? shown.document.all_models : []) {
         if (part.tags.includes("changing")) part.level = "overlay";

@@ -64,6 +64,12 @@ class Timeline:
         self.window, self._placed = (first, last), None
         self._on_change()
 
+    def span_option(self) -> dict[str, str]:
+        """The window as code for the ``span`` of `plot`; nothing if all is in view, or nothing is yet."""
+        (start, stop), bounds = self.window, self.bounds
+        zoomed = math.isfinite(stop) and (start, stop) != bounds
+        return {"span": f"({start:.4f}, {stop:.4f})"} if zoomed else {}
+
     def watched(self, time: Any) -> Watched:
         return {time: (("start", "end"), self._moved)}
 

@@ -127,10 +127,7 @@ class Inspector(View):
             self._drop_detail()
 
     def code(self) -> str:
-        zoomed = self._transport.window != self._transport.bounds
-        return self._program(
-            backdrop=True, options={"span": "({:.4f}, {:.4f})".format(*self._window)} if zoomed else {}
-        )
+        return self._program(backdrop=True, options=self._transport.span_option())
 
     @property
     def _window(self) -> tuple[float, float]:

@@ -145,12 +145,12 @@ class Workbench(View):
         return self._program(**self._code_options())
 
     def _code_options(self) -> dict[str, Any]:
-        options, (start, stop), sheet = {}, self._transport.window, self._sheet
+        options, sheet = {}, self._sheet
         specs = sheet.specs if sheet else self._analysis.specs()
         if self._comparison.reference is not None and pitch_port(specs):
             options["reference"] = self._comparison.reference_code()
-        if not self._live and (start, stop) != self._transport.bounds:
-            options["span"] = f"({start:.4f}, {stop:.4f})"
+        if not self._live:
+            options |= self._transport.span_option()
         return {
             "options": options,
             "backdrop": any(spec.kind in ("pitch", "notes", "marks") for spec in specs.values()),
