@@ -18,7 +18,7 @@ from training.sounds import keep
 Tensors = dict[str, torch.Tensor]
 Source = Callable[[np.random.Generator], Heard]
 
-HEAD_WEIGHTS = (0.25, 0.6, 0.2, 0.3, 1.2)  # in the order of network.DELAYS
+HEAD_WEIGHTS = (0.25, 0.9, 0.2, 0.3, 1.2)  # in the order of network.DELAYS
 VOICING_WEIGHTS = (*HEAD_WEIGHTS[:-1], 0.5, 1.0)  # and last for the hindsight
 END_WEIGHT = 5.0  # of the last frames of a scene, which are few and must be judged without what follows
 # A step takes PASSES batches of SCENES from a pool, in which it first replaces the oldest FRESH ones.

@@ -7,13 +7,41 @@ import torch
 from torch.nn import functional
 
 from pitchnodes.dsp.jit import inlined, kernel
-from pitchnodes.dsp.simd import LANES, if_less, load, maximum, store
+from pitchnodes.dsp.simd import LANES, if_less, load, load_one, maximum, spread, store
 from pitchnodes.dsp.tracker import grid, network
 from pitchnodes.dsp.tracker.network import Kind, Layer, Size, Weights
-from pitchnodes.dsp.tracker.products import COLUMNS, aligned_zeros, multiply
+from pitchnodes.dsp.tracker.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 
 Table = dict[str, Layer]
 _CHUNK = 64  # rows
+
+
+@inlined
+def _store_row(out: np.ndarray, at: int, sums: Sums) -> None:
+    store(out, at, sums[0])
+    store(out, at + LANES, sums[1])
+
+
+@kernel
+def multiply(left: np.ndarray, right: np.ndarray, starts: np.ndarray, out: np.ndarray, rows: int, columns: int) -> None:
+    """``out[r, c] = sum(left[r, i] * right[starts[i] + c] for i in range(len(starts)))``, on flat arrays.
+
+    ``columns`` is a multiple of COLUMNS, and ``left`` and ``out`` have room for a whole number of ROWS.
+    """
+    inner = len(starts)
+    for column in range(0, columns, COLUMNS):
+        for row in range(0, rows, ROWS):
+            sums0 = sums1 = sums2 = sums3 = spread(0), spread(0)
+            for i in range(inner):
+                factors = load(right, starts[i] + column), load(right, starts[i] + column + LANES)
+                sums0 = added(sums0, load_one(left, row * inner + i), factors)
+                sums1 = added(sums1, load_one(left, (row + 1) * inner + i), factors)
+                sums2 = added(sums2, load_one(left, (row + 2) * inner + i), factors)
+                sums3 = added(sums3, load_one(left, (row + 3) * inner + i), factors)
+            _store_row(out, row * columns + column, sums0)
+            _store_row(out, (row + 1) * columns + column, sums1)
+            _store_row(out, (row + 2) * columns + column, sums2)
+            _store_row(out, (row + 3) * columns + column, sums3)
 
 
 @kernel

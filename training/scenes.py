@@ -26,6 +26,7 @@ class Mix(NamedTuple):
     hum: float = 0.12
     softer: float = 0.08  # all becomes much softer at once
     misses: float = 1.0  # scales how often the searched range misses the pitch
+    rooms: float = 0.32  # of the scenes without music
 
 
 MIXES = {
@@ -43,6 +44,16 @@ MIXES = {
         hum=0.06,
         softer=0.04,
         misses=0.5,
+    ),
+    "rooms": Mix(
+        {"spoken": 0.37, "respoken": 0.13, "sung": 0.04, "performed": 0.1, "songs": 0.045}
+        | {"instruments": 0.11, "notes": 0.06, "tones": 0.12, "none": 0.025},
+        music=0.18,
+        music_db=(0, 12),
+        hum=0.06,
+        softer=0.035,
+        misses=0.5,
+        rooms=0.42,
     ),
     "voice": Mix(
         {"spoken": 0.15, "respoken": 0.03, "sung": 0.1, "performed": 0.29, "songs": 0.29, "held": 0.03}
@@ -218,7 +229,7 @@ def channel(rng: np.random.Generator, kind: str, f0: np.ndarray) -> tuple[np.nda
 
 
 def plain_scene(
-    rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, kind: str, clip: Clip
+    rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, kind: str, clip: Clip, mix: Mix
 ) -> np.ndarray:
     """The foreground in a random room, channel and noise."""
     y, f0 = clip
@@ -229,7 +240,7 @@ def plain_scene(
         other = music(rng, sounds, backgrounds, f0) if source == "band" else stretch(rng, backgrounds[source])
         y = noises.unit(y) + other * below(rng, BLEED_DB)
     response, telephone = channel(rng, kind, f0)
-    if reverberant := rng.random() < 0.32:
+    if reverberant := rng.random() < mix.rooms:
         response = response * reverberation(rng, sounds, (-1, 9))
     y = noises.unit(fft.irfft(fft.rfft(y, SIZE) * response)[:LENGTH])
     if rng.random() < 0.03:
@@ -267,7 +278,7 @@ def scene(rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, mi
         f0 = np.zeros(LENGTH // STEP, np.float32)
         if kind == "solo":
             clip = Clip(excerpt(rng, sounds.solos[rng.integers(len(sounds.solos))].y), f0)
-            return kind, Clip(plain_scene(rng, sounds, backgrounds, kind, clip).astype(np.float32), f0)
+            return kind, Clip(plain_scene(rng, sounds, backgrounds, kind, clip, mix).astype(np.float32), f0)
         if "solo" in mix.kinds and rng.random() < 0.7:
             return kind, Clip(music(rng, sounds, backgrounds, f0), f0)
         source = rng.choice(["steady", "steady", "steady", "crowd", "clatter", "outdoors"])
@@ -282,7 +293,7 @@ def scene(rng: np.random.Generator, sounds: Sounds, backgrounds: Backgrounds, mi
     elif rng.random() < (0.6 if kind == "tones" else 0.4 * (humming or softer)):
         y = clip.y + stretch(rng, backgrounds["steady"]) * (rng.random() < 0.6) * below(rng, (14, 80))
     else:
-        y = plain_scene(rng, sounds, backgrounds, kind, clip)
+        y = plain_scene(rng, sounds, backgrounds, kind, clip, mix)
     if softer:
         y = softened(rng, y)
     elif humming and np.mean(clip.f0 > 0) > 0.1:

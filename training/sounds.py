@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pitchnodes.files import atomic_writer
-from training import bands, collected, notes, recorded, songs, voices
+from training import bands, collected, notes, recorded, songs, spoken, voices
 from training.labels import Clip, label_speech
 
 
@@ -86,10 +86,11 @@ def make(seed: int, folder: Path, recordings: Path) -> tuple[Sounds, Sounds]:
     performed = kept("performed", lambda: [performances(random(5), seen, 600), performances(random(6), unseen, 50)])
     backings = kept("bands", lambda: bands.backings(random(8), 450))
     solos = kept("solos", lambda: bands.backings(random(9), 200, solo=True))
+    synthesised = kept("piper", lambda: [label_speech(y) for y in spoken.speak(seed)])
 
     def part(index: int, share: Callable[[list, int], list]) -> Sounds:
         return Sounds(
-            spoken=(seen, unseen)[index],
+            spoken=(seen + synthesised, unseen)[index],
             respoken=derived[index][0],
             sung=derived[index][1],
             instruments=share(instruments, 8),

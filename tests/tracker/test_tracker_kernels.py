@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, products, scout, spectra
+from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, scout, spectra
 from pitchnodes.dsp.tracker.combiner import Combiner, shipped
 from pitchnodes.dsp.tracker.network import Kind
 from pitchnodes.dsp.tracker.refine import Refiner
@@ -96,17 +96,6 @@ def test_foresight_compares_a_frame_with_the_loudest_after_it():
             got, 2 * np.array([now - soon, now - max(later, reference), reference - later]), atol=1e-6
         )
     assert frame == 39
-
-
-@pytest.mark.parametrize("rows", [1, 4, 7])
-def test_a_product_equals_matmul(rows):
-    rng = np.random.default_rng(rows)
-    left, right = rng.standard_normal((8, 50), np.float32), rng.standard_normal(900, np.float32)
-    starts, out = rng.integers(850, size=50), np.zeros(8 * 32, np.float32)
-    products.multiply(left.ravel(), right, starts, out, rows, 32)
-    np.testing.assert_allclose(
-        out.reshape(8, 32)[:rows], left[:rows] @ right[starts[:, None] + np.arange(32)], atol=1e-5
-    )
 
 
 def test_comb_evidence_is_the_comb_pairs_power_ratio():

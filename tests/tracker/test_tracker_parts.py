@@ -25,7 +25,10 @@ def test_the_three_parts_together_give_the_trackers_pitch():
 def test_the_path_resists_a_brief_rival_unless_jumps_are_free():
     t = np.arange(SR) / SR
     y = np.sin(2 * np.pi * 500 * t) + 3 * np.sin(2 * np.pi * 1500 * t) * (np.abs(t - 0.5) < 0.015)
-    steady, free = (run(pn.InterferenceFreeSpectrum(n_fft=512, hop_length=160, fmin=150) >> pn.PitchPath(jump_cost=c), y)["f0"] for c in (10, 0))
+    steady, free = (
+        run(pn.InterferenceFreeSpectrum(n_fft=512, hop_length=160, fmin=150) >> pn.PitchPath(jump_cost=c), y)["f0"]
+        for c in (10, 0)
+    )
     np.testing.assert_allclose(steady[5:95], 500, rtol=0.02)
     assert free[50] == pytest.approx(1500, rel=0.02)
 

@@ -77,3 +77,14 @@ def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(trai
                 training.fit.loss_of(weights | {name: weights[name] + s}, size, batch)[0] for s in (step, -step)
             )
         assert float(up - down) / 4e-3 == pytest.approx(float(gradient.norm()), rel=0.05), name
+
+
+@pytest.mark.parametrize("rows", [1, 4, 7])
+def test_a_product_equals_matmul(training, rows):
+    rng = np.random.default_rng(rows)
+    left, right = rng.standard_normal((8, 50), np.float32), rng.standard_normal(900, np.float32)
+    starts, out = rng.integers(850, size=50), np.zeros(8 * 32, np.float32)
+    training.layers.multiply(left.ravel(), right, starts, out, rows, 32)
+    np.testing.assert_allclose(
+        out.reshape(8, 32)[:rows], left[:rows] @ right[starts[:, None] + np.arange(32)], atol=1e-5
+    )

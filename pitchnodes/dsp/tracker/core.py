@@ -98,7 +98,8 @@ class Core:
 
     def _stretches(self, steps: np.ndarray) -> list[tuple[int, int, bool]]:
         """Each run of frames to listen to, and each in which the sound has long been digital silence."""
-        if np.count_nonzero(steps[:, -1]) == len(steps):
+        most_silent = self._silent + len(steps) - np.count_nonzero(steps[:, -1])
+        if steps[-1, -1] and most_silent <= SETTLING:
             self._silent = 0
             return [(0, len(steps), False)]
         frames = np.arange(len(steps))

@@ -28,7 +28,7 @@ from pitchnodes.dsp.simd import (
 )
 from pitchnodes.dsp.tracker import combs
 from pitchnodes.dsp.tracker.grid import A440, ABOVE, BELOW, PER_OCTAVE, RATE, STEP, to_hz
-from pitchnodes.dsp.tracker.products import aligned_zeros
+from pitchnodes.dsp.tracker.products import aligned_empty
 from pitchnodes.dsp.tracker.spectra import LINE, SIZE, Spectra, aligned_records
 
 LINES = 448  # spectral lines that are used: up to 7 kHz
@@ -83,7 +83,9 @@ _UNTURN = np.exp(-2j * np.pi * np.arange(PHASE_LINES) * STEP / SIZE).astype(np.c
 
 
 class Evidence(NamedTuple):
-    picture: np.ndarray  # (groups, N_ROWS, BELOW + bins + ABOVE, LANES), valid until the bank's next call
+    # (groups, N_ROWS, BELOW + bins + ABOVE, LANES), valid until the bank's next call. The rows of the combs and of the
+    # position are filled only at the bins.
+    picture: np.ndarray
     summary: np.ndarray  # (frames, N_SUMMARY)
     levels: np.ndarray  # (frames, 2): the frame's level and the reference level, in units of 20 dB
 
@@ -329,10 +331,9 @@ class EvidenceBank:
         count = len(samples) // STEP
         groups = -(-count // LANES)
         if groups > len(self._picture):
-            self._picture = aligned_zeros(groups, N_ROWS, self._width, LANES)
-            self._picture[:, POSITION, BELOW:-ABOVE] = ((np.arange(self.bins.start, self.bins.stop) - A440) / 48 + 0.5)[
-                :, None
-            ]
+            self._picture = aligned_empty(groups, N_ROWS, self._width, LANES)
+            positions = (np.arange(self.bins.start, self.bins.stop, dtype=np.float32) - A440) / 48 + 0.5
+            self._picture[:, POSITION, BELOW:-ABOVE] = positions.repeat(LANES).reshape(-1, LANES)
         scratch, picture = _SCRATCH.with_room(groups), self._picture[:groups]
         spectra, lines, gains = scratch.spectra[:groups], scratch.lines, scratch.gains
         summary, levels = np.empty((count, N_SUMMARY), np.float32), np.empty((count, 2), np.float32)

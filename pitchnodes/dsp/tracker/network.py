@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pitchnodes.dsp.jit import kernel
+from pitchnodes.dsp.simd import load_one
 from pitchnodes.dsp.tracker.evidence import N_SUMMARY
 
 Weights = dict[str, np.ndarray]
@@ -152,19 +154,21 @@ def load_weights(path: Path) -> Weights:
         return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
-def _highest_of_next(values: np.ndarray, span: int) -> np.ndarray:
-    """The maximum of each ``span`` values in a row, from those of ever longer stretches."""
-    covered = 1
-    while covered < span:
-        step = min(covered, span - covered)
-        values, covered = np.maximum(values[:-step], values[step:]), covered + step
-    return values
+@kernel
+def _foresee(levels: np.ndarray, references: np.ndarray, out: np.ndarray) -> None:
+    for frame in range(len(out)):
+        now, reference = levels[frame], references[frame]
+        soon = later = now
+        for ahead in range(HORIZON + 1):
+            later = max(later, load_one(levels, frame + ahead))
+            soon = later if ahead < HORIZON // 4 else soon
+        for column, gap in enumerate((now - soon, now - max(later, reference), reference - later)):
+            out[frame, column] = min(max(2 * gap, -4), 4)
 
 
 def foresight(levels: np.ndarray) -> np.ndarray:
     """(frames, N_FORESIGHT): each frame's level against the loudest soon after it. HORIZON fewer than were given."""
-    count = len(levels) - HORIZON
-    now, reference = levels[:count].T
-    soon, later = (_highest_of_next(levels[:, 0], span)[:count] for span in (HORIZON // 4, HORIZON + 1))
-    gaps = np.stack([now - soon, now - np.maximum(later, reference), reference - later], axis=1)
-    return np.minimum(np.maximum(2 * gaps, -4), 4)
+    own, references = np.array(levels.T, np.float32, order="C")
+    out = np.empty((len(levels) - HORIZON, N_FORESIGHT), np.float32)
+    _foresee(own, references, out)
+    return out

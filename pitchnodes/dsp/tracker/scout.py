@@ -1,20 +1,18 @@
 """The one layer that looks at every bin. It picks the sites at which the others run."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
-from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, multiply_add, spread, store, truncate
+from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, spread, store, truncate
 from pitchnodes.dsp.tracker.evidence import Evidence, reading_starts
-from pitchnodes.dsp.tracker.grid import BIN_GROUP
 from pitchnodes.dsp.tracker.network import Weights
-from pitchnodes.dsp.tracker.products import aligned_zeros, multiply
+from pitchnodes.dsp.tracker.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 
 # A bin inherits this share of what it, or a neighbour, scored above PLAUSIBLE in the frame before.
 CARRIED, PLAUSIBLE = 0.5, -6.0
 _BIN_DIGITS = 256  # a key is a whole number: the score in sixteenths, times this, plus the bin
-_CHUNK = BIN_GROUP * LANES  # values of a hidden channel that are worked on at once
 
 
 class _Layer(NamedTuple):
@@ -25,23 +23,44 @@ class _Layer(NamedTuple):
 
 
 class _Ranking(NamedTuple):
-    hidden: np.ndarray  # scratch
     scores: np.ndarray  # (bins, LANES)
     carried: np.ndarray  # from the frame before, with a spare bin at each end
     best: np.ndarray  # (sites, LANES): the highest keys, in falling order
 
 
 @inlined
-def _score(layer: _Layer, group: np.ndarray, hidden: np.ndarray, scores: np.ndarray) -> None:
-    channels, bias, vote = len(layer.bias), layer.bias, layer.vote
-    for first in range(0, scores.size, _CHUNK):
-        multiply(layer.weights, group[first:], layer.starts, hidden, channels, _CHUNK)
-        for at in range(0, _CHUNK, LANES):
-            score = spread(load_one(vote, channels))
-            for channel in range(channels):
-                active = maximum(load(hidden, channel * _CHUNK + at) + load_one(bias, channel), 0)
-                score = multiply_add(load_one(vote, channel), active, score)
-            store(scores, first + at, score)
+def _voted(layer: _Layer, channel: int, sums: Sums, scores: Sums) -> Sums:
+    bias = load_one(layer.bias, channel)
+    return added(scores, load_one(layer.vote, channel), (maximum(sums[0] + bias, 0), maximum(sums[1] + bias, 0)))
+
+
+@inlined
+def _score(layer: _Layer, group: np.ndarray, out: np.ndarray) -> None:
+    """Two bins and ROWS channels at a time."""
+    channels, readings, weights = len(layer.bias), len(layer.starts), layer.weights
+    for at in range(0, out.size, COLUMNS):
+        own_bias = spread(load_one(layer.vote, channels))
+        scores = own_bias, own_bias
+        for channel in range(0, channels, ROWS):
+            sums0 = sums1 = sums2 = sums3 = spread(0), spread(0)
+            for reading in range(readings):
+                start, first = layer.starts[reading] + at, channel * readings + reading
+                values = load(group, start), load(group, start + LANES)
+                sums0 = added(sums0, load_one(weights, first), values)
+                sums1 = added(sums1, load_one(weights, first + readings), values)
+                sums2 = added(sums2, load_one(weights, first + 2 * readings), values)
+                sums3 = added(sums3, load_one(weights, first + 3 * readings), values)
+            scores = _voted(layer, channel, sums0, scores)
+            scores = _voted(layer, channel + 1, sums1, scores)
+            scores = _voted(layer, channel + 2, sums2, scores)
+            scores = _voted(layer, channel + 3, sums3, scores)
+        store(out, at, scores[0])
+        store(out, at + LANES, scores[1])
+
+
+@inlined
+def _key(scores: np.ndarray, k: int) -> Any:
+    return truncate(maximum(minimum(load(scores, k * LANES), 1000) * 16 + 16000, 1)) * _BIN_DIGITS + k
 
 
 @kernel(_nrt=False)  # it allocates nothing, so it need not count references
@@ -49,7 +68,7 @@ def _pick(layer: _Layer, ranking: _Ranking, groups: np.ndarray, sites: np.ndarra
     scores, carried, best = ranking.scores, ranking.carried, ranking.best
     for group in range(len(groups)):
         count = min(LANES, len(sites) - group * LANES)
-        _score(layer, groups[group], ranking.hidden, scores)
+        _score(layer, groups[group], scores)
         for lane in range(count):
             below = np.float32(0)
             for k in range(len(scores)):
@@ -58,15 +77,16 @@ def _pick(layer: _Layer, ranking: _Ranking, groups: np.ndarray, sites: np.ndarra
                 scores[k, lane] = score
                 carried[k + 1] = np.float32(CARRIED) * max(score - np.float32(PLAUSIBLE), np.float32(0))
                 below = here
-        # An insertion sort in each lane
+        # An insertion sort in each lane, two bins at a time
         for at in range(0, best.size, LANES):
             store(best, at, 0)
-        for k in range(len(scores)):
-            key = truncate(maximum(minimum(load(scores, k * LANES), 1000) * 16 + 16000, 1)) * _BIN_DIGITS + k
+        for k in range(0, len(scores), 2):
+            first, second = _key(scores, k), _key(scores, k + 1)
             for at in range(0, best.size, LANES):
                 held = load(best, at)
-                store(best, at, maximum(key, held))
-                key = minimum(key, held)
+                first, held = minimum(first, held), maximum(first, held)
+                second, held = minimum(second, held), maximum(second, held)
+                store(best, at, held)
         for lane in range(count):
             for site in range(len(best)):
                 sites[group * LANES + lane, site] = np.int32(best[site, lane]) & (_BIN_DIGITS - 1)
@@ -76,7 +96,7 @@ class Scout:
     """Gives the most promising bins of each frame, counted from the first that has evidence."""
 
     def __init__(self, weights: Weights, n_bins: int, n_sites: int) -> None:
-        channels, readings = weights["scout"].shape
+        readings = weights["scout"].shape[1]
         self._layer = _Layer(
             weights=weights["scout"].ravel(),
             starts=reading_starts(readings, n_bins),
@@ -84,7 +104,6 @@ class Scout:
             vote=np.concatenate([weights["scout_vote"][0], weights["scout_vote.bias"]]),
         )
         self._ranking = _Ranking(
-            hidden=aligned_zeros(channels * _CHUNK),
             scores=aligned_zeros(n_bins, LANES),
             carried=np.zeros(n_bins + 2, np.float32),
             best=aligned_zeros(n_sites, LANES),

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ PLAIN = Speed(Fraction(1), LOWEST, HIGHEST)
 FASTER = tuple(Speed(Fraction(factor), LOWEST / factor, HIGHEST / factor) for factor in (4, 16))
 HALF = Speed(Fraction(1, 2), 1500.0, 2 * HIGHEST)
 SLOWER = tuple(Speed(Fraction(1, factor), 700.0 * factor, HIGHEST * factor) for factor in (8, 32, 128, 512))
+Row = tuple[int, int]  # a core, and a row of its results
 LOWEST_PITCH = FASTER[-1].lowest
 _HALF_FROM = 2200.0  # Hz of fmax
 _CLEAN = 20.0  # dB of HNR; a lower pitch cannot explain such a sound better
@@ -38,6 +40,19 @@ def speeds_for(fmin: float, fmax: float, sr: Fraction) -> list[Speed]:
     if fmin < HALF.highest and fmax > (_HALF_FROM if sr > RATE else HIGHEST):
         speeds.append(HALF)
     return speeds + [speed for speed in SLOWER if fmax > speed.highest / 4 and fmin < speed.highest]
+
+
+@lru_cache(maxsize=64)
+def _shown_bins(searched: tuple[range, ...], factors: tuple[float, ...]) -> tuple[np.ndarray, tuple[Row, ...]]:
+    """The pitches of the salience, and where each is read. Each core shows the bins that no better judge has."""
+    rows: dict[int, Row] = {}
+    for index, (bins, factor) in enumerate(zip(searched, factors, strict=True)):
+        shift = round(grid.PER_OCTAVE * math.log2(factor))
+        for row, position in enumerate(bins, SALIENCE):
+            rows.setdefault(position - shift, (index, row))
+    pitches = grid.to_hz(sorted(rows))
+    pitches.flags.writeable = False
+    return pitches, tuple(rows[position] for position in sorted(rows))
 
 
 class Tracker:
@@ -63,14 +78,9 @@ class Tracker:
         self.threshold = method.decisions.threshold
         self._hop, self._wait, self._received, self._sent = hop, math.ceil(self.lookahead * sr), 0, 0
         self._factors = [float(speed.factor) for speed in self._speeds]
-        # Each core shows the bins that no better judge has; all lie on one grid.
-        rows: dict[int, tuple[int, int]] = {}
-        for index, scale in enumerate(self._scales):
-            shift = round(grid.PER_OCTAVE * math.log2(self._factors[index]))
-            for row, position in enumerate(scale.core.searched, SALIENCE):
-                rows.setdefault(position - shift, (index, row))
-        self.pitches = grid.to_hz(sorted(rows))
-        self._salience_rows = [rows[position] for position in sorted(rows)] if method.salience else []
+        searched = tuple(scale.core.searched for scale in self._scales)
+        self.pitches, rows = _shown_bins(searched, tuple(self._factors))
+        self._salience_rows = rows if method.salience else ()
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         self._received += len(samples)
