@@ -28,7 +28,11 @@ function render({ model, el }) {
   let views = null, applying = false, visible = true, removed = false, queue = Promise.resolve();
   let newest = null, unanswered = null, answerTimer = null;
 
-  const send = (message) => model.send({ viewer, ...message });
+  function send(message) {
+    try {
+      model.send({ viewer, ...message });
+    } catch {} // the kernel has closed the view, or was restarted
+  }
   const timeline = newTimeline(el, send), player = newPlayer(send, timeline.showCursor);
 
   shown.takeAnswer = () => {
@@ -157,9 +161,7 @@ function render({ model, el }) {
     model.off("msg:custom", receive);
     removeEventListener("pagehide", bye);
     queue.then(discard);
-    try {
-      bye();
-    } catch {} // the kernel closed the view, and knows
+    bye();
   };
 }
 

@@ -39,6 +39,8 @@ function newTimeline(el, send) {
   function place() {
     placing = false;
     const origin = overlay.getBoundingClientRect();
+    // Hidden plots have no place. JupyterLab hides them for a moment when its theme changes.
+    if (panes.length && !origin.width) return void setTimeout(placeSoon, 300);
     for (const pane of panes) {
       const outer = pane.view.el.getBoundingClientRect(), { left, top, width, height } = pane.view.frame.bbox;
       pane.width = width;

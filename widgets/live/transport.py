@@ -124,6 +124,7 @@ class Transport(Timeline):
         canvas.on("select", self.select)
         canvas.on("key", lambda key: self._keys[key]())
         self.play_word = "Play"
+        self.stays_in_view = False  # whether playing ends where the window does
         self.play_button = styled(_button("play", "Play the selection, or from the cursor", self.toggle), "pn-play")
         self.loop_button = ipw.ToggleButton(description="Loop", icon="repeat", tooltip="Repeat the selection or view")
         self.menu = ipw.Dropdown(description="Hear", tooltip="What is played")
@@ -228,7 +229,9 @@ class Transport(Timeline):
         return bool(self.loop_button.value)
 
     def _stretch(self) -> tuple[float, float]:
-        return self.selection[:2] if self.selection else self.window if self._loops else self.bounds
+        if self.selection:
+            return self.selection[:2]
+        return self.window if self._loops or self.stays_in_view else self.bounds
 
     def _show_place(self) -> None:
         self._announce(cursor=self.cursor, selection=self.selection and self.selection._asdict())

@@ -92,16 +92,18 @@ class Dots(Marks):
 
 
 class Events(Marks):
-    """A tick wherever a row is not zero, with the rows above one another."""
+    """A tick wherever a row is not zero, with the rows above one another. It takes one row of ``every`` so many."""
 
-    def __init__(self, made: Any, colour: str) -> None:
+    def __init__(self, made: Any, colour: str, first: int = 0, every: int = 1) -> None:
         super().__init__(made, "segment", "x0 y0 x1 y1", color=colour, line_width=1.3)
+        self._rows = slice(first, None, every)
 
     def draw(self, trace: Trace) -> Frame:
         if not trace.high.size:
             return self.show()
         size = np.nan_to_num(np.fmax(np.abs(trace.low), np.abs(trace.high))).reshape(-1, trace.high.shape[-1])
-        row, column = np.nonzero(size)
+        own, column = np.nonzero(size[self._rows])
+        row = np.arange(len(size))[self._rows][own]
         times, strength = trace.times[column], size[row, column] / (size.max() or 1)
         return self.show(times, row - 0.4, times, row - 0.2 + 0.6 * strength)
 

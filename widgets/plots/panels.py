@@ -149,6 +149,7 @@ class PitchPanel(CurvePanel):
         super().__init__(title, specs, time, names, height=height, y_axis_type="log", y_label="frequency (Hz)")
         self.figure.tags = ["pitch"]  # timeline.js names the note under the pointer
         self.on_image, self.band = on_image, (60.0, 1000.0)
+        self.room = 0.2, 0.6  # octaves below and above curves on an image; the second harmonic shows an octave error
         self.axis, self.limits = LogAxis(self.figure, *self.band, notes=True), Limits(least=0.25, margin=0.12)
         colour = NOTES_ON_IMAGE if on_image else ORANGE
         self._notes = {port: NoteBars(self.figure, colour) for port, spec in specs.items() if is_sparse(spec)}
@@ -186,8 +187,8 @@ class PitchPanel(CurvePanel):
         heights = self._heights(traces) + [traces[port]["pitch"] for port in self._notes]
         if ends := self.limits.fit(*(np.log2(array[array > 0]) for array in heights)):
             low, high = ends
-            if self.on_image:  # the second harmonic shows an octave error
-                low, high = low - 0.2, max(high + 0.6, low + 1.35)
+            if self.on_image:
+                low, high = low - self.room[0], max(high + self.room[1], low + 1.35)
             self.band = 2**low, 2**high
         return self.axis.show(*self.band)
 
@@ -200,11 +201,12 @@ class EventPanel(Panel):
         count = spec.channels
         super().__init__(title, specs, time, height=24 + 8 * count, y=(-0.5, count - 0.5), y_label="")
         self.figure.yaxis.visible = self.figure.ygrid.visible = False
-        self._events = Events(self.figure, BLUE)
+        colours = LINES[:count] if count <= len(LINES) else [BLUE]  # as the rows' curves have them
+        self._events = [Events(self.figure, colour, k, len(colours)) for k, colour in enumerate(colours)]
 
     def draw(self, traces: Traces) -> Frame:
         (port,) = self.specs
-        return self._events.draw(traces[port])
+        return {model: values for events in self._events for model, values in events.draw(traces[port]).items()}
 
 
 class MarksPanel(Panel):

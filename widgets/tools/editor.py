@@ -26,6 +26,7 @@ from ..live.view import View, described
 from ..plots import colours
 from ..plots.figures import Frame
 from ..plots.naming import Label
+from ..plots.panels import PitchPanel
 from ..plots.recording import Recording
 from ..plots.sheet import Scene, Sheet
 from .edits import Edits
@@ -297,6 +298,9 @@ class PitchEditor(View):
         if self._sheet is None or self._sheet.specs != scene.block.specs:
             labels = {"f0": Label("", "pitch")}
             self._sheet = Sheet(scene.block.specs, labels, sound=True, pins={_BEFORE: colours.PINS[0]})
+            for panel in self._sheet.panels:
+                if isinstance(panel, PitchPanel):
+                    panel.room = 1.0, 1.0  # so that a box can be drawn an octave from the curve
             self._canvas.show(self._sheet.layout, self._transport.watched(self._sheet.time))
         return self._transport.frame(self._sheet.time) | self._sheet.draw(scene, *self._transport.window, _PIXELS)
 

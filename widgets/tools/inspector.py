@@ -63,7 +63,8 @@ class Inspector(View):
         graph = pn.Graph(source >> tap(self._tape), source >> self._finder["candidates", "snr_db"] >> tap(self._inbox))
         super().__init__(graph, live_inputs=False, folder=folder)
         self._transport = Transport(self._canvas, self._moved, self._read)
-        self._transport.play_word = "Listen"
+        self._transport.play_word, self._transport.stays_in_view = "Listen", True
+        self._transport.play_button.tooltip = "Play the selection, or what is in view"
         self._figures: InspectorFigures | None = None
         self._found: pn.Block | None = None
         self._detail: tuple[pn.Block, float] | None = None  # and the time at which it begins
