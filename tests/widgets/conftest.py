@@ -25,7 +25,7 @@ def notebook(server):
     for cell in (0, 1):
         server.run("None", cell)
     problems, server.problems[:] = server.problems[:], []
-    assert not problems
+    assert not [text for text in problems if not (server.expected and server.expected in text)]
     eventually(lambda: not server.threads() and not server.open_microphones(), "the views to end")
 
 

@@ -151,6 +151,7 @@ class Page:
 
     def __init__(self, page, address, folder):
         self.page, self.folder, self.problems = page, folder, []
+        self.expected = None  # words of a problem that is none
         page.set_default_timeout(1000 * PATIENCE)
         page.add_init_script(SPY)
         allowed = (address, _VOILAS_ICONS)
@@ -202,6 +203,7 @@ class Notebook(Page):
         self._import()
 
     def restart_kernel(self):
+        self.expected = "widget model not found"  # JupyterLab says so of the old outputs, at any time from now on
         self.page.evaluate("jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
         self._settle()
         self._import()

@@ -31,7 +31,7 @@ def changes(view, before):
 
 def peak(view):
     """The largest value in any line or band on the page."""
-    columns = "[...shown.document.all_models].flatMap((m) => m.data?.y && !m.data.image ? [...m.data.y] : [])"
+    columns = "[...shown.document?.all_models ?? []].flatMap((m) => m.data?.y && !m.data.image ? [...m.data.y] : [])"
     return view.shown(f"Math.max(0, ...{columns}.filter(Number.isFinite))")
 
 
@@ -123,7 +123,7 @@ def test_the_inspector_selects_zooms_and_recalculates(notebook):
     view.press("Listen")
     np.testing.assert_allclose(notebook.heard(0.1)[0], tones[0][6400:8000], atol=1e-4)
     view.press("Recalculate")
-    titles = "[...shown.document.all_models].some((m) => String(m.text).includes('without downsampling'))"
+    titles = "[...shown.document?.all_models ?? []].some((m) => String(m.text).includes('without downsampling'))"
     eventually(lambda: view.shown(titles))
 
 

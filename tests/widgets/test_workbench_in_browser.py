@@ -197,4 +197,21 @@ def test_a_reopened_notebook_shows_still_pictures(notebook, files):
     lost = notebook.page.get_by_text(re.compile("model not found|Loading widget"))
     eventually(lambda: lost.count() == 2)
     assert not lost.first.is_visible() and not lost.last.is_visible()
-    notebook.problems[:] = [text for text in notebook.problems if "model not found" not in text]
+
+
+def test_a_live_view_leaves_the_kernel_idle_and_a_cell_does_not(notebook):
+    view = notebook.open("pw.explore(pn.PitchTracker(), 'microphone')")
+    view.wait_for_frames(20)
+    notebook.page.evaluate(
+        """() => {
+          const { kernel } = jupyterapp.shell.currentWidget.sessionContext.session;
+          window.busyFor = [];
+          kernel.iopubMessage.connect((_, { content, parent_header }) =>
+            content.execution_state === "busy" && busyFor.push(parent_header.msg_type));
+        }"""
+    )
+    view.slide("fmax", 0.6)
+    view.wait_for_frames(20)
+    assert notebook.ask("1") == 1
+    assert "execute_request" in notebook.page.evaluate("busyFor")
+    assert notebook.page.evaluate("busyFor").count("comm_msg") == 0

@@ -14,6 +14,7 @@ import traitlets
 import pitchnodes as pn
 
 from .assets import script
+from .status import stay_idle_for
 
 _POLL_SECONDS = 0.05
 _BACKLOG_SECONDS = 60
@@ -35,6 +36,7 @@ class BrowserMicrophone(anywidget.AnyWidget):
         self._resampler: pn.Stream | None = None
         self.lost = 0  # samples that never reached the graph
         self.on_msg(self._receive)
+        stay_idle_for(self)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         blocks = self._blocks = queue.SimpleQueue()

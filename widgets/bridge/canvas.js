@@ -20,13 +20,21 @@ function decode(value, buffers, Bokeh) {
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, decode(item, buffers, Bokeh)]));
 }
 
+// A hidden page never paints, so the wait is limited.
+function nextPaint() {
+  return new Promise((resolve) => {
+    requestAnimationFrame(() => setTimeout(resolve));
+    setTimeout(resolve, 30);
+  });
+}
+
 function render({ model, el }) {
   const viewer = Math.random().toString(36).slice(2);
   const version = model.get("bokeh_version");
   // What is on the screen, for the microphone, the tests and the benchmark.
   const shown = (el.pitchnodes = { document: null, frames: 0, about: {}, paintedAt: 0 });
   let views = null, applying = false, visible = true, removed = false, queue = Promise.resolve();
-  let newest = null, unanswered = null, answerTimer = null;
+  let newest = null, unanswered = null, answerTimer = null, queuedFrames = 0, latestRevision = null;
 
   function send(message) {
     try {
@@ -107,6 +115,9 @@ function render({ model, el }) {
     },
 
     async frame({ number, changes, about }, buffers) {
+      queuedFrames--;
+      // Frames often arrive in pairs. Each gets its own paint, unless more are waiting or one answers a control.
+      if (newest && queuedFrames < 2 && newest.about.revision === latestRevision) await nextPaint();
       if (!shown.document) return;
       applying = true;
       try {
@@ -138,6 +149,7 @@ function render({ model, el }) {
 
   function receive(message, buffers) {
     if (message.to && message.to !== viewer) return;
+    if (message.type === "frame") [queuedFrames, latestRevision] = [queuedFrames + 1, message.about.revision];
     queue = queue.then(() => removed || handlers[message.type](message, buffers)).catch(console.error);
   }
 

@@ -12,6 +12,7 @@ import traitlets
 from bokeh import embed
 
 from .assets import packed_bokeh, script
+from .status import stay_idle_for
 
 # For a model: the attributes that the user can change in the browser, and who is told their new values.
 Watched = Mapping[Any, tuple[tuple[str, ...], Callable[..., None]]]
@@ -50,6 +51,7 @@ class Canvas(anywidget.AnyWidget):
         self.seen = False
         self.add_class("pn-canvas")
         self.on_msg(self._receive)
+        stay_idle_for(self)
 
     @property
     def ready(self) -> bool:

@@ -1,5 +1,8 @@
 // Loads BokehJS without a network. It is a private copy: other plots on the page keep their own, unpatched.
 
+const BYTES = Uint8Array.from({ length: 256 }, (_, value) => value);
+const nothing = () => {};
+
 async function unpack(bytes) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
 }
@@ -48,6 +51,21 @@ function speedUp(Bokeh) {
   });
   // Each glyph keeps an empty element as large as its data, and lays the page out again when the data changes.
   patch("models/renderers/glyph_renderer", "GlyphRendererView", "update_position", () => () => {});
+  // Each glyph has four twins, for selected, muted and thinned data. Changing data is never drawn with them.
+  patch("models/renderers/glyph_renderer", "GlyphRendererView", "set_data", (setData) => function (indices) {
+    const twins = [this.decimated_glyph, this.selection_glyph, this.nonselection_glyph, this.muted_glyph];
+    for (const twin of this.model.level === "overlay" ? twins : []) {
+      if (twin && twin !== this.glyph) twin.set_data = twin.set_visuals = twin.map_data = nothing;
+    }
+    return setData.call(this, indices);
+  });
+  // An image of bytes has only 256 colours, which need not be worked out for each pixel.
+  patch("models/glyphs/image", "ImageView", "_flat_img_to_buf8", (colour) => function (image) {
+    if (!(image instanceof Uint8Array)) return colour.call(this, image);
+    const table = new Uint32Array(colour.call(this, BYTES).buffer), pixels = new Uint32Array(image.length);
+    for (let k = 0; k < image.length; k++) pixels[k] = table[image[k]];
+    return new Uint8ClampedArray(pixels.buffer);
+  });
   // New points are sorted into a spatial index, which only markers and automatic ranges need.
   for (const [module, name] of [["line", "LineView"], ["patch", "PatchView"]]) {
     patch(`models/glyphs/${module}`, name, "index_data", (index) => function () {

@@ -13,6 +13,8 @@ import ipywidgets as ipw
 
 import pitchnodes as pn
 
+from ..bridge.status import stay_idle_for
+
 # Tries to change parameters of a node or of Options. If they are refused, it tells the user and returns the reason.
 Apply = Callable[[Any, dict[str, Any]], str | None]
 # Given the node, the parameter, some values and whether they are spaced logarithmically.
@@ -83,6 +85,7 @@ class QuietSetter:
 
     def __init__(self, slider: Any) -> None:
         self._slider, self._thread = slider, None  # type: Any, int | None
+        stay_idle_for(slider)
         self._given = deque([(time.monotonic(), slider.value)], maxlen=16)
 
     def set(self, value: float) -> None:

@@ -28,7 +28,7 @@ from .sources import GIVEN, MICROPHONE, Folder, SourcePicker, is_live
 from .stills import Stills
 from .twin import analyse, is_step
 
-_FRAME_SECONDS = 1 / 27
+_FRAME_SECONDS = 1 / 30
 _HOLD_SECONDS = 0.12
 _IDLE_SECONDS = 0.2
 _PATIENCE = 120.0  # seconds; kernels may have to be compiled

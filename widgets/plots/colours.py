@@ -8,6 +8,8 @@ BLUE, ORANGE, GREEN, RED = "#2f86d6", "#e8822a", "#23a576", "#e5484d"
 LINES = (BLUE, ORANGE, GREEN, "#b56ad0", RED, "#2bb0c4", "#b39a22", "#e06fa8")
 # Over BACKDROP, which is blue:
 ON_IMAGE = ("#ffd23f", "#ff6ec7", "#7dffb3", "#ff8f4d", "#ffffff", "#c6ff4d", "#d9b3ff", "#7df3ff")
+# For the rows of one port: LINES made lighter, so that a voice has the same hue in every plot
+ROWS_ON_IMAGE = ("#b5e0ff", "#ffb061", "#6dffb8", "#e6a8ff", "#ff8080", "#3ff5f5", "#ffe75c", "#ffa3d6")
 NOTES_ON_IMAGE, WRONG = "#ffffff", "#ff4545"
 PINS = ("#f062b0", "#2fcf8f", "#f5843c", "#b287f5", "#22c3dd")  # these read on it and on the page
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import pitchnodes as pn
 
-from .colours import BLUE, INK, LINES, NOTES_ON_IMAGE, ON_IMAGE, ORANGE
+from .colours import BLUE, INK, LINES, NOTES_ON_IMAGE, ON_IMAGE, ORANGE, ROWS_ON_IMAGE
 from .figures import Frame, LogAxis, Marks, new_figure, put_beneath, span
 from .layers import Curve, Dots, Events, Image, Limits, NoteBars, PitchCurve, Ruler, axis_label
 from .naming import Label
@@ -155,6 +155,8 @@ class PitchPanel(CurvePanel):
         self._notes = {port: NoteBars(self.figure, colour) for port, spec in specs.items() if is_sparse(spec)}
         # Where curves of different ports agree, the first shows as a rim around the others.
         rivals = len({port for port, _, _ in self.rows}) > 1
+        if on_image and len(self.rows) > 1 and not rivals:
+            palette = ROWS_ON_IMAGE
         for k in range(len(self.rows)):
             width = 2.0 if not rivals else 3.6 if k == 0 else 1.4
             self._curves.append(PitchCurve(self.figure, palette[k % len(palette)], width=width))
