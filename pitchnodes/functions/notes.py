@@ -9,6 +9,8 @@ from ..graph import Axis, Block, Graph, Input, Node, Sink, StreamSpec
 from ..nodes.notes import MIN_DURATION, ONSET_THRESHOLD, NoteSegmenter
 from .common import as_audio, blocks_of, resolve_hop
 
+_BLOCK_SIZE = 1 << 17  # longer than usual, as each block passes through several nodes
+
 
 def notes(
     y: ArrayLike,
@@ -91,7 +93,7 @@ def notes(
     else:
         sound, given = Input(), _GivenTrack(f0, resolve_hop(2048, hop_length), len(audio))
         stream = Graph(sound >> given >> segmenter["f0"], sound >> segmenter["notes"] >> Sink()).stream(sr=sr)
-    found = Block.concatenate([*map(stream.push, blocks_of(audio)), stream.flush()])["notes"]
+    found = Block.concatenate([*map(stream.push, blocks_of(audio, _BLOCK_SIZE)), stream.flush()])["notes"]
     return columns(found)[: 2 + bool(return_velocity)]
 
 

@@ -10,24 +10,16 @@ from ..jit import kernel
 
 FRAME_RATE = 100
 WINDOW = 0.04  # seconds
-_EDGES = (
-    40,
-    200,
-    420,
-    700,
-    1100,
-    1700,
-    2500,
-    3600,
-    5200,
-    7400,
-)  # Hz; a band rises from one and falls to the next but one
+# Hz; a band rises from one and falls to the next but one
+_EDGES = (40, 200, 420, 700, 1100, 1700, 2500, 3600, 5200, 7400)
 _BANDS = len(_EDGES) - 2
 _GROUPS = (1, 2, 4, 10)  # the last harmonic of each group whose level is a cue
 _LEVELS = _BANDS + len(_GROUPS) + 1  # the last is that of all these harmonics
 _DEPTH = 60.0  # dB below the reference at which levels are cut off
 _FORGETTING = 0.08  # dB by which the reference, the loudest recent band, sinks in a frame
 _QUIETEST = -100.0
+_DECIBELS = 10 * np.log10(2)  # in a doubling of power
+_CACHED_SAMPLES = 1 << 15  # frames are transformed in batches that stay in the processor's cache
 
 PITCH_CUES = 10
 CUES = PITCH_CUES + 2 * _LEVELS
@@ -47,8 +39,24 @@ class Spectrum:
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """From (..., frames, length) to (..., frames, hz)."""
-        spectrum = fft.rfft(frames * self._taper, self._size)[..., : len(self.hz)]
-        return spectrum.real**2 + spectrum.imag**2
+        power = np.empty(
+            (*frames.shape[:-2], len(self.hz), frames.shape[-2]), np.float32
+        )  # time last, as ports have it
+        batch = max(_CACHED_SAMPLES // self._size, 8)
+        for channel in np.ndindex(frames.shape[:-2]):
+            for first in range(0, frames.shape[-2], batch):
+                tapered = np.multiply(frames[channel][first : first + batch], self._taper, dtype=np.float32, order="C")
+                _square(fft.rfft(tapered, self._size), power[channel], first)
+        return power.swapaxes(-1, -2)
+
+
+@kernel
+def _square(spectra: np.ndarray, power: np.ndarray, first: int) -> None:
+    for k in range(len(power)):
+        row = power[k, first:]
+        for frame in range(len(spectra)):
+            line = spectra[frame, k]
+            row[frame] = line.real * line.real + line.imag * line.imag
 
 
 def silent_cues(voices: int, frames: int) -> np.ndarray:
@@ -65,7 +73,8 @@ class Cues:
     def __init__(self, hz: np.ndarray, voices: int) -> None:
         self._spacing = hz[1]
         # Each bin lies between two edges, and is shared by the two bands that peak there.
-        self._place = np.interp(hz, _EDGES, np.arange(len(_EDGES)))
+        place = np.interp(hz, _EDGES, np.arange(len(_EDGES)))
+        self._triangles = np.maximum(1 - np.abs(place[:, None] - np.arange(1, _BANDS + 1)), 0).astype(np.float32)
         self._memory = np.zeros((voices, 4))
         self._levels = np.full((voices, _LEVELS), _QUIETEST - _DEPTH)
         self._reference = np.full(1, _QUIETEST)
@@ -75,8 +84,9 @@ class Cues:
         cues = np.zeros((*f0.shape, CUES), np.float32)
         held, decibels = np.empty(f0.shape), np.empty(f0.shape)
         _pitch_cues(np.ascontiguousarray(f0, float), self._memory, cues, held)
-        power = np.ascontiguousarray(power, np.float32)
-        _sound_cues(power, held / self._spacing, self._place, self._reference, self._levels, cues, decibels)
+        power = np.ascontiguousarray(power.T, np.float32)
+        bands = power.T @ self._triangles
+        _sound_cues(power, bands, held / self._spacing, self._reference, self._levels, cues, decibels)
         return cues, decibels
 
 
@@ -119,28 +129,23 @@ def _pitch_cues(f0: np.ndarray, memory: np.ndarray, cues: np.ndarray, held: np.n
 @kernel
 def _sound_cues(
     spectra: np.ndarray,
+    bands: np.ndarray,
     held: np.ndarray,
-    place: np.ndarray,
     reference: np.ndarray,
     levels: np.ndarray,
     cues: np.ndarray,
     decibels: np.ndarray,
 ) -> None:
     """The levels of broad bands and of each voice's harmonics, and their changes. ``held`` is in Fourier bins."""
-    bands, sums = np.empty(_BANDS + 3), np.empty(_LEVELS)
-    for frame in range(len(spectra)):
-        power = spectra[frame]
-        bands[:] = 0
-        for k in range(len(place)):
-            edge = int(place[k])
-            bands[edge] += (edge + 1 - place[k]) * power[k]
-            bands[edge + 1] += (place[k] - edge) * power[k]
+    sums = np.empty(_LEVELS, np.float32)
+    for frame in range(len(bands)):
+        power = spectra[:, frame]
         loudest = 1e-20
         for band in range(_BANDS):
-            sums[band] = bands[band + 1]
+            sums[band] = bands[frame, band]
             loudest = max(loudest, sums[band])
         reference[0] = max(10 * np.log10(loudest), reference[0] - _FORGETTING, _QUIETEST)
-        floor = 10 ** ((reference[0] - _DEPTH) / 10)
+        floor = np.float32(10 ** ((reference[0] - _DEPTH) / 10))
         for voice in range(len(held)):
             sums[_BANDS:] = 0
             group = 0
@@ -153,7 +158,7 @@ def _sound_cues(
             decibels[voice, frame] = 10 * np.log10(sums[-1] / 1.4 + 1e-20)
             out = cues[voice, frame]
             for index in range(_LEVELS):
-                level = 10 * np.log10(sums[index] + floor)
+                level = _DECIBELS * np.log2(sums[index] + floor)
                 out[PITCH_CUES + index] = (level - reference[0]) / 20 + 1
                 out[PITCH_CUES + _LEVELS + index] = 2 * _squash((level - levels[voice, index]) / 4)
                 levels[voice, index] = level

@@ -29,6 +29,8 @@ class Network:
 
     def __init__(self, weights: Weights, voices: int) -> None:
         self._weights = weights
+        matrices = (weights[f"layers.{index}.weight"] for index in range(len(DILATIONS)))
+        self._taps = [matrix.T.reshape(3, CHANNELS, CHANNELS).copy() for matrix in matrices]
         self._pasts = [np.zeros((voices, 2 * dilation, CHANNELS), np.float32) for dilation in DILATIONS]
 
     def _linear(self, name: str, x: np.ndarray) -> np.ndarray:
@@ -37,8 +39,11 @@ class Network:
     def process(self, cues: np.ndarray) -> np.ndarray:
         x, count = self._linear("first", cues), cues.shape[1]
         for index, dilation in enumerate(DILATIONS):
-            known = np.concatenate([self._pasts[index], np.maximum(x, 0)], axis=1)
+            known = np.empty((len(x), 2 * dilation + count, CHANNELS), np.float32)
+            known[:, : 2 * dilation] = self._pasts[index]
+            np.maximum(x, 0, out=known[:, 2 * dilation :])
             self._pasts[index] = known[:, count:].copy()
-            taps = np.concatenate([known[:, tap * dilation :][:, :count] for tap in range(3)], axis=2)
-            x += self._linear(f"layers.{index}", taps)
+            for tap, matrix in enumerate(self._taps[index]):
+                x += known[:, tap * dilation :][:, :count] @ matrix
+            x += self._weights[f"layers.{index}.bias"]
         return expit(self._linear("last", np.maximum(x, 0)))
