@@ -87,6 +87,14 @@ class KernelCache(NullCache):
                 path.unlink(missing_ok=True)
 
 
+def lacks(module: str) -> bool:
+    """Whether kernels can be kept on disk, and none of this module's is there."""
+    try:
+        return not any(_folder().glob(f"{module}.*-{source_digest(module)}-*.kernel"))
+    except OSError:
+        return False
+
+
 @functools.cache
 def _explain_the_wait() -> None:
     """Once, to someone at a notebook or a prompt. The command line has its own notice, and scripts stay silent."""

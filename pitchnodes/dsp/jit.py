@@ -1,5 +1,6 @@
 """The one way that kernels are compiled."""
 
+import gc
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
@@ -25,11 +26,27 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
         # A closure's variants share one name, under which numba would link the wrong one.
         if not _CONFIG.DISABLE_JIT and not function.__closure__:
             dispatcher._cache = KernelCache(function)
+            dispatcher.compile = _without_collection(dispatcher.compile)
         return dispatcher
 
     return compile_lazily if function is None else compile_lazily(function)
 
 
+def _without_collection(compile_one: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiling makes many objects that stay, and searching them for garbage would take an eighth of its time."""
+
+    def compile_undisturbed(signature: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_one(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    return compile_undisturbed
+
+
 def inlined(function: F) -> F:
     """A part of a kernel. It is compiled into its callers, with their ``fastmath``, so a call costs nothing."""
-    return register_jitable(forceinline=True, error_model="numpy")(function)
+    return register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)

@@ -11,6 +11,7 @@ from pitchnodes.dsp.tracker import grid
 from pitchnodes.dsp.tracker.core import Method
 from pitchnodes.dsp.tracker.grid import HIGHEST, LOWEST, RATE
 from pitchnodes.dsp.tracker.scale import CONFIDENCE, HNR, PITCH, SALIENCE, Scale
+from pitchnodes.dsp.tracker.warm import start_helpers
 
 
 class Speed(NamedTuple):
@@ -64,6 +65,7 @@ class Tracker:
     def __init__(
         self, method: Method, *, sr: Fraction, hop: int, fmin: float, fmax: float, lookahead: float | None
     ) -> None:
+        start_helpers()
         wanted = None if lookahead is None else Fraction(lookahead).limit_denominator(10**7)
         self._speeds, self._scales = speeds_for(fmin, fmax, sr) if method.any_source else [PLAIN], []
         for speed in self._speeds:

@@ -1,0 +1,80 @@
+"""Shortens the first call: while it compiles the tracker's early kernels, other processors compile the later ones.
+
+The helpers only fill the cache on disk. Nothing waits for them, so whatever goes wrong with one costs only time.
+"""
+
+import atexit
+import contextlib
+import functools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from pitchnodes.dsp import cache
+from pitchnodes.dsp.simd import LANES
+from pitchnodes.dsp.tracker import combs, decide, grid, runner
+from pitchnodes.dsp.tracker.combiner import shipped
+from pitchnodes.dsp.tracker.path import PeakPath
+from pitchnodes.dsp.tracker.refine import Refiner
+
+
+def _network() -> None:
+    shipped("foreground").runner("hindsight_voicing").process(runner.Feed(np.zeros((0, 0), np.float32)))
+
+
+def _refinement() -> None:
+    refiner = Refiner(rate=grid.RATE, top=7000, lowest=100, reach=0, step=grid.STEP, tolerance=0.01)
+    places, f0 = np.zeros(0, np.int64), np.zeros(0)
+    refiner.refine(places, f0, np.zeros(0, bool))
+    refiner.harmonicity(places, f0)
+
+
+def _path() -> None:
+    shares = np.zeros((1, 4), np.float32)
+    PeakPath(np.arange(4.0), range(4), 1, decide.Decisions()).process(shares)
+    decide.softmax(np.zeros((1, 1), np.int32), np.zeros((1, 1), np.float32), shares)
+
+
+def _combs() -> None:
+    picture = np.zeros((1, combs.N_ROWS, grid.BELOW + grid.FEWEST_BINS, LANES), np.float32)
+    combs.CombBank(range(grid.FEWEST_BINS)).process(np.zeros(grid.STEP, np.float32), picture, 0)
+
+
+STAGES = (_network, _refinement, _path, _combs)
+
+
+@functools.cache
+def start_helpers() -> None:
+    """Once in a process, and only if the kernels are not on disk."""
+    processors = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = min(processors - 1, len(STAGES))
+    # In a frozen program, or one that embeds Python, the executable is that program.
+    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+    if not is_python or not cache.lacks(runner.__name__):
+        return
+    folders = [Path(__file__).parents[3], *filter(None, sys.path)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
+    for number in range(count):
+        with contextlib.suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(number), str(count)],
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+            atexit.register(_end, helper)
+
+
+def _end(helper: "subprocess.Popen[bytes]") -> None:
+    helper.kill()
+    helper.wait()
+
+
+if __name__ == "__main__":
+    first, every = map(int, sys.argv[1:])
+    for stage in STAGES[first::every]:
+        stage()
