@@ -65,7 +65,7 @@ def chords(rng: np.random.Generator, roots: list[int], tonic: int, density: floa
         keys = sorted({lowest + (key_of(root + step, tonic) - lowest) % 12 + 12 * (step > 6) for step in shape})
         for start, length in pattern:
             for order, key in enumerate(keys):
-                yield Note(16 * bar + start + strum * order, legato * length - strum * order, key)
+                yield Note(16 * bar + start + strum * order, legato * length - strum * order, int(key))
 
 
 def arpeggio(rng: np.random.Generator, roots: list[int], tonic: int) -> Iterator[Note]:
@@ -91,7 +91,7 @@ def drums(rng: np.random.Generator, bars: int) -> Iterator[Note]:
     hits += [(4, snare), (12, snare), *((start, cymbal) for start in range(0, 16, rng.choice([1, 2, 2, 4])))]
     for bar in range(bars):
         fill = [(rng.integers(16), rng.choice([41, 45, 46, 47, 49, 50, 62, 63])) for _ in range(rng.integers(4))]
-        yield from (Note(16 * bar + start, 1, key) for start, key in hits + fill)
+        yield from (Note(16 * bar + float(start), 1, key) for start, key in hits + fill)
 
 
 def arrange(rng: np.random.Generator, bars: int, tonic: int, solo: bool) -> Iterator[tuple[int, int, Iterator[Note]]]:
@@ -99,7 +99,7 @@ def arrange(rng: np.random.Generator, bars: int, tonic: int, solo: bool) -> Iter
     roots = rng.choice([0, 0, 1, 2, 3, 3, 4, 4, 5, 5], bars).tolist()
     if solo:
         program = rng.choice(SOLOISTS)
-        yield 4, program, tune(rng, roots, tonic - 12 * rng.integers(1, 3) * (program in LOW_SOLOISTS))
+        yield 4, program, tune(rng, roots, tonic - 12 * int(rng.integers(1, 3)) * (program in LOW_SOLOISTS))
         return
     broken = rng.random() < 0.55
     if broken:

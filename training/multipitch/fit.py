@@ -1,7 +1,9 @@
 """The training loop, which saves its state as it goes and resumes from it."""
 
 import time
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -47,11 +49,11 @@ def loss_of(network: Network, example: Scene, head: int, rng: np.random.Generato
 class Muon(torch.optim.Optimizer):
     """Momentum whose matrix is made nearly orthogonal before each step (Jordan and others, 2024)."""
 
-    def __init__(self, matrices: list[Tensor]) -> None:
+    def __init__(self, matrices: Iterable[Tensor]) -> None:
         super().__init__(matrices, {"lr": RATE})
 
     @torch.no_grad()
-    def step(self) -> None:
+    def step(self, closure: Any = None) -> Any:
         (group,) = self.param_groups
         for matrix in group["params"]:
             momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
@@ -92,5 +94,5 @@ def fit(stock: Stock, folder: Path, seed: int, steps: int) -> Network:
             print(f"step {step + 1}: loss {np.mean(losses):.3f}, {time.process_time():.0f} s", flush=True)
             losses.clear()
             checkpoints.save(checkpoint, parts, step + 1)
-            np.savez_compressed(folder / "weights.npz", **network.arrays())
+            np.savez_compressed(folder / "weights.npz", allow_pickle=False, **network.arrays())
     return network

@@ -82,7 +82,7 @@ def tones(rng: Rng, frames: int) -> list[Clip]:
     shared = spectrum(rng) if rng.random() < 0.7 else None
     count = rng.integers(1, 5)
     close = list(rng.uniform(40, 70) + np.cumsum(rng.uniform(3, 5, count)))
-    lines = compose(rng, close if rng.random() < 0.5 else registers(rng, count), frames)
+    lines = compose(rng, close if rng.random() < 0.5 else registers(rng, int(count)), frames)
     return [synthetic(rng, line, frames, spectrum(rng) if shared is None else shared) for line in lines]
 
 

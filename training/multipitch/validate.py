@@ -26,7 +26,7 @@ def counts(true: np.ndarray, found: np.ndarray) -> np.ndarray:
 
 def _score(scenes: list[Scene], candidates: list[np.ndarray], hindsight: int, decision: Decision) -> float:
     tracks = (Voices(6, hindsight, decision).process(found)[0, :, :FRAMES] for found in candidates)
-    hits, total = sum(counts(example.f0, f0) for example, f0 in zip(scenes, tracks, strict=True))
+    hits, total = np.sum([counts(example.f0, f0) for example, f0 in zip(scenes, tracks, strict=True)], axis=0)
     return hits / total
 
 

@@ -30,7 +30,7 @@ def main() -> None:
     for name in DELAYS:
         if arguments.job == "weights":
             weights = fit.fit(training, name, arguments.seed, arguments.steps, arguments.folder / f"{name}.pt")
-            np.savez_compressed(weights_file(name), **weights)
+            np.savez_compressed(weights_file(name), allow_pickle=False, **weights)
         validate.report(held_out, load_weights(name), name)
 
 

@@ -49,7 +49,7 @@ def solo(rng: Rng, stock: Stock, kind: str) -> tuple[Clip, list[Note]]:
 
 def chords(rng: Rng, stock: Stock) -> tuple[list[Clip], list[Note]]:
     sustained = rng.random() < 0.5
-    centres = scenes.registers(rng, rng.integers(1, 5))
+    centres = scenes.registers(rng, int(rng.integers(1, 5)))
     keyboard = scenes.able(rng, stock.struck, float(np.mean(centres)))
     parts, notes = [], []
     for centre, line in zip(centres, scenes.compose(rng, centres, FRAMES), strict=True):

@@ -28,6 +28,7 @@ class Network(nn.Module):
         """From (rows, frames, cues) to logits."""
         x = self.first(cues).transpose(1, 2)
         for layer, dilation in zip(self.layers, DILATIONS, strict=True):
+            assert isinstance(layer, nn.Linear)
             taps = layer.weight.view(CHANNELS, 3, CHANNELS).transpose(1, 2)
             x = x + functional.conv1d(functional.pad(x.relu(), (2 * dilation, 0)), taps, layer.bias, dilation=dilation)
         return self.last(x.relu().transpose(1, 2))

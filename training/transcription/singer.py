@@ -52,7 +52,7 @@ def smooth(values: np.ndarray, frames: float) -> np.ndarray:
 
 def melody(rng: Rng, centre: float, frames: int, beat: float, repeats: float, longest: int) -> list[Note]:
     """Notes that touch, in phrases with rests between them. A share ``repeats`` keep their pitch."""
-    notes, start, key = [], int(rng.choice([0, rng.integers(5, 60)], p=[0.1, 0.9])), centre
+    notes, start, key = [], int(rng.choice([0, int(rng.integers(5, 60))], p=[0.1, 0.9])), centre
     while start < frames - 10:
         beats = rng.choice([0.25, 0.5, 1, 1.5, 2, 4], p=[0.06, 0.32, 0.4, 0.07, 0.11, 0.04])
         stop = start + int(np.clip(beat * beats * rng.uniform(0.9, 1.1), beat / 4 + 5, longest))

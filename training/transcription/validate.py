@@ -27,7 +27,10 @@ def counts(example: Example, weights: Weights, name: str, threshold: float) -> n
 def report(examples: list[Example], weights: Weights, name: str) -> None:
     own = [example for example in examples if example.live == (name == "live")]
     for threshold in (0.15, 0.2, 0.25, 0.3, 0.4, 0.5):
-        totals = {kind: sum(counts(e, weights, name, threshold) for e in own if e.kind == kind) for kind in KINDS}
-        totals["all"] = sum(totals.values())
+        totals = {kind: np.zeros(3) for kind in (*KINDS, "all")}
+        for example in own:
+            found = counts(example, weights, name, threshold)
+            totals[example.kind] += found
+            totals["all"] += found
         scores = (f"{kind} {t[0] / t[2]:.3f}, {t[1] / t[2]:.3f}" for kind, t in totals.items() if np.any(t))
         print(f"{name}, threshold {threshold}:", "; ".join(scores))
