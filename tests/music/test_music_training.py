@@ -52,6 +52,7 @@ def test_the_training_for_several_pitches_gives_weights_and_resumes(module, stoc
 
 def test_the_training_for_notes_gives_weights(module, stock, tmp_path):
     examples = [module("transcription.examples").example(np.random.default_rng(seed), stock) for seed in range(3)]
-    weights = module("transcription.fit").fit(examples, "live", 0, 2, tmp_path / "live.pt")
+    fit = module("transcription.fit")
+    weights = fit.fit(examples * fit.BATCH, "live", 0, 2, tmp_path / "live.pt")
     assert shapes(weights) == shapes(notes.load_weights("live"))
     assert all(np.isfinite(values).all() and values.any() for values in weights.values())
