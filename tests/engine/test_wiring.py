@@ -1,5 +1,6 @@
 import inspect
 import pickle
+import re
 
 import librosa
 import numpy as np
@@ -153,3 +154,10 @@ def test_names_stay_text_in_html():
     for page in (graph._repr_html_(), sink.result._repr_html_()):
         assert "<img" not in page
         assert "&lt;img" in page
+
+
+def test_no_two_labels_of_a_diagram_lie_on_each_other():
+    source, sink = pn.Source("example"), pn.Sink()
+    graph = pn.Graph(*(source >> pn.Gain() >> sink[name] for name in "abc"))
+    places = re.findall(r'<text x="(\d+)" y="(\d+)" font-size', graph.diagram())
+    assert len(places) == len(set(places)) == 6

@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import threading
 import types
 import weakref
 
@@ -245,3 +246,20 @@ def test_mistakes_are_explained():
     ):
         with pytest.raises(pn.ParameterError, match=words):
             make()
+
+
+def test_a_view_that_is_slow_to_start_says_why(show):
+    go = threading.Event()
+
+    class Slow(pn.Node):
+        def process(self, audio):
+            go.wait(60)
+            return audio
+
+    view = show(pw.explore(Slow(), np.ones(SR), SR)).view
+    try:
+        eventually(lambda: "compiles" in view._status.value, seconds=30)
+    finally:
+        go.set()
+    view.result()
+    eventually(lambda: "compiles" not in view._status.value, seconds=30)

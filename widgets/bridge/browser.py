@@ -38,6 +38,11 @@ class BrowserMicrophone(anywidget.AnyWidget):
         self.on_msg(self._receive)
         stay_idle_for(self)
 
+    @property
+    def heard(self) -> bool:
+        """Whether the browser has ever sent sound."""
+        return self._take is not None
+
     def __iter__(self) -> Iterator[np.ndarray]:
         blocks = self._blocks = queue.SimpleQueue()
         yield np.zeros(0, np.float32)

@@ -31,6 +31,7 @@ from .twin import analyse, is_step
 _FRAME_SECONDS = 1 / 30
 _HOLD_SECONDS = 0.12
 _IDLE_SECONDS = 0.2
+_FIRST_BLOCKS, _SLOW_START = 0.6, 2.0  # seconds of sound, and of waiting for them
 _PATIENCE = 120.0  # seconds; kernels may have to be compiled
 
 
@@ -61,6 +62,7 @@ class View(ipw.VBox):
         self._wake, self._rest = threading.Event(), threading.Event()
         self._painter: threading.Thread | None = None
         self._stale, self._resume = True, False
+        self._moving_at = time.monotonic()  # when the graph was last seen at rest, or under way
         self._known: list[tuple[Any, dict[str, Any]]] = []
         self._canvas = Canvas(self._wake.set, self._on_audience)
         self._runner = Runner(graph, self._reset_between_frames, self._on_state, self._on_block, self._on_end)
@@ -496,6 +498,13 @@ class View(ipw.VBox):
         """The instant of the input that the newest frame shows."""
         return self.graph.time
 
+    def _is_slow_to_start(self, runner: Runner) -> bool:
+        """A microphone's silence is no sign of that, as the browser may still be asking for it."""
+        waiting = any(picker.menu.value == MICROPHONE and not picker.microphone.heard for picker in self._pickers)
+        if not runner.playing or runner.done > _FIRST_BLOCKS or waiting:
+            self._moving_at = time.monotonic()
+        return time.monotonic() - self._moving_at > _SLOW_START
+
     def _show_state(self, runner: Runner | None = None, playing: bool | None = None) -> None:
         runner = runner or self._runner
         playing = self.playing if playing is None else playing
@@ -506,6 +515,8 @@ class View(ipw.VBox):
             self._progress.value = round(runner.done / runner.total, 2)
         lost = sum(picker.microphone.lost / picker.microphone.sr for picker in self._pickers)
         text = "analysing" if working else clock(max(self._shown_time(), 0), exact=not playing)
+        if self._is_slow_to_start(runner):
+            text = "starting; a first run compiles its kernels"
         words = [self._pickers[0].title, text, f"{lost:.1f} s of sound lost" if lost else ""]
         self._status.value = ", ".join(filter(None, words))
 

@@ -5,6 +5,7 @@ import html
 from ..processor import Processor
 from ..routes import Wiring
 
+Box = tuple[float, float, float]  # its left side, its middle height and its width
 _BOX_HEIGHT, _ROW_HEIGHT, _LETTER_WIDTH, _LONGEST_LABEL = 28, 50, 7.2, 26
 
 
@@ -15,7 +16,7 @@ def diagram(graph: Wiring) -> str:
         ports.setdefault((sender, receiver), []).append(output)
     labels = {pair: _shortened(", ".join(names)) for pair, names in ports.items()}
     cells = _cells(graph, list(ports))
-    boxes: dict[Processor, tuple[float, float, float]] = {}
+    boxes: dict[Processor, Box] = {}
     left = 2.0
     for column in range(1 + max(column for column, _ in cells.values())):
         nodes = [node for node, cell in cells.items() if cell[0] == column]
@@ -23,7 +24,12 @@ def diagram(graph: Wiring) -> str:
         width = 20 + _LETTER_WIDTH * max(len(_shortened(node.name)) for node in nodes)
         boxes |= {node: (left, 26.0 + _ROW_HEIGHT * cells[node][1], width) for node in nodes}
         left += width
-    parts = [_arrow(boxes[sender], boxes[receiver], text) for (sender, receiver), text in labels.items()]
+    parts = []
+    for (sender, receiver), text in labels.items():
+        column, row = cells[sender]
+        # Arrows from one column to one node end on the same line, which has room for only the topmost's label.
+        crowded = any(end is receiver and cells[start][0] == column and cells[start][1] < row for start, end in labels)
+        parts.append(_arrow(boxes[sender], boxes[receiver], text, label_at_start=crowded))
     parts += [_box(node, *box) for node, box in boxes.items()]
     width, height = left + 2, max(y for _, y, _ in boxes.values()) + _BOX_HEIGHT
     return (
@@ -60,11 +66,11 @@ def _box(node: Processor, x: float, y: float, width: float) -> str:
     )
 
 
-def _arrow(sender: tuple[float, float, float], receiver: tuple[float, float, float], label: str) -> str:
+def _arrow(sender: Box, receiver: Box, label: str, *, label_at_start: bool) -> str:
     x0, y0, x1, y1 = sender[0] + sender[2], sender[1], receiver[0], receiver[1]
-    bend = x0 + 22
+    bend, baseline = x0 + 22, y0 + 3 if label_at_start and y0 != y1 else y1 - 5
     return (
         f'<g opacity="0.75"><path d="M{x0:.0f} {y0:.0f}C{bend:.0f} {y0:.0f} {x0:.0f} {y1:.0f} {bend:.0f} {y1:.0f}'
         f'H{x1:.0f}m-6 -4l6 4l-6 4" fill="none" stroke="currentColor"/>'
-        f'<text x="{bend - 2:.0f}" y="{y1 - 5:.0f}" font-size="10">{html.escape(label)}</text></g>'
+        f'<text x="{bend - 2:.0f}" y="{baseline:.0f}" font-size="10">{html.escape(label)}</text></g>'
     )
