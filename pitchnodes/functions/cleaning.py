@@ -8,7 +8,7 @@ from ..graph import Axis, Block, Chain, Graph, Input, Node, Sink, StreamSpec, no
 from ..nodes.hum import HumRemover
 from ..nodes.splitter import LONGEST_FRAME, SHORTEST_FRAME, PeriodicSplitter
 from ..nodes.tracker import PitchTracker
-from .common import as_audio, blocks_of, checked, run_chain
+from .common import as_audio, blocks_of, checked, require_pitches_alone, run_chain
 
 _TRACKER_LOOKAHEAD = 0.01  # what the tracker gets of a look-ahead before the splitter gets any
 _LEAST_PROBABILITY = 0.2
@@ -165,6 +165,7 @@ def _track(tracker: PitchTracker, audio: np.ndarray, sr: float, follow: str | No
 
 def _checked_pitches(f0: ArrayLike, shape: tuple[int, ...], sr: float, hop_length: int) -> np.ndarray:
     """``f0`` with the sound's leading axes, and perhaps one more for voices."""
+    require_pitches_alone(f0)
     *channels, length = shape
     try:
         pitches = np.asarray(f0)

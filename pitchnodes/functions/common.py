@@ -40,6 +40,13 @@ def require_finite(audio: np.ndarray, start: int, rate: Fraction) -> None:
         raise ParameterError(f"the audio is not finite everywhere: {damage}")
 
 
+def require_pitches_alone(f0: Any) -> None:
+    """A tracker's flags and probabilities would pass for the pitches of further voices or channels."""
+    others = [np.asarray(part) for part in f0[1:]] if isinstance(f0, tuple) else []
+    if any(part.ndim and part.dtype.kind in "bf" and (part <= 1).all() for part in others):
+        raise ParameterError("f0 must be one array of Hz, not all that a tracker returns; use pn.track(...)[0]")
+
+
 def resolve_hop(frame_length: int, hop_length: int | None) -> int:
     """``hop_length``, which is a quarter of ``frame_length`` by default, as in librosa."""
     frame_length = checked("frame_length", frame_length, default=2048, min=1, max=2**24, unit="samples")

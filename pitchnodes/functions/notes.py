@@ -7,7 +7,7 @@ from ..dsp.notes.cues import FRAME_RATE
 from ..errors import ParameterError
 from ..graph import Axis, Block, Graph, Input, Node, Sink, StreamSpec
 from ..nodes.notes import MIN_DURATION, ONSET_THRESHOLD, NoteSegmenter
-from .common import as_audio, blocks_of, resolve_hop
+from .common import as_audio, blocks_of, require_pitches_alone, resolve_hop
 
 _BLOCK_SIZE = 1 << 17  # longer than usual, as each block passes through several nodes
 
@@ -109,6 +109,7 @@ class _GivenTrack(Node):
 
     def __init__(self, f0: ArrayLike, hop_length: int, length: int) -> None:
         super().__init__(name="notes")
+        require_pitches_alone(f0)
         try:
             self._rows, self._hop = np.atleast_2d(np.asarray(f0, np.float32)), hop_length
         except (TypeError, ValueError):
@@ -119,8 +120,6 @@ class _GivenTrack(Node):
                 f"with hop_length={hop_length}, f0 must have the shape ({frames},) or (voices, {frames}), "
                 f"not {np.shape(f0)}; give the hop_length that it was tracked with"
             )
-        if isinstance(f0, tuple):  # a tracker's flags and probabilities would pass for further voices
-            raise ParameterError("f0 must be one array of Hz, not all that a tracker returns; use pn.track(...)[0]")
 
     def prepare(self, audio: StreamSpec) -> StreamSpec:
         self._step, self._received = max(round(audio.rate / FRAME_RATE), 1), 0

@@ -155,3 +155,11 @@ def test_local_fit_is_a_ratio_of_running_sums():
     for row, box in enumerate((np.ones(5), np.ones(11))):
         above, below = (np.convolve(x, box, "same") for x in (weights[row] * power, weights[row] * shapes[row] + 0.01))
         np.testing.assert_allclose(fitted[row], np.maximum(above / below, 0))
+
+
+@pytest.mark.parametrize("tracker", ["track", "multipitch"])
+@pytest.mark.parametrize("function", ["split_periodic", "notes"])
+def test_all_that_a_tracker_returns_is_not_taken_for_several_voices(tracker, function):
+    y = pn.signals.harmonic_complex(220, sr=22050)
+    with pytest.raises(pn.ParameterError, match=r"pn.track\(...\)\[0\]"):
+        getattr(pn, function)(y, sr=22050, f0=getattr(pn, tracker)(y, fmin=65, fmax=1000), hop_length=512)

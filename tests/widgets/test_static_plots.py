@@ -223,3 +223,11 @@ def test_a_scrolled_spectrogram_equals_one_that_is_made_at_once(seed):
     fresh.draw(recent, 2, 3, (100, 900), 80, 3)
     assert np.array_equal(recent.read(7990, 8010)[0], np.r_[np.zeros(10), sound[8000:8010]])
     np.testing.assert_allclose(scrolled._values, fresh._values, atol=1e-2)
+
+
+def test_results_that_are_no_pitch_curves_are_not_drawn_as_such():
+    y, sr = pn.signals.example()[0], 22050
+    with pytest.raises(pn.ParameterError, match="marks="):
+        pw.plot(pn.excitation_events(y, sr=sr))
+    with pytest.raises(pn.ParameterError, match="VoiceMeasures"):
+        pw.plot(pn.voice_report(y, sr=sr))

@@ -51,6 +51,15 @@ def _are_notes(result: Any) -> bool:
     return len(shapes) in (2, 3) and len(shapes[1]) == 1 and shapes[0] == (shapes[1][0], 2)
 
 
+def _are_closures(result: Any) -> bool:
+    """They are shaped as (times, f0) is, but the times are uneven and the values are too low for a pitch."""
+    if not (isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) == 1 and len(result[0]) > 2):
+        return False
+    times, values = (np.asarray(part) for part in result)
+    numeric = times.dtype.kind == values.dtype.kind == "f"
+    return bool(numeric and np.ptp(np.diff(times)) > 1e-5 and np.all(values != 0) and np.median(values) < 25)
+
+
 def notes_block(notes: Any, name: str = "notes") -> pn.Block:
     if not _are_notes(notes):
         raise pn.ParameterError("notes are (intervals, hz) as pn.notes returns them, shaped (n, 2) and (n,)")
@@ -90,6 +99,14 @@ def _named_curve(name: str, curve: Any, framing: Framing) -> tuple[pn.Block, boo
 
 def as_block(result: tuple[Any, ...] | dict[Any, Any], framing: Framing) -> tuple[pn.Block, list[str]]:
     """The block, and those of its ports whose times rest on ``framing``."""
+    if isinstance(result, dict) and result and all(map(np.isscalar, result.values())):
+        raise pn.ParameterError(
+            "these are single numbers, not curves; pn.VoiceMeasures gives a voice's measures over time"
+        )
+    if _are_closures(result):
+        raise pn.ParameterError(
+            "these look like instants and their salience; give the instants as marks=, beside a curve"
+        )
     if isinstance(result, dict) and result:
         parts = [_named_curve(str(name), curve, framing) for name, curve in result.items()]
     elif _are_notes(result):
