@@ -7,10 +7,10 @@ import torch
 from torch.nn import functional
 
 from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 from pitchnodes.dsp.simd import LANES, if_less, load, load_one, maximum, spread, store
 from pitchnodes.dsp.tracker import grid, network
 from pitchnodes.dsp.tracker.network import Kind, Layer, Size, Weights
-from pitchnodes.dsp.tracker.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 
 Table = dict[str, Layer]
 _CHUNK = 64  # rows

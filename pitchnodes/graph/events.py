@@ -18,7 +18,9 @@ def as_matrix(events: np.ndarray) -> np.ndarray:
 
 def in_order(events: np.ndarray) -> np.ndarray:
     """By time, and then by the other fields, so that the order does not depend on how the input was split."""
-    return events if len(events) < 2 else events[np.lexsort(as_matrix(events).T[::-1])]
+    if len(events) < 2:
+        return events
+    return events[np.lexsort([events[name] for name in reversed(events.dtype.names or ())])]
 
 
 def shifted(events: np.ndarray, seconds: float) -> np.ndarray:

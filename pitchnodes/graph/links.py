@@ -87,6 +87,12 @@ class PortQueue:
     def take(self, stop: int) -> np.ndarray:
         """Remove and return the values before position ``stop``."""
         count = min(max(stop - self.start, 0), self.end - self.start)
+        newest = self._pieces[-1]
+        if len(self._pieces) > 1 and 0 < (left := self.end - self.start - count) < newest.shape[-1]:
+            # Joining only what is taken spares a second copy that would make it contiguous.
+            taken = np.concatenate([*self._pieces[:-1], newest[..., :-left]], axis=-1)
+            self._pieces, self.start = [newest[..., -left:]], self.start + count
+            return taken
         values = self.values()
         self._pieces = [values[..., count:]]
         self.start += count

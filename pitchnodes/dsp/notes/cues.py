@@ -19,7 +19,7 @@ _DEPTH = 60.0  # dB below the reference at which levels are cut off
 _FORGETTING = 0.08  # dB by which the reference, the loudest recent band, sinks in a frame
 _QUIETEST = -100.0
 _DECIBELS = 10 * np.log10(2)  # in a doubling of power
-_CACHED_SAMPLES = 1 << 15  # frames are transformed in batches that stay in the processor's cache
+_CACHED_SAMPLES = 1 << 17  # frames are transformed in batches that stay in the processor's cache
 
 PITCH_CUES = 10
 CUES = PITCH_CUES + 2 * _LEVELS

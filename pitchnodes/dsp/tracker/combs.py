@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.products import aligned_zeros, rounded_up
 from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, maximum, multiply_add, spread, store
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker.grid import BELOW, RATE, STEP, to_hz
-from pitchnodes.dsp.tracker.products import aligned_zeros, rounded_up
 
 N_SIGNALS = 3  # 45 to 900 Hz, 600 to 2500 Hz, and the envelope of the second
 N_ROWS = 2 * N_SIGNALS  # each smoothed briefly and for longer

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pitchnodes.dsp.products import rounded_up
 from pitchnodes.dsp.simd import LANES
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker import decide, grid
@@ -13,7 +14,6 @@ from pitchnodes.dsp.tracker.decide import Decisions
 from pitchnodes.dsp.tracker.evidence import EvidenceBank
 from pitchnodes.dsp.tracker.grid import STEP
 from pitchnodes.dsp.tracker.path import PeakPath
-from pitchnodes.dsp.tracker.products import rounded_up
 
 # Rows of a core's frames: log2 of the pitch, the probability near it and that in the range if the frame is voiced,
 # and the probability of voicing. If asked for, that of each searched bin follows, again if the frame is voiced.

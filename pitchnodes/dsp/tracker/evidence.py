@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.products import aligned_empty
 from pitchnodes.dsp.simd import (
     LANES,
     fields,
@@ -28,7 +29,6 @@ from pitchnodes.dsp.simd import (
 )
 from pitchnodes.dsp.tracker import combs
 from pitchnodes.dsp.tracker.grid import A440, ABOVE, BELOW, PER_OCTAVE, RATE, STEP, to_hz
-from pitchnodes.dsp.tracker.products import aligned_empty
 from pitchnodes.dsp.tracker.spectra import LINE, SIZE, Spectra, aligned_records
 
 LINES = 448  # spectral lines that are used: up to 7 kHz

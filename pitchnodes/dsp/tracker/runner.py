@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.products import COLUMNS, ROWS, Sums, added, aligned_empty, rounded_up
 from pitchnodes.dsp.simd import LANES, load, load_one, maximum, spread, store
 from pitchnodes.dsp.tracker import network
 from pitchnodes.dsp.tracker.grid import N_BINS
 from pitchnodes.dsp.tracker.network import Kind, Layer, Weights
-from pitchnodes.dsp.tracker.products import COLUMNS, ROWS, Sums, added, aligned_empty, rounded_up
 
 _REMEMBERED = 64  # frames whose sites are kept
 _MARGIN = 64  # bins on each side of the grid that are never sites

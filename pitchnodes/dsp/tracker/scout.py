@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, spread, store, truncate
 from pitchnodes.dsp.tracker.evidence import Evidence, reading_starts
 from pitchnodes.dsp.tracker.network import Weights
-from pitchnodes.dsp.tracker.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 
 # A bin inherits this share of what it, or a neighbour, scored above PLAUSIBLE in the frame before.
 CARRIED, PLAUSIBLE = 0.5, -6.0

@@ -7,9 +7,9 @@ and the two tapers are the real and imaginary parts of one radix-4 transform.
 import numpy as np
 
 from pitchnodes.dsp.jit import kernel
+from pitchnodes.dsp.products import aligned_zeros
 from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, multiply_add
 from pitchnodes.dsp.tracker.grid import STEP
-from pitchnodes.dsp.tracker.products import aligned_zeros
 
 SIZE = 1024
 LINE = lane_record("long_real", "long_imaginary", "short_real", "short_imaginary")
