@@ -23,9 +23,18 @@ view = pw.explore(tracker["f0", "voiced_prob", "hnr"], "song.wav", reference=tru
 view.pin()
 tracker.fmax = 800
 """
+EDITOR = """
+y, f0 = pn.signals.example()
+times, wrong = np.arange(0, len(f0), 220) / 22050, f0[::220].copy()
+wrong[170:230] *= 2
+os.environ["XDG_STATE_HOME"] = os.path.abspath(".state")
+view = pw.PitchEditor("example", track=(times, wrong))
+view.shift(1.69, 2.3, octaves=-1)
+"""
 # Name: (code, theme, seconds of sound to wait for)
 PICTURES = {
     "explore": (WORKBENCH, "light", 0),
+    "editor": (EDITOR, "light", 0),
     "visualiser": ("view = pw.WaveletVisualiser(pw.Oscillator(f0=147))", "dark", 1),
     "monitor": ("view = pw.CandidateMonitor()", "light", 4.6),
     "inspector": ("view = pw.Inspector()", "light", 0),
@@ -47,6 +56,9 @@ def take(notebook, name, folder):
         eventually(lambda: "Best" in view.root.locator(".pn-sweeper").inner_text())
         view.drag(1.25, 2.2)
         view.point(3.4, 0.55)
+    if name == "editor":
+        view.drag(1.69, 2.3)
+        notebook.page.mouse.move(0, 0)
     notebook.page.wait_for_timeout(2000)
     picture = Image.open(io.BytesIO(view.root.screenshot())).convert("RGB")
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, 3).save(Path(folder) / f"view-{name}.png")

@@ -6,7 +6,7 @@
 
 docs/model-card.md says what the folder RECORDINGS holds. Needs the "training" extra, and on Debian the packages
 ffmpeg, libfluidsynth3, fluid-soundfont-gm and musescore-general-soundfont-small. It downloads nine Debian packages of
-speech. A training that was stopped goes on when the same command is run again.
+speech and three Piper voices. A training that was stopped goes on when the same command is run again.
 """
 
 import argparse
@@ -47,11 +47,13 @@ def main() -> None:
             vary_decisions(shipped(follow), cases[follow])
     else:
         parent = recipe.train(recipe.FIRST, training, recipe.ancestor(), args.seed, args.folder)
-        for plan in recipe.LAST:
-            weights = recipe.train(plan, training, parent, args.seed, args.folder)
-            np.savez(weights_file(plan.follow), allow_pickle=False, **weights)
-            method = Method(Model(SIZES[plan.follow], weights), any_source=plan.follow != "voice")
-            validate.report(plan.follow, cases[plan.follow], method)
+        for follow, plans in recipe.LATER.items():
+            weights = parent
+            for number, plan in enumerate(plans):  # each with scenes of its own
+                weights = recipe.train(plan, training, weights, args.seed + number, args.folder)
+            np.savez(weights_file(follow), allow_pickle=False, **weights)
+            method = Method(Model(SIZES[follow], weights), any_source=follow != "voice")
+            validate.report(follow, cases[follow], method)
 
 
 if __name__ == "__main__":

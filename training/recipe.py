@@ -26,9 +26,12 @@ class Round(NamedTuple):
     scout_steps: int = 0  # 0 keeps the parent's scout
 
 
-# Both shipped networks start from the first round.
+# Both shipped networks start from the first round, and go through their own in turn.
 FIRST = Round("foreground", "songs", 6500, 0.004, scout_steps=2400)
-LAST = (Round("foreground", "foreground", 4600, 0.0025), Round("voice", "voice", 3000, 0.007, scout_steps=2400))
+LATER = {
+    "foreground": (Round("foreground", "foreground", 4600, 0.0025), Round("foreground", "rooms", 26000, 0.004)),
+    "voice": (Round("voice", "voice", 3000, 0.007, scout_steps=2400),),
+}
 
 
 def ancestor() -> Weights:

@@ -9,7 +9,7 @@ from ..graph import Axis, Block, Graph, Input, Node, Sink, StreamSpec
 from ..nodes.notes import MIN_DURATION, ONSET_THRESHOLD, NoteSegmenter
 from .common import as_audio, blocks_of, require_pitches_alone, resolve_hop
 
-_BLOCK_SIZE = 1 << 17  # longer than usual, as each block passes through several nodes
+_BLOCK_SIZE = 1 << 19  # longer than usual, as each block passes through several nodes
 
 
 def notes(

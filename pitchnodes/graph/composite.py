@@ -124,7 +124,7 @@ class _Plan:
     def idle_nodes(self) -> list[Processor]:
         """Those that serve no output."""
         used = self.wiring_for(list(self.outputs)).nodes
-        return [node for node in Wiring(self._routes).nodes if node not in used]
+        return [node for route in self._routes for node in route.nodes if node not in used]
 
     def wiring_for(self, wanted: Sequence[str]) -> Wiring:
         """Without the branches that lead only to outputs which nobody reads."""

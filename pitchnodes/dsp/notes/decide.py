@@ -27,7 +27,7 @@ class Note(NamedTuple):
 
 def velocity(decibels: float) -> float:
     """General MIDI's curve, on which amplitude goes with the velocity's square. 127 is a sine at -6 dB."""
-    return float(min(max(round(127 * 10 ** ((decibels + 9) / 40)), 1), 127))
+    return float(min(max(round(127 * 10 ** ((float(decibels) + 9) / 40)), 1), 127))
 
 
 def held_pitch(hz: list[float]) -> float:
@@ -101,9 +101,9 @@ class Decider:
         return decibels > peaks[1:] - _FAINTEST
 
     def _hear(self, frames: np.ndarray) -> None:
-        hz, decibels = frames[:, frames[0] > 0].tolist()
+        hz, decibels = frames.compress(frames[0] > 0, axis=1).tolist()
         self._hz += hz
-        self._loudest = max([self._loudest, *decibels])
+        self._loudest = max(self._loudest, max(decibels, default=-math.inf))
 
     def close(self) -> None:
         """End the note that sounds, if any, at the frame last decided."""
