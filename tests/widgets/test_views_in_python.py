@@ -14,6 +14,7 @@ import soundfile
 from jupyter_page import eventually
 from page_stand_in import entry, within
 from pitchnodes_widgets.bridge.browser import BrowserMicrophone
+from pitchnodes_widgets.live import controls
 from pitchnodes_widgets.live.controls import Control
 
 import pitchnodes as pn
@@ -263,3 +264,21 @@ def test_a_view_that_is_slow_to_start_says_why(show):
         go.set()
     view.result()
     eventually(lambda: "compiles" not in view._status.value, seconds=30)
+
+
+def test_a_sliders_late_report_of_snapping_changes_no_setting(monkeypatch):
+    monkeypatch.setattr(controls, "_ECHO_SECONDS", 0)
+    sent = []
+    control = Control("fmax", pn.PitchTracker.parameters["fmax"], 300.0, sent.append)
+    control.show(800.0)
+    (slider,) = within(control, ipw.FloatLogSlider)
+    slider.value, slider.value = 300.0000000000001, 798.2175
+    assert not sent
+    slider.value = 300.0000000000001  # now it is the user
+    assert sent == [300]
+
+    control = Control("max_voices", pn.MultiPitchTracker.parameters["max_voices"], 3, sent.append)
+    control.show(4)
+    (slider,) = within(control, ipw.IntSlider)
+    slider.value = 3
+    assert sent == [300, 3]

@@ -21,7 +21,7 @@ Apply = Callable[[Any, dict[str, Any]], str | None]
 Sweep = Callable[[Any, str, list[Any], bool], None]
 _SWEPT_VALUES, _SWEPT_DECADES = 11, math.log10(5)
 _WIDEST_LOG_SPAN = 1000
-_ECHO_SECONDS = 1.0
+_ECHO_SECONDS, _REMEMBERED = 1.0, 16
 
 
 def styled(widget: Any, *classes: str) -> Any:
@@ -86,7 +86,8 @@ class QuietSetter:
     def __init__(self, slider: Any) -> None:
         self._slider, self._thread = slider, None  # type: Any, int | None
         stay_idle_for(slider)
-        self._given = deque([(time.monotonic(), slider.value)], maxlen=16)
+        self._given = deque([(time.monotonic(), slider.value)], maxlen=_REMEMBERED)
+        self._unreported = deque([slider.value], maxlen=_REMEMBERED)
 
     def set(self, value: float) -> None:
         self._thread = threading.get_ident()
@@ -94,6 +95,7 @@ class QuietSetter:
             self._given.append((time.monotonic(), min(max(value, -1e300), 1e300)))
             self._slider.value = self._given[-1][1]
             self._given.append((time.monotonic(), self._slider.value))
+            self._unreported.append(self._slider.value)
         finally:
             self._thread = None
 
@@ -103,9 +105,18 @@ class QuietSetter:
         scale = math.log10 if isinstance(self._slider, ipw.FloatLogSlider) else float
         given = list(self._given)
         recent = [old for at, old in given if time.monotonic() - at < _ECHO_SECONDS] + [old for _, old in given[-1:]]
-        if any(abs(scale(value) - scale(old)) < 0.501 * self._slider.step for old in recent):
+
+        def near(old: float) -> bool:
+            return abs(scale(value) - scale(old)) < 0.501 * self._slider.step
+
+        # A report can come late, as after a long cell. It is sent only for a value that snapping changed, and in order.
+        unreported = list(self._unreported)
+        reported = next((k + 1 for k, old in enumerate(unreported) if near(old) and old != value), 0)
+        if reported or any(map(near, recent)):
+            self._unreported = deque(unreported[reported:], maxlen=_REMEMBERED)
             return False
         self._given.clear()
+        self._unreported.clear()
         return True
 
 
