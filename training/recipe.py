@@ -29,7 +29,11 @@ class Round(NamedTuple):
 # Both shipped networks start from the first round, and go through their own in turn.
 FIRST = Round("foreground", "songs", 6500, 0.004, scout_steps=2400)
 LATER = {
-    "foreground": (Round("foreground", "foreground", 4600, 0.0025), Round("foreground", "rooms", 26000, 0.004)),
+    "foreground": (
+        Round("foreground", "foreground", 4600, 0.0025),
+        Round("foreground", "rooms", 26000, 0.004),
+        Round("foreground", "foreground", 4200, 0.0008),
+    ),
     "voice": (Round("voice", "voice", 3000, 0.007, scout_steps=2400),),
 }
 
