@@ -17,14 +17,20 @@ def lowpass(pass_edge: float, stop_edge: float, attenuation_db: float = 120.0) -
     return taps / taps.sum()
 
 
-@kernel(fastmath=True)
+@kernel(fastmath=True, _nrt=False)
 def _strided_dots(x: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
-    for i in range(len(out)):
-        segment = x[i * stride :]
-        total = 0.0
+    """Four outputs at a time share their taps. The last ones repeat an output, so that all are summed alike."""
+    last = len(out) - 1
+    for i in range(0, len(out), 4):
+        second, third, fourth = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a, b, c, d = x[i * stride :], x[second * stride :], x[third * stride :], x[fourth * stride :]
+        sum_a = sum_b = sum_c = sum_d = 0.0
         for j in range(len(taps)):
-            total += taps[j] * segment[j]
-        out[i] = total
+            sum_a += taps[j] * a[j]
+            sum_b += taps[j] * b[j]
+            sum_c += taps[j] * c[j]
+            sum_d += taps[j] * d[j]
+        out[i], out[second], out[third], out[fourth] = sum_a, sum_b, sum_c, sum_d
 
 
 class Decimator:

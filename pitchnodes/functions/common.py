@@ -70,7 +70,9 @@ def stream_frames(chain: Node | Chain, blocks: Iterable[np.ndarray], sr: float, 
     for block in blocks:
         length += block.shape[-1]
         yield stream.push(block)
-    yield stream.flush().between(stop=(1 + length // hop_length) * hop_length / exact_rate(sr))
+    last, count = stream.flush(), 1 + length // hop_length
+    exact = all(last.starts[port] + values.shape[-1] == count for port, values in last.items())
+    yield last if exact else last.between(stop=count * hop_length / exact_rate(sr))
 
 
 def run_pitch(
@@ -83,6 +85,7 @@ def run_pitch(
     center: bool,
     fill_na: float | None,
     workers: int = 1,
+    block_size: int = BLOCK_SIZE,
 ) -> PitchResult:
     """Run a chain that ends in a pitch node, and return what ``librosa.pyin`` would.
 
@@ -113,7 +116,7 @@ def run_pitch(
     voiced = np.empty(f0.shape, bool)
 
     def track_channel(channel: tuple[int, ...]) -> None:
-        frames = Block.concatenate(stream_frames(ports, blocks_of(audio[channel]), sr, hop_length))
+        frames = Block.concatenate(stream_frames(ports, blocks_of(audio[channel], block_size), sr, hop_length))
         for result, values in zip((f0, voiced, probability), frames.values(), strict=True):
             result[channel] = values[first : first + count]
 

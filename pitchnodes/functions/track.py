@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from ..nodes.tracker import PitchTracker
 from .common import PitchResult, resolve_hop, run_pitch
 
+_BLOCK_SIZE = 1 << 18  # the tracker keeps little for each sample, and threads wait less for each other
+
 
 def pitch_chain(
     *,
@@ -99,6 +101,5 @@ no_trough_prob, pad_mode, transition_min_prob
     """
     hop = resolve_hop(frame_length, hop_length)
     chain = pitch_chain(fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, lookahead=lookahead, follow=follow)
-    return run_pitch(
-        chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na, workers=workers
-    )
+    framing: dict[str, Any] = {"sr": sr, "frame_length": frame_length, "hop_length": hop, "center": center}
+    return run_pitch(chain, y, **framing, fill_na=fill_na, workers=workers, block_size=_BLOCK_SIZE)

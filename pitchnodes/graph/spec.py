@@ -19,6 +19,8 @@ KINDS = ("audio", "pitch", "probability", "events", "phase", "value", *EVENT_KIN
 
 def exact_rate(rate: Any, name: str = "sr") -> Fraction:
     """A rate as a fraction. A float is read as the simplest fraction near it, so 44100 / 3 stays exact."""
+    if type(rate) is Fraction and 1e-6 <= rate.numerator / rate.denominator <= HIGHEST_RATE:
+        return rate  # every spec comes by here, so this is most of the cost of preparing a node
     if isinstance(rate, np.ndarray) and rate.ndim == 0:
         rate = rate.item()
     if isinstance(rate, bool) or not isinstance(rate, Real) or not 1e-6 <= float(rate) <= HIGHEST_RATE:
@@ -121,7 +123,7 @@ class StreamSpec:
     @property
     def fields(self) -> dict[str, str]:
         """The unit of each field of a sparse stream's events. Empty for any other stream."""
-        return dict(zip(self.dtype.names or (), self.field_units, strict=False))
+        return dict(zip(self.dtype.names or (), self.field_units, strict=False)) if self.field_units else {}
 
     def replace(self, **changes: Any) -> "StreamSpec":
         """A copy with some fields changed."""
@@ -136,7 +138,7 @@ class StreamSpec:
         kind: str = "value",
     ) -> "StreamSpec":
         """A measurement of this stream: one value every ``hop`` samples, with ``axes`` after its own."""
-        return StreamSpec(self.rate / (hop or 1), self.axes + axes, dtype, unit, kind)
+        return StreamSpec(self.rate / hop if hop else self.rate, self.axes + axes, dtype, unit, kind)
 
     def derive_events(self, kind: str = "marks", **fields: str) -> "StreamSpec":
         """A sparse stream of events that are found in this one. Each has a ``time`` and the ``fields``, given as units.

@@ -14,7 +14,7 @@ def check_range(fmin: float, fmax: float) -> None:
 
 
 def check_nyquist(fmax: float, spec: StreamSpec) -> None:
-    if fmax > spec.rate / 2:
+    if fmax > float(spec.rate) / 2:
         nyquist = float(spec.rate) / 2
         raise ParameterError(
             f"fmax={fmax:g} is above the Nyquist frequency at sr={2 * nyquist:g}; use fmax={nyquist:g} or less"

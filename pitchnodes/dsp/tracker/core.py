@@ -21,6 +21,7 @@ OCTAVE, NEAR, INSIDE, VOICING, SHARES = range(5)
 PATH_DELAY = 30  # frames after which the best path has settled
 SETTLING = 30  # frames of digital silence after which the network rests
 BATCH = 16 * LANES  # frames at once: enough to amortise Python, and few enough for the processor's cache
+_OCTAVES = np.log2(grid.to_hz(range(grid.N_BINS)))
 
 
 class Method(NamedTuple):
@@ -52,7 +53,7 @@ class Core:
             decisions = decisions._replace(jump_cost=decisions.hasty_jump_cost, max_jump_cost=decisions.hasty_jump_cost)
         # A peak just outside is followed too, so that what it spills into the range can be discounted.
         followed = range(max(inside.start - 1, 0), min(inside.stop + 1, len(bins)))
-        self._path = PeakPath(np.log2(grid.to_hz(bins)), followed, path_delay, decisions)
+        self._path = PeakPath(_OCTAVES[bins.start : bins.stop], followed, path_delay, decisions)
         self._waiting = np.zeros(STEP + early, np.float32)
         self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not listened to
         # Path and voicing come later than the other rows, and are written into the frames as they do.

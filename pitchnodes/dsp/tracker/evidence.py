@@ -99,6 +99,7 @@ class Evidence(NamedTuple):
         return Evidence(picture, summary, self.levels[-1:].repeat(count, axis=0))
 
 
+@lru_cache(maxsize=64)
 def reading_starts(count: int, n_bins: int) -> np.ndarray:
     """Where the first readings of bin 0 lie in a group of the picture."""
     return (READINGS[:count, 0] * (BELOW + n_bins + ABOVE) + READINGS[:count, 1]) * LANES

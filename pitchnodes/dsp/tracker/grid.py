@@ -1,6 +1,7 @@
 """The fixed rate, frames and pitch bins on which the network was trained."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,7 @@ def to_bins(hz: ArrayLike) -> np.ndarray:
     return A440 + PER_OCTAVE * np.log2(np.asarray(hz) / 440.0)
 
 
+@lru_cache(maxsize=64)
 def cover(fmin: float, fmax: float) -> range:
     """The bins to compute for a search range: at least one more at each end, in whole groups."""
     low, high = math.floor(to_bins(fmin)) - 1, math.ceil(to_bins(fmax)) + 2

@@ -50,8 +50,10 @@ def _fit(frame: np.ndarray, prediction: Prediction, a: np.ndarray) -> float:
         for j in range(1, m + 1):
             a[j] -= total / error * previous[m - j]
         error -= total * total / error
+    weakening = 1.0
     for j in range(len(a)):
-        a[j] *= prediction.damping**j
+        a[j] *= weakening
+        weakening *= prediction.damping
     return emphasis
 
 
@@ -68,34 +70,37 @@ def _inverse_filter(
     """``out[:, r]`` is the two rows from ``x[first + r * hop]`` on. `sound` bounds what counts of `x`."""
     begin, end = sound
     hop = out.shape[2]
-    frame, a = np.empty(len(window)), np.empty(order + 1)
+    frame, a, flow = np.empty(len(window)), np.empty(order + 1), np.empty(hop + 1)
     for row in range(out.shape[1]):
         start = first + row * hop
         left = start + (hop - len(window)) // 2
         low, high = max(begin - left, 0), min(end - left, len(window))
         mean, weight = 0.0, 1e-200
-        for i in range(low, high):
-            mean += window[i] * x[left + i]
-            weight += window[i]
+        # Loops over slices from 0 on need no care for negative indices, so they are vectorised.
+        taper, heard, tapered = window[low : max(high, low)], x[left + low :], frame[low:]
+        for i in range(len(taper)):
+            mean += taper[i] * heard[i]
+            weight += taper[i]
         mean /= weight
-        for i in range(len(window)):
-            frame[i] = window[i] * (x[left + i] - mean) if low <= i < high else 0.0
+        frame[:] = 0.0
+        for i in range(len(taper)):
+            tapered[i] = taper[i] * (heard[i] - mean)
         if _lagged_product(frame, 0) <= _LEAST_VARIANCE * weight * mean**2 + 1e-200:
             continue
         emphasis = _fit(frame, prediction, a)
         # The part of a falling spectrum that is above the band or under the noise delays the sound, and
         # cannot be undone. One sample at 8 kHz is about the least that this costs a voice.
         lead = 1 if emphasis > 0.2 else 0
-        before = 0.0
         earliest = max(start, begin + order + 1)
-        for n in range(earliest - 1, min(start + hop, end - lead)):
-            flow = 0.0
-            for j in range(order + 1):
-                flow += a[j] * (x[n + lead - j] - mean)
-            if n >= earliest:
-                out[0, row, n - start] = flow
-                out[1, row, n - start] = flow - emphasis * before
-            before = flow
+        count = min(start + hop, end - lead) - earliest
+        flow[:] = 0.0  # it begins a sample before the earliest
+        for j in range(order + 1 if count > 0 else 0):
+            delayed, coefficient = x[earliest - 1 + lead - j :], a[j]
+            for n in range(count + 1):
+                flow[n] += coefficient * (delayed[n] - mean)
+        for n in range(count):
+            out[0, row, earliest - start + n] = flow[n + 1]
+            out[1, row, earliest - start + n] = flow[n + 1] - emphasis * flow[n]
 
 
 class InverseFilter:
