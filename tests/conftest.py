@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,12 @@ os.environ.setdefault("PITCHNODES_CHECK_BOUNDS", "1")
 
 # Other people's recordings are not part of the project. Tests that use them skip when they are absent.
 SHARED = Path(os.environ.get("PITCHNODES_SHARED", Path(__file__).parents[2] / "shared"))
+
+
+def pytest_configure(config):
+    """librosa compiles as it is imported. If two processes do that at once, its cache crashes whoever reads it."""
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        subprocess.run([sys.executable, "-c", "import librosa.core.audio, librosa.core.pitch"], check=True)
 
 
 def shared_folder(name):
