@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import importlib
 import itertools
 import pickle
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -95,7 +97,7 @@ def sweep(
     if jobs > 1 and not scheduler and not _pickles(work):
         raise ParameterError("jobs needs nodes that pickle: define their classes at the top level, or use jobs=1")
     outcomes: dict[int, Outcome] = {}
-    running = run_jobs(work, items, jobs=jobs, scheduler=scheduler)
+    running = run_jobs(work, items, jobs=jobs, scheduler=scheduler, warm_up=_compile_librosa)
     with contextlib.closing(running):
         for index, outcome in tqdm(running, "Sweep", len(items), False, disable=not progress, delay=_BAR_DELAY_SECONDS):
             if later and (trial := outcome.value):
@@ -108,6 +110,13 @@ def sweep(
     ordered = [outcomes[index] for index in range(len(items))]
     _report(items, ordered)
     return _table(design, items, ordered, keep)
+
+
+def _compile_librosa() -> None:
+    """It compiles as it is imported. If two workers do that at once, its cache crashes whoever reads it later."""
+    if "pitchnodes.dsp.features" in sys.modules:
+        for module in ("librosa.core.audio", "librosa.core.pitch"):
+            importlib.import_module(module)
 
 
 def _pickles(item: Any) -> bool:

@@ -1,3 +1,5 @@
+import subprocess
+
 import numpy as np
 import pytest
 import soundfile
@@ -101,3 +103,18 @@ def test_one_failure_costs_only_its_row(folder):
 def test_mistakes(what, sounds, grid, more, words):
     with pytest.raises(pn.ParameterError, match=words):
         pn.sweep(what, sounds, grid, **more)
+
+
+def test_librosa_is_compiled_before_workers_can_race_for_its_cache():
+    program = """
+import sys, pitchnodes as pn
+from pitchnodes import jobs
+
+def no_workers(*_):
+    sys.exit(0 if "librosa.core.pitch" in sys.modules else 3)
+
+jobs._run_in_processes = no_workers
+pn.sweep(pn.Feature("spectral_centroid"), "example", {"hop_length": [256, 512]}, jobs=2)
+sys.exit(4)
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
