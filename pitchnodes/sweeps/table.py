@@ -114,7 +114,7 @@ def sweep(
 
 def _compile_librosa() -> None:
     """It compiles as it is imported. If two workers do that at once, its cache crashes whoever reads it later."""
-    if "pitchnodes.dsp.features" in sys.modules:
+    if "pitchnodes.nodes.feature" in sys.modules:  # a Feature may be among the nodes
         for module in ("librosa.core.audio", "librosa.core.pitch"):
             importlib.import_module(module)
 
