@@ -45,16 +45,6 @@ MIXES = {
         softer=0.04,
         misses=0.5,
     ),
-    "rooms": Mix(
-        {"spoken": 0.37, "respoken": 0.13, "sung": 0.04, "performed": 0.1, "songs": 0.045}
-        | {"instruments": 0.11, "notes": 0.06, "tones": 0.12, "none": 0.025},
-        music=0.18,
-        music_db=(0, 12),
-        hum=0.06,
-        softer=0.035,
-        misses=0.5,
-        rooms=0.42,
-    ),
     "voice": Mix(
         {"spoken": 0.15, "respoken": 0.03, "sung": 0.1, "performed": 0.29, "songs": 0.29, "held": 0.03}
         | {"solo": 0.08, "none": 0.03},
@@ -62,6 +52,13 @@ MIXES = {
         music_db=(-8, 8),
     ),
 }
+MIXES["rooms"] = MIXES["foreground"]._replace(
+    kinds={"spoken": 0.37, "respoken": 0.13, "sung": 0.04, "performed": 0.1, "songs": 0.045}
+    | {"instruments": 0.11, "notes": 0.06, "tones": 0.12, "none": 0.025},
+    music=0.18,
+    softer=0.035,
+    rooms=0.42,
+)
 SUNG = ("sung", "performed", "songs", "held")
 PAUSES = 0.25  # the chance that a phrase ends and a long pause follows
 BLEED, BLEED_DB = 0.25, (24, 50)  # something pitched is heard far below the foreground

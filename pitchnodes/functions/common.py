@@ -1,7 +1,6 @@
 """What all functions share: checks of the input, and the frames and results of ``librosa.pyin``."""
 
 import contextlib
-import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..dsp.processors import count_processors
 from ..errors import ParameterError
 from ..graph import Block, Chain, Node, Parameter
 from ..graph.samples import as_array, find_damage, to_float32
@@ -138,5 +138,5 @@ def _count_threads(workers: int) -> int:
         if count > 0:
             return count
         if count == -1:
-            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            return count_processors()
     raise ParameterError(f"workers must be a whole number of at least 1, or -1 for every processor, not {workers!r}")

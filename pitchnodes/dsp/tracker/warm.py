@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from pitchnodes.dsp import cache
+from pitchnodes.dsp.processors import count_processors
 from pitchnodes.dsp.simd import LANES
 from pitchnodes.dsp.tracker import combs, decide, grid, runner
 from pitchnodes.dsp.tracker.combiner import shipped
@@ -49,8 +50,7 @@ STAGES = (_network, _refinement, _path, _combs)
 @functools.cache
 def start_helpers() -> None:
     """Once in a process, and only if the kernels are not on disk."""
-    processors = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(processors - 1, len(STAGES))
+    count = min(count_processors() - 1, len(STAGES))
     # In a frozen program, or one that embeds Python, the executable is that program.
     is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
     if not is_python or not cache.lacks(runner.__name__):
