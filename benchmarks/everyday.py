@@ -35,7 +35,7 @@ def compare_composite(composite: CleanPitch | Telephone, y: np.ndarray, block_si
         "composite": pn.Graph(pn.Source(y, SR) >> composite >> pn.Sink()),
     }
     runs = {name: functools.partial(graph.run, block_size=block_size, progress=False) for name, graph in graphs.items()}
-    times = best_times(dict(runs), repeats=9)
+    times = best_times(dict(runs), repeats=15 if block_size < 1000 else 100)  # a short run is easily disturbed
     same = graphs["by hand"].sinks[0].result == graphs["composite"].sinks[0].result
     ratio = times["composite"] / times["by hand"]
     print(f"{composite.name}, blocks of {block_size}: {ratio:.2f} times the cost of its parts; the same bits: {same}")

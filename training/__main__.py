@@ -1,6 +1,6 @@
 """Remake the tracker's weights, or repeat the experiments behind its design.
 
-    python -m training weights RECORDINGS      # make the sound, train both networks, and write them into the package
+    python -m training weights RECORDINGS      # make the sound, train the networks, and write them into the package
     python -m training decisions RECORDINGS    # validation scores around the settings of the decision
     python -m training ablation RECORDINGS     # short trainings with each kind of evidence left out
 
@@ -14,20 +14,20 @@ from pathlib import Path
 
 import numpy as np
 
-from pitchnodes.dsp.tracker.combiner import Model, shipped
+from pitchnodes.dsp.tracker.combiner import Model, models_for
 from pitchnodes.dsp.tracker.core import Method
 from pitchnodes.dsp.tracker.decide import Decisions
-from pitchnodes.dsp.tracker.network import SIZES, weights_file
+from pitchnodes.dsp.tracker.network import NETWORKS, weights_file
 from training import ablation, recipe, sounds, validate
 
 
-def vary_decisions(model: Model, cases: list[validate.Case]) -> None:
+def vary_decisions(models: tuple[Model, ...], cases: list[validate.Case]) -> None:
     usual = Decisions()
-    validate.report(str(usual), cases, Method(model))
+    validate.report(str(usual), cases, Method(models))
     for name, value in usual._asdict().items():
         for factor in (0.85, 1.15) if name == "threshold" else (0.5, 2):
             validate.report(
-                f"{name}={value * factor:g}", cases, Method(model, usual._replace(**{name: value * factor}))
+                f"{name}={value * factor:g}", cases, Method(models, usual._replace(**{name: value * factor}))
             )
 
 
@@ -43,17 +43,17 @@ def main() -> None:
     if args.job == "ablation":
         ablation.ablate(training, cases["foreground"], args.seed, args.folder)
     elif args.job == "decisions":
-        for follow in SIZES:
-            vary_decisions(shipped(follow), cases[follow])
+        for follow in NETWORKS:
+            vary_decisions(models_for(follow), cases[follow])
     else:
-        parent = recipe.train(recipe.FIRST, training, recipe.ancestor(), args.seed, args.folder)
-        for follow, plans in recipe.LATER.items():
-            weights = parent
+        for name, plans in recipe.ROUNDS.items():
+            model = recipe.ancestor()
             for number, plan in enumerate(plans):  # each with scenes of its own
-                weights = recipe.train(plan, training, weights, args.seed + number, args.folder)
-            np.savez(weights_file(follow), allow_pickle=False, **weights)
-            method = Method(Model(SIZES[follow], weights), any_source=follow != "voice")
-            validate.report(follow, cases[follow], method)
+                model = recipe.train(plan, training, model, args.seed + number, args.folder)
+            halved = {layer: values.astype(np.float16) for layer, values in model.weights.items()}
+            np.savez(weights_file(name), allow_pickle=False, **halved)
+        for follow in NETWORKS:
+            validate.report(follow, cases[follow], Method(models_for(follow), any_source=follow != "voice"))
 
 
 if __name__ == "__main__":

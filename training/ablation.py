@@ -10,11 +10,11 @@ from pitchnodes.dsp.tracker import evidence
 from pitchnodes.dsp.tracker.combiner import Model
 from pitchnodes.dsp.tracker.core import Method
 from pitchnodes.dsp.tracker.decide import Decisions
-from pitchnodes.dsp.tracker.network import SIZES, Weights
+from pitchnodes.dsp.tracker.network import Weights
 from training import examples, fit, layers, noises, scenes, validate
+from training.recipe import COMMON as SIZE
 from training.sounds import Sounds
 
-SIZE = SIZES["foreground"]
 LEFT_OUT: dict[str, Collection[int]] = {
     "nothing": (),
     "combs": evidence.COMBS,
@@ -47,7 +47,8 @@ def ablate(sounds: Sounds, cases: list[validate.Case], seed: int, folder: Path, 
     source = partial(examples.hear, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES["foreground"])
     for own in range(seed, seed + 3):
         for name, rows in LEFT_OUT.items():
-            model = Model(SIZE, train_without(rows, source, own, steps, folder / f"without {name}-{own}.pickle"))
-            validate.report(f"seed {own}, without {name}", cases, Method(model))
+            weights = train_without(rows, source, own, steps, folder / f"without {name}-{own}.pickle")
+            models = (Model(SIZE, weights),)
+            validate.report(f"seed {own}, without {name}", cases, Method(models))
             if not rows:
-                validate.report(f"seed {own}, without refinement", cases, Method(model, Decisions(tolerance=1e-12)))
+                validate.report(f"seed {own}, without refinement", cases, Method(models, Decisions(tolerance=1e-12)))

@@ -15,7 +15,7 @@ from training import labels, scenes
 from training.sounds import Sounds
 from training.voices import log_uniform
 
-FRAMES = scenes.LENGTH // grid.STEP + network.DELAYS[-1]
+FRAMES = scenes.LENGTH // grid.STEP + network.FAR
 UNVOICED, UNSURE = -100.0, -200.0  # positions
 _BLOCK = 48 * grid.STEP
 
@@ -101,7 +101,7 @@ def example(heard: Heard, weights: Weights, size: Size) -> Example:
         take(evidence)
     take(evidence.held(FRAMES - len(heard.positions)))
     readings, sites, summary, levels = (np.concatenate(values) for values in zip(*parts, strict=True))
-    before, after = np.full((network.DELAYS[-1], 2), SILENCE), network.HORIZON - network.DELAYS[-1]
+    before, after = np.full((network.FAR, 2), SILENCE), network.HORIZON - network.FAR
     padded = np.concatenate([before, levels, levels[-1:].repeat(after, axis=0)])
     positions = np.pad(heard.positions, (0, FRAMES - len(heard.positions)), constant_values=UNSURE)
     return Example(readings, sites, summary, network.foresight(padded), positions)

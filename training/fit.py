@@ -18,8 +18,8 @@ from training.sounds import keep
 Tensors = dict[str, torch.Tensor]
 Source = Callable[[np.random.Generator], Heard]
 
-HEAD_WEIGHTS = (0.25, 0.9, 0.2, 0.3, 1.2)  # in the order of network.DELAYS
-VOICING_WEIGHTS = (*HEAD_WEIGHTS[:-1], 0.5, 1.0)  # and last for the hindsight
+PITCH_WEIGHTS = {0: 0.25, 1: 0.9, 2: 0.2, 4: 0.3, network.FAR: 1.2}  # of each head in the loss
+VOICING_WEIGHTS = PITCH_WEIGHTS | {network.FAR: 0.5}  # the hindsight's has a weight of 1
 END_WEIGHT = 5.0  # of the last frames of a scene, which are few and must be judged without what follows
 # A step takes PASSES batches of SCENES from a pool, in which it first replaces the oldest FRESH ones.
 PASSES, SCENES, FRESH, POOL = 2, 3, 3, 600
@@ -33,6 +33,8 @@ def delayed(positions: np.ndarray, frames: int) -> np.ndarray:
 def outputs(weights: Tensors, size: Size, batch: Example) -> Tensors:
     given = {"readings": torch.from_numpy(batch.readings), "summary": torch.from_numpy(batch.summary)}
     values = layers.run(network.layers(size), weights, given, batch.sites)
+    if not network.hindsight_layers(size):
+        return values
     outlook = torch.cat([values["far_state"], torch.from_numpy(batch.foresight)], dim=2)
     # As in use, the last state stands in for those that the hindsight still waits for.
     outlook = torch.cat([outlook, outlook[:, -1:].expand(-1, network.HINDSIGHT, -1)], dim=1)
@@ -42,26 +44,29 @@ def outputs(weights: Tensors, size: Size, batch: Example) -> Tensors:
 def loss_of(weights: Tensors, size: Size, batch: Example) -> tuple[torch.Tensor, np.ndarray]:
     """The loss, and each head's counts of frames: right, called voiced, labelled so, and found by the scout."""
     values, table = outputs(weights, size, batch), network.layers(size)
-    pitch = torch.stack([values[f"{stage}_pitch"][..., channel] for stage, channel in network.HEADS]).log_softmax(3)
-    voicings = [values[f"{stage}_voicing"][..., channel] for stage, channel in network.HEADS]
-    voicing = torch.stack([*voicings, values["hindsight_voicing"][:, network.HINDSIGHT :, 0]])
+    losses, counts = [], []
+    for delay in size.delays:
+        stage, channel = network.HEADS[delay]
+        truth, sites = delayed(batch.positions, delay), np.roll(batch.sites, network.lag(table, stage), axis=1)
+        shares = np.maximum(0, 1 - np.abs(sites.astype(np.float32) - truth[..., None]))
+        pitch = values[f"{stage}_pitch"][..., channel].log_softmax(2)
+        losses.append(-PITCH_WEIGHTS[delay] * (pitch * torch.from_numpy(shares)).sum())
 
-    truth = np.stack([delayed(batch.positions, delay) for delay in network.DELAYS])
-    sites = np.stack([np.roll(batch.sites, network.lag(table, stage), axis=1) for stage, _ in network.HEADS])
-    shares = np.maximum(0, 1 - np.abs(sites.astype(np.float32) - truth[..., None]))
-    # A pitch that the scout missed counts as unvoiced, as whatever is said of it will be wrong.
-    found = shares.sum(axis=3) > 0.2
-    right = np.take_along_axis(shares, pitch.detach().numpy().argmax(axis=3)[..., None], 3)[..., 0] > 0
-    truth, found, right = (np.concatenate([rows, rows[-1:]]) for rows in (truth, found, right))
-    known = (truth != UNSURE) * np.array(VOICING_WEIGHTS, np.float32)[:, None, None]
-    known[-2:, :, -3:] *= END_WEIGHT
-    loss = 1.5 * functional.binary_cross_entropy_with_logits(
-        voicing, torch.from_numpy(found).float(), torch.from_numpy(known), reduction="sum"
-    )
-    loss = loss - (pitch * torch.from_numpy(shares * np.array(HEAD_WEIGHTS, np.float32)[:, None, None, None])).sum()
-    called = (voicing.detach().numpy() > 0) & (known > 0)
-    counts = np.array([right & called & (truth > UNVOICED), called, truth > UNVOICED, found]).sum(axis=(2, 3))
-    return loss / truth.shape[2], counts
+        # A pitch that the scout missed counts as unvoiced, as whatever is said of it will be wrong.
+        found, known = shares.sum(axis=2) > 0.2, (truth != UNSURE).astype(np.float32)
+        voicings = [(VOICING_WEIGHTS[delay], values[f"{stage}_voicing"][..., channel])]
+        if delay == network.FAR:
+            known[:, -3:] *= END_WEIGHT
+            voicings.append((1.0, values["hindsight_voicing"][:, network.HINDSIGHT :, 0]))
+        target, counted = torch.from_numpy(found).float(), torch.from_numpy(known)
+        for weight, voicing in voicings:
+            loss = functional.binary_cross_entropy_with_logits(voicing, target, counted, reduction="sum")
+            losses.append(1.5 * weight * loss)
+
+        right = np.take_along_axis(shares, pitch.detach().numpy().argmax(axis=2)[..., None], 2)[..., 0] > 0
+        called = (voicing.detach().numpy() > 0) & (known > 0)
+        counts.append(np.sum([right & called & (truth > UNVOICED), called, truth > UNVOICED, found], axis=(1, 2)))
+    return torch.stack(losses).sum() / truth.shape[1], np.transpose(counts)
 
 
 class Muon:
@@ -155,7 +160,7 @@ def fit(source: Source, size: Size, start: Weights, *, seed: int, steps: int, ra
     if checkpoint.exists():
         done, rng, weights, optimiser = pickle.loads(checkpoint.read_bytes())
     pool = [examples.example(source(rng), scout, size) for _ in range(min(POOL // 6, steps))]
-    counts, total, began, every = np.zeros((4, 6)), 0.0, time.process_time(), min(250, steps)
+    counts, total, began, every = np.zeros((4, len(size.delays))), 0.0, time.process_time(), min(250, steps)
     for step in range(done, steps):
         pool = pool[-POOL:] + [examples.example(source(rng), scout, size) for _ in range(FRESH)]
         chosen = pool[-FRESH:] + [pool[index] for index in rng.integers(len(pool), size=PASSES * SCENES - FRESH)]
@@ -170,7 +175,7 @@ def fit(source: Source, size: Size, start: Weights, *, seed: int, steps: int, ra
             hits, called, voiced, found = counts
             f1 = " ".join(f"{value:.3f}" for value in 2 * hits / (called + voiced))
             progress = f"step {step + 1}, {time.process_time() - began:.0f} s: loss {total / every:.3f}"
-            print(f"{progress}, scout finds {found[-2] / voiced[-2]:.3f}, F1 by head {f1}", flush=True)
-            counts, total = np.zeros((4, 6)), 0.0
+            print(f"{progress}, scout finds {found[-1] / voiced[-1]:.3f}, F1 by head {f1}", flush=True)
+            counts, total = np.zeros((4, len(size.delays))), 0.0
             keep((step + 1, rng, weights, optimiser), checkpoint)
     return scout | export(weights)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pitchnodes.dsp.tracker.network import SIZES, Size, Weights
+from pitchnodes.dsp.tracker.combiner import Model
+from pitchnodes.dsp.tracker.network import HEADS, SIZES, Size
 from training import examples, fit, layers, noises, scenes
 from training.sounds import Sounds, keep
 
@@ -19,44 +20,48 @@ ANCESTOR_SIZE = Size(readings=40, sites=0, scout=0, wide=24, narrow=16, frame=32
 
 
 class Round(NamedTuple):
-    follow: str  # the network
+    size: Size
     mix: str
     steps: int
     rate: float
     scout_steps: int = 0  # 0 keeps the parent's scout
 
 
-# Both shipped networks start from the first round, and go through their own in turn.
-FIRST = Round("foreground", "songs", 6500, 0.004, scout_steps=2400)
-LATER = {
-    "foreground": (
-        Round("foreground", "foreground", 4600, 0.0025),
-        Round("foreground", "rooms", 26000, 0.004),
-        Round("foreground", "foreground", 4200, 0.0008),
-    ),
-    "voice": (Round("voice", "voice", 3000, 0.007, scout_steps=2400),),
+COMMON = SIZES["patient"]._replace(delays=tuple(HEADS))
+_FIRST = Round(COMMON, "songs", 6500, 0.004, scout_steps=2400)
+_FOREGROUND = (
+    _FIRST,
+    Round(COMMON, "foreground", 4600, 0.0025),
+    Round(COMMON, "rooms", 26000, 0.004),
+    Round(COMMON, "foreground", 4200, 0.0008),
+)
+# The rounds from the ancestor to each shipped network
+ROUNDS = {
+    "live": (*_FOREGROUND, Round(SIZES["live"], "foreground", 18000, 0.005)),
+    "patient": (*_FOREGROUND, Round(SIZES["patient"], "foreground", 24000, 0.003)),
+    "voice": (_FIRST, Round(SIZES["voice"], "voice", 3000, 0.007, scout_steps=2400)),
 }
 
 
-def ancestor() -> Weights:
+def ancestor() -> Model:
     stored = subprocess.run(["git", "show", ANCESTOR], cwd=Path(__file__).parent, capture_output=True, check=True)
     with np.load(io.BytesIO(stored.stdout)) as arrays:
         renamed = {"far": "ahead", "far.bias": "ahead.bias"}
-        return {renamed.get(name, name): arrays[name].astype(np.float32) for name in arrays.files}
+        return Model(ANCESTOR_SIZE, {renamed.get(name, name): arrays[name] for name in arrays.files})
 
 
-def train(plan: Round, sounds: Sounds, parent: Weights, seed: int, folder: Path) -> Weights:
-    """``parent`` is the `ancestor` or a foreground network. Progress is kept in ``folder``."""
-    size, rng = SIZES[plan.follow], np.random.default_rng([seed, 10])
+def train(plan: Round, sounds: Sounds, parent: Model, seed: int, folder: Path) -> Model:
+    """Progress is kept in ``folder``, so a round that two networks share is trained once."""
+    size, rng = plan.size, np.random.default_rng([seed, 10])
     backgrounds = noises.backgrounds(rng, sounds, int(np.clip(plan.steps // 40, 3, 200)))
     source = partial(examples.hear, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES[plan.mix])
-    start = parent
+    start = layers.grown(parent.weights, parent.size, size, rng)
     if plan.scout_steps:
         scout = folder / f"{plan.mix}-scout-seed-{seed}-steps-{plan.scout_steps}.pickle"
         if not scout.exists():
             keep(fit.fit_scout(source, size, seed, plan.scout_steps), scout)
-        start = layers.grown(parent, SIZES["foreground"] if "scout" in parent else ANCESTOR_SIZE, size, rng)
         start |= pickle.loads(scout.read_bytes())
+    else:
+        start |= {name: values for name, values in parent.weights.items() if name.startswith("scout")}
     checkpoint = folder / f"{plan.mix}-seed-{seed}-steps-{plan.steps}.pickle"
-    weights = fit.fit(source, size, start, seed=seed, steps=plan.steps, rate=plan.rate, checkpoint=checkpoint)
-    return {name: values.astype(np.float16) for name, values in weights.items()}
+    return Model(size, fit.fit(source, size, start, seed=seed, steps=plan.steps, rate=plan.rate, checkpoint=checkpoint))

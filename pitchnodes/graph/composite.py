@@ -98,18 +98,16 @@ class _Plan:
             raise ParameterError("wire must return its chains, as in return audio >> pn.PitchTracker()")
         routes = [as_route(chain) for chain in (made if isinstance(made, (tuple, list)) else [made])]
         last = routes[-1].ports[-1]
-        whole = Wiring(routes)
+        self.wiring = whole = Wiring([*(Route((Port(node),)) for node in self.inputs.values()), *routes])
         whole.check_inputs()
         self._refuse_strangers(whole, last.node)
         self.outputs: dict[str, tuple[Processor, str]]
         if isinstance(last.node, Terminal):
             self.outputs = {each.input: (each.sender, each.output) for each in whole.feeding(last.node)}
             self.usual = tuple(self.outputs)
-            routes = [Route(route.ports[:-1]) if route.nodes[-1] is last.node else route for route in routes]
         else:
             self.outputs = whole.end_of(last, last.picked_outputs() or output_ports(last.node))
             self.usual = tuple(whole.end_of(last, last.sent()))
-        self._routes = [*(Route((Port(node),)) for node in self.inputs.values()), *routes]
 
     def _refuse_strangers(self, wiring: Wiring, last: Processor) -> None:
         for node in wiring.nodes:
@@ -123,20 +121,18 @@ class _Plan:
 
     def idle_nodes(self) -> list[Processor]:
         """Those that serve no output."""
-        used = self.wiring_for(list(self.outputs)).nodes
-        return [node for route in self._routes for node in route.nodes if node not in used]
+        used = self.needed_for(list(self.outputs))
+        return [node for node in self.wiring.nodes if node not in used and not isinstance(node, Terminal)]
 
-    def wiring_for(self, wanted: Sequence[str]) -> Wiring:
-        """Without the branches that lead only to outputs which nobody reads."""
+    def needed_for(self, wanted: Sequence[str]) -> set[Processor]:
+        """The inputs, and the nodes that lead to these outputs."""
         if missing := set(wanted) - set(self.outputs):
             raise ParameterError(f"with the inputs {list(self.inputs)} it has no output {missing.pop()!r}")
-        wiring = Wiring(self._routes)
         needed = {self.outputs[port][0] for port in wanted} | set(self.inputs.values())
-        for node in reversed(wiring.nodes):
+        for node in reversed(self.wiring.nodes):
             if node in needed:
-                needed.update(connection.sender for connection in wiring.feeding(node))
-        wiring.keep_only(needed)
-        return wiring
+                needed.update(connection.sender for connection in self.wiring.feeding(node))
+        return needed
 
 
 def _input_for(port: str, spec: StreamSpec | None) -> Input:
@@ -155,12 +151,14 @@ class _CompositeInstance(Instance):
         self._composite, self._wanted = composite, wanted
         given = {port: spec for port, spec in zip(input_ports(composite), specs, strict=True) if spec}
         plan = _Plan(working_copy(composite, values, wanted), given)
-        self.wiring = plan.wiring_for(wanted)
+        self.wiring = plan.wiring
+        self.wiring.keep_only(plan.needed_for(wanted))
         self.tail = {port: plan.outputs[port] for port in wanted}
         self.run = Run(self.wiring, {plan.inputs[port]: spec for port, spec in given.items()}, self.tail)
         assert self.run.tail is not None
         self._collector = self.run.tail
-        self._entries = [self.run.entries.get(plan.inputs.get(port)) for port in input_ports(composite)]  # type: ignore[arg-type]
+        ports = input_ports(composite)
+        self._entries = [(ports.index(port), self.run.entries[plan.inputs[port]]) for port in given]
         self.specs = self._collector.specs
 
     @property
@@ -195,17 +193,16 @@ class _CompositeInstance(Instance):
         )
 
     def process(self, arrays: list[Any]) -> Arrays:
-        for entry, array in zip(self._entries, arrays, strict=True):
-            if entry is not None:
-                entry.output = {}
-                entry.put(array)
+        for index, entry in self._entries:
+            entry.output = {}
+            entry.put(arrays[index])
         self.run.advance()
         if len(arrays) > 1:
             self.finished = self._collector.ended
         return self._collector.collect_arrays()
 
     def flush(self) -> Arrays:
-        return self.process([None] * len(self._entries))
+        return self.process([None] * len(self.input_specs))
 
 
 def _same_attributes(old: Processor, new: Processor) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..dsp.tracker.combiner import shipped
+from ..dsp.tracker.combiner import models_for
 from ..dsp.tracker.core import Method
 from ..dsp.tracker.grid import HIGHEST, LOWEST
 from ..dsp.tracker.scale import CONFIDENCE, HNR, PITCH, PROBABILITY, SALIENCE
@@ -48,7 +48,7 @@ class _Listener(Node):
             raise ParameterError(f"sr={float(audio.rate):g} is above {HIGHEST_RATE}; resample to 48000 first")
         hop, voice = self.hop_length or max(1, round(audio.rate / 100)), self.follow == "voice"
         method = Method(
-            shipped(self.follow), any_source=not voice, hnr="hnr" in self.wanted, salience="salience" in self.wanted
+            models_for(self.follow), any_source=not voice, hnr="hnr" in self.wanted, salience="salience" in self.wanted
         )
         self._tracker = Tracker(
             method, sr=audio.rate, hop=hop, fmin=self.fmin, fmax=self.fmax, lookahead=self.lookahead

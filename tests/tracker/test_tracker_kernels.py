@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, scout, spectra
-from pitchnodes.dsp.tracker.combiner import Combiner, shipped
+from pitchnodes.dsp.tracker.combiner import Combiner, models_for, shipped
 from pitchnodes.dsp.tracker.network import Kind
 from pitchnodes.dsp.tracker.refine import Refiner
 
@@ -57,15 +57,16 @@ def plain_layers(table, weights, given, sites):
     return values
 
 
-@pytest.mark.parametrize("follow", network.SIZES)
-def test_the_streamed_network_equals_its_plain_form(follow):
-    model, y, bins = shipped(follow), noisy_tone(200, 75, noise=1), range(32, 112)
+@pytest.mark.parametrize("name", network.SIZES)
+def test_the_streamed_network_equals_its_plain_form(name):
+    model, y, bins = shipped(name), noisy_tone(200, 75, noise=1), range(32, 112)
     whole = evidence.EvidenceBank(bins).process(y)
     sites = scout.Scout(model.weights, len(bins), model.size.sites).process(whole)
     rows = [dict(enumerate(frame.T.astype(float))) for frame in readings(whole, model.size.readings)]
     plain = plain_layers(network.layers(model.size), model.weights, {"summary": whole.summary, "readings": rows}, sites)
-    for delay, (stage, head) in zip(network.DELAYS, network.HEADS, strict=True):
-        bank, combiner = evidence.EvidenceBank(bins), Combiner(model, len(bins), delay)
+    for delay in model.size.delays:
+        stage, head = network.HEADS[delay]
+        bank, combiner = evidence.EvidenceBank(bins), Combiner((model,), len(bins), delay)
         for part in np.split(y, grid.STEP * np.array([1, 2, 19, 60, 63])):
             combiner.listen(bank.process(part))
         got = combiner.verdicts()
@@ -77,7 +78,7 @@ def test_the_streamed_network_equals_its_plain_form(follow):
 
 
 def test_the_scout_picks_the_highest_scores():
-    weights, heard = shipped("foreground").weights, evidence.EvidenceBank(range(32, 112)).process(noisy_tone(200, 21))
+    weights, heard = shipped("patient").weights, evidence.EvidenceBank(range(32, 112)).process(noisy_tone(200, 21))
     hidden = weights["scout"] @ readings(heard, weights["scout"].shape[1]) + weights["scout.bias"][:, None]
     scores = (weights["scout_vote"] @ np.maximum(hidden, 0))[:, 0] + weights["scout_vote.bias"]
     carried = np.zeros(82)
@@ -178,7 +179,12 @@ def test_the_refiners_hnr_is_the_comb_pairs():
     assert got[0] == pytest.approx(10 * np.log10((plus / minus - 1) / 2), abs=0.01)
 
 
+@pytest.mark.parametrize("follow", network.NETWORKS)
+def test_whatever_is_followed_has_one_network_for_each_head(follow):
+    assert [delay for model in models_for(follow) for delay in model.size.delays] == list(network.HEADS)
+
+
 def test_the_weights_are_small_and_need_no_pickle():
-    paths = [network.weights_file(follow) for follow in network.SIZES]
-    assert sum(path.stat().st_size for path in paths) < 650_000
+    paths = [network.weights_file(name) for name in network.SIZES]
+    assert sum(path.stat().st_size for path in paths[0].parents[2].rglob("*.npz")) < 1_000_000
     assert all(np.isfinite(values).all() for path in paths for values in network.load_weights(path).values())

@@ -39,30 +39,33 @@ def stock(training):
     return training.sounds.Sounds(instruments=[clips], backings=backings, solos=backings, **parts)
 
 
-@pytest.mark.parametrize("follow", SIZES)
-def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, follow, tmp_path, monkeypatch):
-    plan, parent = training.recipe.Round(follow, follow, 2, 0.01, scout_steps=4), shipped("foreground").weights
-    weights = training.recipe.train(plan, stock, parent, 0, tmp_path)
+@pytest.mark.parametrize("network", SIZES)
+def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, network, tmp_path, monkeypatch):
+    plan, parent = training.recipe.ROUNDS[network][-1]._replace(steps=2, rate=0.01), shipped("patient")
+    plan = plan._replace(scout_steps=min(plan.scout_steps, 4))
+    weights = training.recipe.train(plan, stock, parent, 0, tmp_path).weights
     assert {name: w.shape for name, w in weights.items()} == {
-        name: w.shape for name, w in shipped(follow).weights.items()
+        name: w.shape for name, w in shipped(network).weights.items()
     }
     assert all(np.isfinite(values).all() for values in weights.values())
-    assert not any(np.array_equal(weights[name], values) for name, values in parent.items() if values.ndim == 2)
+    shared = [name for name in weights if name in parent.weights and weights[name].ndim == 2]
+    unchanged = {name for name in shared if np.array_equal(weights[name], parent.weights[name])}
+    assert unchanged == (set() if plan.scout_steps else {"scout", "scout_vote"})
     monkeypatch.setattr(training.fit, "loss_of", None)
-    resumed = training.recipe.train(plan, stock, parent, 0, tmp_path)
+    resumed = training.recipe.train(plan, stock, parent, 0, tmp_path).weights
     assert all(np.array_equal(resumed[name], weights[name]) for name in weights)
 
 
 def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(training):
     import torch
 
-    examples, size, shipped_weights = training.examples, SIZES["foreground"], shipped("foreground").weights
+    examples, size, shipped_weights = training.examples, SIZES["patient"], shipped("patient").weights
     y = np.sin(np.arange(160 * 330, dtype=np.float32) / 12) + np.random.default_rng(0).standard_normal(160 * 330, "f4")
     heard = EvidenceBank(range(32, 112)).process(y)
     example = examples.example(examples.Heard(iter([heard]), 80, np.full(330, 40.3, "f4")), shipped_weights, size)
     batch, weights = examples.Example(*(part[None] for part in example)), training.fit.trainable(shipped_weights)
     values = training.fit.outputs(weights, size, batch)
-    combiner = Combiner(Model(size, shipped_weights), 80, 200)
+    combiner = Combiner((Model(size, shipped_weights),), 80, 200)
     combiner.listen(heard)
     verdicts = combiner.verdicts()
     np.testing.assert_allclose(verdicts.pitch, values["far_pitch"].detach()[0, 12:330, :, 0], atol=1e-3)

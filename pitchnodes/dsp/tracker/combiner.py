@@ -8,11 +8,11 @@ import numpy as np
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker import network
 from pitchnodes.dsp.tracker.evidence import SILENCE, Evidence, reading_starts
-from pitchnodes.dsp.tracker.network import DELAYS, HINDSIGHT, HORIZON, Size, Weights
+from pitchnodes.dsp.tracker.network import FAR, HINDSIGHT, HORIZON, Size, Weights
 from pitchnodes.dsp.tracker.runner import Feed, Program, Runner, compose
 from pitchnodes.dsp.tracker.scout import Scout
 
-FULL_DELAY = DELAYS[-1] + HORIZON + HINDSIGHT
+FULL_DELAY = FAR + HORIZON + HINDSIGHT
 
 
 class Model:
@@ -30,8 +30,12 @@ class Model:
 
 
 @cache
-def shipped(follow: str) -> Model:
-    return Model(network.SIZES[follow], network.load_weights(network.weights_file(follow)))
+def shipped(name: str) -> Model:
+    return Model(network.SIZES[name], network.load_weights(network.weights_file(name)))
+
+
+def models_for(follow: str) -> tuple[Model, ...]:
+    return tuple(map(shipped, network.NETWORKS[follow]))
 
 
 class Verdicts(NamedTuple):
@@ -51,10 +55,12 @@ class _Heard(NamedTuple):
 class Combiner:
     """Runs the best head within a delay. Pitch comes ``pitch_delay`` frames after its evidence, voicing ``delay``."""
 
-    def __init__(self, model: Model, n_bins: int, most_delay: int) -> None:
-        self.pitch_delay = max(delay for delay in DELAYS if delay <= most_delay)
+    def __init__(self, models: tuple[Model, ...], n_bins: int, most_delay: int) -> None:
+        heads = {delay: model for model in models for delay in model.size.delays if delay <= most_delay}
+        self.pitch_delay = max(heads)
+        model = heads[self.pitch_delay]
         self.delay = FULL_DELAY if most_delay >= FULL_DELAY else self.pitch_delay
-        stage, self._head = network.HEADS[DELAYS.index(self.pitch_delay)]
+        stage, self._head = network.HEADS[self.pitch_delay]
         size, table = model.size, network.layers(model.size)
         self._hindsight = _Hindsight(model) if self.delay == FULL_DELAY else None
         self._scout = Scout(model.weights, n_bins, size.sites)
@@ -101,7 +107,7 @@ class _Hindsight:
         self._runner = model.runner("hindsight_voicing")
         self._states = Tape(0, 0, (model.size.frame,), np.float32)
         self._levels = Tape(0, 0, (2,), np.float32)  # of the frames that the states describe
-        self._levels.append(np.full((2, DELAYS[-1]), SILENCE))
+        self._levels.append(np.full((2, FAR), SILENCE))
         self._done = 0
 
     def process(self, states: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -115,4 +121,4 @@ class _Hindsight:
         self._done = stop
         self._states.forget(stop)
         self._levels.forget(stop)
-        return self._runner.process(Feed(outlook))[max(0, DELAYS[-1] + HINDSIGHT - start) :, 0]
+        return self._runner.process(Feed(outlook))[max(0, FAR + HINDSIGHT - start) :, 0]

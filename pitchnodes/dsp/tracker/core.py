@@ -27,7 +27,7 @@ _OCTAVES = np.log2(grid.to_hz(range(grid.N_BINS)))
 class Method(NamedTuple):
     """How to track, and what to work out besides the pitch."""
 
-    model: Model
+    models: tuple[Model, ...]
     decisions: Decisions = Decisions()
     any_source: bool = True  # whether whatever has a period counts, or only what the network knows
     hnr: bool = False
@@ -46,7 +46,7 @@ class Core:
         self._inside = slice(inside.start, inside.stop)
         self._shown = slice(own.start, own.stop if method.salience else own.start)
         self.n_rows = SHARES + self._shown.stop - self._shown.start
-        self._bank, self._combiner = EvidenceBank(bins), Combiner(method.model, len(bins), delay)
+        self._bank, self._combiner = EvidenceBank(bins), Combiner(method.models, len(bins), delay)
         path_delay = min(PATH_DELAY, delay - self._combiner.pitch_delay)
         decisions = method.decisions
         if not path_delay:

@@ -6,6 +6,7 @@ does not grow with the range. Smaller layers without a pitch axis judge level an
 Every layer is causal. One that looks ahead is one whose output describes an earlier frame.
 """
 
+from collections.abc import Iterable
 from enum import IntEnum
 from functools import cache
 from pathlib import Path
@@ -19,8 +20,9 @@ from pitchnodes.dsp.tracker.evidence import N_SUMMARY
 
 Weights = dict[str, np.ndarray]
 
-DELAYS = (0, 1, 2, 4, 12)  # how many frames back each head describes
-HEADS = (("past", 0), ("past", 1), ("past", 2), ("near", 0), ("far", 0))  # the stage and the channel of each
+# For each head: how many frames back it describes, and its stage and channel
+HEADS = {0: ("past", 0), 1: ("past", 1), 2: ("past", 2), 4: ("near", 0), 12: ("far", 0)}
+FAR = 12
 DILATIONS = (1, 3, 9, 27)
 HINDSIGHT = sum(DILATIONS)  # further frames of delay in the last judgement of voicing
 HORIZON = 100  # frames of the future against whose level that judgement compares a frame
@@ -34,9 +36,16 @@ class Size(NamedTuple):
     wide: int  # of the first layer at the sites,
     narrow: int  # of the others,
     frame: int  # and of the layers without a pitch axis
+    delays: tuple[int, ...] = tuple(HEADS)  # of the heads that it has
 
 
-SIZES = {"foreground": Size(48, 16, 16, 32, 16, 32), "voice": Size(88, 16, 32, 48, 32, 48)}
+# With a short look-ahead there is less to judge from, and a larger network makes up for some of that.
+SIZES = {
+    "live": Size(88, 16, 16, 48, 32, 48, delays=(0, 1, 2, 4)),
+    "patient": Size(48, 16, 16, 32, 16, 32, delays=(FAR,)),
+    "voice": Size(88, 16, 32, 48, 32, 48),
+}
+NETWORKS = {"foreground": ("live", "patient"), "voice": ("voice",)}  # for each thing to follow
 
 
 class Kind(IntEnum):
@@ -121,12 +130,23 @@ def layers(size: Size) -> dict[str, Layer]:
             f"{stage}_state": Layer(Kind.FRAME, size.frame, _over_time((heard, f"{stage}_pool"), (0, 1, 2))),
             f"{stage}_voicing": linear(f"{stage}_state", heads),
         }
-    return table
+    return needed(table, [f"{HEADS[delay][0]}_{end}" for delay in size.delays for end in ("pitch", "voicing")])
+
+
+def needed(table: dict[str, Layer], outputs: Iterable[str]) -> dict[str, Layer]:
+    """The layers that lead to ``outputs``."""
+    names = set(outputs)
+    for name, layer in reversed(table.items()):
+        if name in names:
+            names |= {tap.source for tap in layer.taps} | {layer.context or name}
+    return {name: layer for name, layer in table.items() if name in names}
 
 
 @cache
 def hindsight_layers(size: Size) -> dict[str, Layer]:
     """From the far stage's state and `foresight` to ``hindsight_voicing``, which comes HINDSIGHT frames later."""
+    if FAR not in size.delays:
+        return {}
     table = {
         "outlook": Layer(Kind.GIVEN, size.frame + N_FORESIGHT),
         "hindsight": Layer(Kind.FRAME, size.frame, (Tap("outlook"),)),
@@ -145,8 +165,8 @@ def lag(table: dict[str, Layer], name: str) -> int:
     return layer.taps[0].back + lag(table, layer.taps[0].source) if layer.kind == Kind.SITE else 0
 
 
-def weights_file(follow: str) -> Path:
-    return Path(__file__).with_name(f"{follow}.npz")
+def weights_file(name: str) -> Path:
+    return Path(__file__).with_name(f"{name}.npz")
 
 
 def load_weights(path: Path) -> Weights:

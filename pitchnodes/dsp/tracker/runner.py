@@ -81,17 +81,9 @@ class _Ending(NamedTuple):
     skip: np.uint64
 
 
-def _needed(table: dict[str, Layer], outputs: tuple[str, ...]) -> list[str]:
-    needed = set(outputs)
-    for name, layer in reversed(table.items()):
-        if name in needed:
-            needed |= {tap.source for tap in layer.taps} | {layer.context or name}
-    return [name for name in table if name in needed]
-
-
 def compose(table: dict[str, Layer], weights: Weights, outputs: tuple[str, ...], n_sites: int) -> Program:
     """The layers that lead to ``outputs``. A row of results holds those side by side, site after site."""
-    names = _needed(table, outputs)
+    names = list(network.needed(table, outputs))
     layers = np.zeros(len(names), _LAYER)
     taps: list[tuple[int, int, int, int]] = []
     stored: list[np.ndarray] = []

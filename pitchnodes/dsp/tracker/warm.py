@@ -23,7 +23,7 @@ from pitchnodes.dsp.tracker.refine import Refiner
 
 
 def _network() -> None:
-    shipped("foreground").runner("hindsight_voicing").process(runner.Feed(np.zeros((0, 0), np.float32)))
+    shipped("patient").runner("hindsight_voicing").process(runner.Feed(np.zeros((0, 0), np.float32)))
 
 
 def _refinement() -> None:
