@@ -25,6 +25,20 @@ def best_times(jobs: dict[str, Callable[[], object]], repeats: int = 5) -> dict[
     return times
 
 
+def time_ratio(job: Callable[[], object], other: Callable[[], object], repeats: int) -> float:
+    """The time of ``job`` over that of ``other``: the median of back-to-back pairs, after one warm-up.
+
+    For ratios near 1 on a machine whose speed drifts, where two best times may come from different moments.
+    """
+    times = np.empty((repeats + 1, 2))
+    for pair in times:
+        for index, each in enumerate((job, other)):
+            began = time.perf_counter()
+            each()
+            pair[index] = time.perf_counter() - began
+    return float(np.median(times[1:, 0] / times[1:, 1]))
+
+
 def speech(corpus: Path | None, seconds: float = 30, sr: int = 16000) -> np.ndarray:
     """The first recordings of ``corpus/speech`` joined; without a corpus, the built-in example repeated."""
     import soundfile

@@ -5,7 +5,7 @@ python benchmarks/everyday.py
 
 import functools
 
-from common import best_times  # isort: skip
+from common import best_times, time_ratio  # isort: skip
 
 import librosa
 import numpy as np
@@ -35,9 +35,8 @@ def compare_composite(composite: CleanPitch | Telephone, y: np.ndarray, block_si
         "composite": pn.Graph(pn.Source(y, SR) >> composite >> pn.Sink()),
     }
     runs = {name: functools.partial(graph.run, block_size=block_size, progress=False) for name, graph in graphs.items()}
-    times = best_times(dict(runs), repeats=15 if block_size < 1000 else 100)  # a short run is easily disturbed
+    ratio = time_ratio(runs["composite"], runs["by hand"], repeats=15 if block_size < 1000 else 100)
     same = graphs["by hand"].sinks[0].result == graphs["composite"].sinks[0].result
-    ratio = times["composite"] / times["by hand"]
     print(f"{composite.name}, blocks of {block_size}: {ratio:.2f} times the cost of its parts; the same bits: {same}")
 
 

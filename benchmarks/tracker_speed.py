@@ -9,7 +9,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from common import best_times, speech
+from common import speech, time_ratio
 
 # isort: split
 import numpy as np
@@ -26,12 +26,11 @@ CALLS = {
 
 
 def against_praat(y: np.ndarray, sr: int, hop: int, fmin: float, fmax: float) -> float:
-    jobs = {
-        "ours": lambda: pn.track(y, fmin=fmin, fmax=fmax, sr=sr, hop_length=hop),
-        "Praat": lambda: parselmouth.Sound(y.astype(float), sr).to_pitch_ac(hop / sr, fmin, pitch_ceiling=fmax),
-    }
-    times = best_times(dict(jobs), repeats=5 if len(y) > sr else 40)
-    return times["Praat"] / times["ours"]
+    return time_ratio(
+        lambda: parselmouth.Sound(y.astype(float), sr).to_pitch_ac(hop / sr, fmin, pitch_ceiling=fmax),
+        lambda: pn.track(y, fmin=fmin, fmax=fmax, sr=sr, hop_length=hop),
+        repeats=15 if len(y) > sr else 100,
+    )
 
 
 def push_times(y: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
@@ -48,8 +47,8 @@ def main() -> None:
     parser.add_argument("corpus", nargs="?", type=Path, help="a folder with speech/*.flac")
     corpus = parser.parse_args().corpus
     track = partial(pn.track, speech(corpus, 120).reshape(4, -1), fmin=55, fmax=500, sr=16000, hop_length=160)
-    times = best_times({"one": partial(track, workers=1), "two": partial(track, workers=2)})
-    print(f"two workers: {times['one'] / times['two']:.2f} times as fast as one")
+    ratio = time_ratio(partial(track, workers=1), partial(track, workers=2), repeats=9)
+    print(f"two workers: {ratio:.2f} times as fast as one")
     if hasattr(os, "sched_setaffinity"):  # Praat starts threads whatever it is told
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     for name, (seconds, sr, *search) in CALLS.items():
