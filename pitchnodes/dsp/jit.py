@@ -8,21 +8,28 @@ import numba
 from numba.extending import register_jitable
 
 from .cache import KernelCache
+from .pipeline import KernelCompiler
 
 _CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
-_DEFAULTS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_DEFAULTS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(**options: Any) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, **options: Any) -> Any:
-    """``numba.njit`` without the GIL or checks for division by zero, cached wherever a cache can be written."""
+def kernel(*, allocates: bool = True, **options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, *, allocates: bool = True, **options: Any) -> Any:
+    """``numba.njit`` without the GIL or checks for division by zero, cached wherever a cache can be written.
+
+    A kernel that only works in the arrays it is given says ``allocates=False``. It then counts no references to them,
+    and so compiles and runs faster.
+    """
+    if not allocates:
+        options |= {"_nrt": False, "no_rewrites": True}
 
     def compile_lazily(function: Any) -> Any:
-        dispatcher = numba.njit(**(_DEFAULTS | options))(function)
+        dispatcher = numba.njit(nogil=True, **(_DEFAULTS | options))(function)
         # A closure's variants share one name, under which numba would link the wrong one.
         if not _CONFIG.DISABLE_JIT and not function.__closure__:
             dispatcher._cache = KernelCache(function)
@@ -49,4 +56,4 @@ def _without_collection(compile_one: Callable[..., Any]) -> Callable[..., Any]:
 
 def inlined(function: F) -> F:
     """A part of a kernel. It is compiled into its callers, with their ``fastmath``, so a call costs nothing."""
-    return register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return register_jitable(forceinline=True, **_DEFAULTS)(function)

@@ -3,6 +3,7 @@
 BLAS does not promise that, starts threads, and cannot read rows that lie scattered in a larger array.
 """
 
+import ctypes
 import math
 from typing import Any
 
@@ -24,7 +25,7 @@ def aligned_empty(*shape: int) -> np.ndarray:
     """Room for float32 values that begins on a cache line, so that no vector straddles two."""
     count = math.prod(shape)
     memory = np.empty(count + _CACHE_LINE, np.float32)
-    first = -memory.__array_interface__["data"][0] // 4 % _CACHE_LINE
+    first = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 4 % _CACHE_LINE
     return memory[first : first + count].reshape(shape)
 
 

@@ -91,15 +91,15 @@ class PathDecoder:
 
     def flush(self) -> np.ndarray:
         """Return the choices for the frames still undecided when the stream ends."""
-        choices = np.empty(min(self.delay, self._count), np.int64)
-        state = int(self._paths.totals.argmax())
-        for age in range(len(choices)):
-            choices[-1 - age] = UNVOICED if state == len(self._paths.octaves) else state
-            state = self._paths.origins[(self._count - 1 - age) % len(self._paths.origins), state]
-        return choices
+        origins, unvoiced = self._paths.origins.tolist(), len(self._paths.octaves)
+        state, choices = int(self._paths.totals.argmax()), []
+        for age in range(min(self.delay, self._count)):
+            choices.append(UNVOICED if state == unvoiced else state)
+            state = origins[(self._count - 1 - age) % len(origins)][state]
+        return np.array(choices[::-1], np.int64)
 
 
-@kernel
+@kernel(allocates=False)
 def _advance(
     paths: _Paths, costs: _Costs, count: int, scores: np.ndarray, octaves: np.ndarray, choices: np.ndarray
 ) -> None:

@@ -1,7 +1,8 @@
 """What all functions share: checks of the input, and the frames and results of ``librosa.pyin``."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ..dsp.processors import count_processors
 from ..errors import ParameterError
-from ..graph import Block, Chain, Node, Parameter
+from ..graph import Block, Chain, Node, Parameter, StreamSpec
+from ..graph.instance import run_alone
 from ..graph.samples import as_array, find_damage, to_float32
 from ..graph.spec import exact_rate
 
@@ -23,9 +25,14 @@ BLOCK_SIZE = 1 << 16
 
 def checked(name: str, value: Any, **declaration: Any) -> Any:
     """Check a function's argument as a node's parameter is checked."""
+    return _declared(name, **declaration).check(value)
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _declared(name: str, **declaration: Any) -> Parameter[Any]:
     parameter: Parameter[Any] = Parameter(**declaration)
     parameter.name = name
-    return parameter.check(value)
+    return parameter
 
 
 def as_audio(y: ArrayLike, sr: float) -> np.ndarray:
@@ -111,14 +118,19 @@ def run_pitch(
         middle, count = int(frame_length) // 2, 1 + (length - int(frame_length)) // hop_length
         first = -(-middle // hop_length)
         audio = np.pad(audio, [(0, 0)] * (audio.ndim - 1) + [(first * hop_length - middle, 0)])
-    ports = chain["f0_guess", "voiced", "voiced_prob"]
+    ports = "f0_guess", "voiced", "voiced_prob"
     f0, probability = np.empty((2, *audio.shape[:-1], count))
     voiced = np.empty(f0.shape, bool)
 
     def track_channel(channel: tuple[int, ...]) -> None:
-        frames = Block.concatenate(stream_frames(ports, blocks_of(audio[channel], block_size), sr, hop_length))
-        for result, values in zip((f0, voiced, probability), frames.values(), strict=True):
-            result[channel] = values[first : first + count]
+        blocks = blocks_of(audio[channel], block_size)
+        frames: Mapping[str, np.ndarray]
+        if isinstance(chain, Node):
+            frames = run_alone(chain, StreamSpec.audio(sr), blocks, ports)
+        else:
+            frames = Block.concatenate(stream_frames(chain[ports], blocks, sr, hop_length))
+        for result, port in zip((f0, voiced, probability), ports, strict=True):
+            result[channel] = frames[port][first : first + count]
 
     channels = list(np.ndindex(audio.shape[:-1]))
     if min(threads, len(channels)) > 1:

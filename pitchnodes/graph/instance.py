@@ -13,12 +13,14 @@ from .links import Arrays
 from .parameters import Values, named, same_value
 from .processor import (
     Processor,
+    input_ports,
     is_built_in,
     is_framed,
     output_ports,
     record_reads,
     replay_seconds,
     set_values,
+    values_of,
     working_copy,
 )
 from .spec import StreamSpec
@@ -80,6 +82,13 @@ def instantiate(node: Processor, values: Values, specs: InputSpecs, wanted: Sequ
     except Exception as error:
         error.add_note(f"in node {node.name}, while it was being prepared")
         raise
+
+
+def run_alone(node: Processor, spec: StreamSpec, blocks: Iterable[np.ndarray], wanted: Sequence[str]) -> Arrays:
+    """All that one node gives for checked sound on its first input. A short clip is spared the cost of a `Stream`."""
+    unfed: list[Any] = [None] * (len(input_ports(node)) - 1)
+    instance = instantiate(node, values_of(node), [spec, *unfed], wanted)
+    return joined([*(instance.process([block, *unfed]) for block in blocks), instance.flush()], instance.specs)
 
 
 def joined(pieces: Sequence[Arrays], specs: Mapping[str, StreamSpec]) -> Arrays:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 from scipy.signal import lfilter
 
 from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, scout, spectra
@@ -89,6 +90,26 @@ def test_the_scout_picks_the_highest_scores():
         np.testing.assert_allclose(total[sites], np.sort(total)[::-1][:16], atol=0.07)
 
 
+@pytest.mark.parametrize("frames", [1, 2, 3, 4, 11])
+def test_the_scout_picks_the_same_however_few_frames_it_is_given(frames):
+    weights, y = shipped("live").weights, noisy_tone(200, 33, noise=1)
+    whole = scout.Scout(weights, 80, 16).process(evidence.EvidenceBank(range(32, 112)).process(y))
+    bank, picker = evidence.EvidenceBank(range(32, 112)), scout.Scout(weights, 80, 16)
+    parts = [picker.process(bank.process(y[at:][: frames * grid.STEP])) for at in range(0, len(y), frames * grid.STEP)]
+    np.testing.assert_array_equal(np.concatenate(parts), whole)
+
+
+def test_softmax_and_sigmoid_equal_scipys():
+    rng = np.random.default_rng(0)
+    sites, logits = rng.random((5, 32)).argsort()[:, :8].astype(np.int32), 3 * rng.standard_normal((5, 8), np.float32)
+    shares, inside, voicing = np.zeros((5, 32), np.float32), np.empty(5), np.empty(3)
+    decide.softmax(sites, logits, 4, 20, shares, inside)
+    np.testing.assert_allclose(np.take_along_axis(shares, sites, 1), special.softmax(logits, axis=1), atol=1e-6)
+    np.testing.assert_allclose(inside, shares[:, 4:21].sum(axis=1), atol=1e-6)
+    decide.sigmoid(np.float32([-1000, 0.5, 1000]), voicing)
+    np.testing.assert_allclose(voicing, [0, special.expit(0.5), 1])
+
+
 def test_foresight_compares_a_frame_with_the_loudest_after_it():
     levels = np.random.default_rng(0).standard_normal((140, 2), np.float32) / 3
     for frame, got in enumerate(network.foresight(levels)):
@@ -165,7 +186,7 @@ def test_candidates_are_the_strongest_peaks_in_range():
     shares = np.zeros((1, 32), np.float32)
     shares[0, [2, 9, 10, 15, 20, 25]] = 0.3, 0.1, 0.3, 0.05, 0.15, 0.1
     out = np.empty((2, 1, decide.N_CANDIDATES))
-    decide.candidates(shares, 5, 30, *out)
+    decide.candidates(shares, np.arange(32.0), 5, 30, out)
     np.testing.assert_allclose(out[:, 0], [[9.75, 20, 25], [0.4, 0.15, 0.1]], rtol=1e-6)
 
 

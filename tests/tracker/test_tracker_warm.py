@@ -11,14 +11,15 @@ import pitchnodes as pn
 from pitchnodes.dsp import cache, jit
 from pitchnodes.dsp.tracker import warm
 
-KERNELS = "runner._run, refine._refine, refine._harmonicity, decide.candidates, decide.softmax, combs._correlate"
+KERNELS = """runner._run, refine._refine, refine._harmonicity, scale.conclude, decide.candidates, decide.softmax,
+    decide.sigmoid, network._foresee, combs._correlate"""
 
 
 def test_the_stages_compile_the_very_variants_that_a_call_needs():
     pn.track(pn.signals.example()[0], fmin=65, fmax=1000)  # fills the cache, so that the program is quick
     program = f"""
 import pitchnodes as pn
-from pitchnodes.dsp.tracker import combs, decide, refine, runner, warm
+from pitchnodes.dsp.tracker import combs, decide, network, refine, runner, scale, warm
 for stage in warm.STAGES:
     stage()
 before = [kernel.signatures for kernel in ({KERNELS})]

@@ -62,7 +62,7 @@ def _filter(sections: tuple[Section, Section], x: float, held: tuple[float, ...]
     )
 
 
-@kernel(fastmath={"contract"})
+@kernel(allocates=False, fastmath={"contract"})
 def _split(x: np.ndarray, held: tuple[tuple[float, ...], ...], out: np.ndarray, column: int) -> tuple:
     """Write every second sample of each band from ``column`` on, and return what the filters hold."""
     low_held, high_held, envelope_held = held
@@ -79,7 +79,7 @@ def _split(x: np.ndarray, held: tuple[tuple[float, ...], ...], out: np.ndarray, 
     return low_held, high_held, envelope_held
 
 
-@kernel
+@kernel(allocates=False)
 def _correlate(bands: np.ndarray, column: int, count: int, sums: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` (groups, N_ROWS, lags, LANES). Lags run downward, so that the delayed signal is read forward."""
     n_lags, span = out.shape[2], work.shape[1]
@@ -131,7 +131,7 @@ def _correlate(bands: np.ndarray, column: int, count: int, sums: np.ndarray, wor
                     out[group, np.uint64(row), j, lane] = load_one(work, ratios + j)
 
 
-@kernel
+@kernel(allocates=False)
 def _sample(ratios: np.ndarray, cells: np.ndarray, picture: np.ndarray, first_row: int) -> None:
     """From lags to bins."""
     n_lags, (n_groups, n_rows, width, _) = ratios.shape[2], picture.shape

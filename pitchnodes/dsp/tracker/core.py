@@ -1,6 +1,5 @@
 """Evidence, network and path on their own grid: 16 kHz in, a frame every 10 ms out."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +38,10 @@ class Core:
 
     def __init__(self, fmin: float, fmax: float, delay: int, early: int, method: Method) -> None:
         self._bins = bins = grid.cover(fmin, fmax)
-        low = min(max(math.floor(grid.to_bins(fmin) + 0.25), bins.start), bins.stop - 1)
-        self.searched = range(low, max(low + 1, min(math.ceil(grid.to_bins(fmax) - 0.25) + 1, bins.stop)))
+        self.searched = grid.searched(fmin, fmax)
         own = range(self.searched.start - bins.start, self.searched.stop - bins.start)
         inside = range(max(own.start - 1, 0), min(own.stop + 1, len(bins)))  # a peak at the edge spills over
-        self._inside = slice(inside.start, inside.stop)
+        self._inside = inside[0], inside[-1]
         self._shown = slice(own.start, own.stop if method.salience else own.start)
         self.n_rows = SHARES + self._shown.stop - self._shown.start
         self._bank, self._combiner = EvidenceBank(bins), Combiner(method.models, len(bins), delay)
@@ -58,7 +56,7 @@ class Core:
         self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not listened to
         # Path and voicing come later than the other rows, and are written into the frames as they do.
         self._frames = Tape(0, 0, (self.n_rows,))
-        self._chosen = self._judged = 0
+        self._chosen = self._judged = self._unnoted = 0
 
     def process(self, samples: np.ndarray) -> None:
         """Take float32 samples."""
@@ -80,7 +78,9 @@ class Core:
             for first in range(start, stop, size):
                 self._evidence = self._bank.process(steps[first : min(first + size, stop)].ravel())
                 self._combiner.listen(self._evidence)
-        self._note(self._combiner.verdicts())
+        self._unnoted += count
+        if self._unnoted > 2 * BATCH:  # fewer wait until they are read, so a short clip is concluded in one go
+            self._note(self._combiner.verdicts())
 
     def flush(self) -> None:
         """Finish the frames up to two past the end. The last evidence is held, as silence would end the pitch early."""
@@ -93,6 +93,8 @@ class Core:
 
     def read(self, start: int, keep_from: int) -> np.ndarray:
         """(rows, frames) from ``start`` to the last that is finished. Those before ``keep_from`` are not read again."""
+        if self._unnoted:
+            self._note(self._combiner.verdicts())
         stop = min(self._chosen, self._judged)
         self._frames.forget(min(keep_from, stop))
         return self._frames.read(start, stop)
@@ -110,18 +112,15 @@ class Core:
         return [(start, stop, bool(resting[start])) for start, stop in zip(edges, edges[1:], strict=False)]
 
     def _note(self, verdicts: Verdicts) -> None:
-        shares = np.zeros((len(verdicts.sites), len(self._bins)), np.float32)
-        decide.softmax(verdicts.sites, np.ascontiguousarray(verdicts.pitch), shares)
-        start = self._frames.stop
-        self._frames.extend(len(shares))
-        frames = self._frames.read(start, self._frames.stop)
-        frames[INSIDE] = np.add.reduce(shares[:, self._inside], axis=1)
+        self._unnoted = 0
+        count, judged = len(verdicts.sites), len(verdicts.voicing)
+        column, frames = self._frames.extend(count), self._frames.data
+        shares, logits = np.zeros((count, len(self._bins)), np.float32), np.ascontiguousarray(verdicts.pitch)
+        decide.softmax(verdicts.sites, logits, *self._inside, shares, frames[INSIDE, column:])
         if self.n_rows > SHARES:
-            frames[SHARES:] = shares[:, self._shown].T
-        self._frames.read(self._judged, self._judged + len(verdicts.voicing))[VOICING] = decide.sigmoid(
-            verdicts.voicing
-        )
-        self._judged += len(verdicts.voicing)
+            frames[SHARES:, column : column + count] = shares[:, self._shown].T
+        decide.sigmoid(np.ascontiguousarray(verdicts.voicing), frames[VOICING, self._judged - self._frames.origin :])
+        self._judged += judged
         self._note_path(self._path.process(shares))
 
     def _note_path(self, chosen: np.ndarray) -> None:

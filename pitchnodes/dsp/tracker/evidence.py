@@ -91,12 +91,18 @@ class Evidence(NamedTuple):
 
     def held(self, count: int) -> "Evidence":
         """The last frame, ``count`` times."""
-        last = self.picture[-1, ..., (len(self.levels) - 1) % LANES, None]
         picture = np.empty((-(-count // LANES), *self.picture.shape[1:]), np.float32)
-        picture[:] = last
+        _spread_lane(self.picture[-1], (len(self.levels) - 1) % LANES, picture)
         summary = self.summary[-1:].repeat(count, axis=0)
         summary[:, RISE:DEPTH] = 0
         return Evidence(picture, summary, self.levels[-1:].repeat(count, axis=0))
+
+
+@kernel(allocates=False)
+def _spread_lane(group: np.ndarray, lane: int, picture: np.ndarray) -> None:
+    for start in range(0, picture.size, group.size):
+        for at in range(0, group.size, LANES):
+            store(picture, start + at, load_one(group, at + lane))
 
 
 @lru_cache(maxsize=64)
@@ -147,7 +153,7 @@ class _Loudness(NamedTuple):
     reference: float
 
 
-@kernel
+@kernel(allocates=False)
 def _weigh(spectra: np.ndarray, last: _Loudness, gains: _Gains, levels: np.ndarray, summary: np.ndarray) -> _Loudness:
     """Fill ``gains``, ``levels``, and what ``summary`` says of them."""
     for group in range(len(spectra)):
@@ -172,7 +178,7 @@ def _weigh(spectra: np.ndarray, last: _Loudness, gains: _Gains, levels: np.ndarr
     return last
 
 
-@kernel
+@kernel(allocates=False)
 def _measure(spectra: np.ndarray, gains: np.ndarray, lines: np.ndarray) -> None:
     """Each line's magnitude against the reference level, and its local mean."""
     tiny = 1e-9  # keeps squares from being denormal
@@ -206,7 +212,7 @@ def _frame_before(now: Any, memory: np.ndarray, slot: int, count: int) -> Any:
     return before
 
 
-@kernel
+@kernel(allocates=False)
 def _phase_advance(spectra: np.ndarray, gains: np.ndarray, frames: int, memory: np.ndarray, lines: np.ndarray) -> None:
     """Each line's instantaneous frequency less its own, and how little that varies.
 
@@ -234,7 +240,7 @@ def _phase_advance(spectra: np.ndarray, gains: np.ndarray, frames: int, memory: 
             here.steadiness = 1 / (1 + across * across + along * along)
 
 
-@kernel
+@kernel(allocates=False)
 def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: np.ndarray) -> None:
     """Fill the bands of ``summary`` and the picture's spectral rows. Those of novelty get plain magnitudes."""
     width = picture.shape[2]
@@ -272,7 +278,7 @@ def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: n
             store(picture, at + STEADINESS * row, 2 * steadiness)
 
 
-@kernel
+@kernel(allocates=False)
 def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray, picture: np.ndarray) -> None:
     """Set the magnitudes in the rows of novelty against their running averages, which follow the reference level."""
     width = picture.shape[2]

@@ -33,3 +33,11 @@ def cover(fmin: float, fmax: float) -> range:
     count = min(N_BINS, max(FEWEST_BINS, -(-(high - low) // BIN_GROUP) * BIN_GROUP))
     first = min(max(0, (low + high - count) // 2), N_BINS - count)
     return range(first, first + count)
+
+
+@lru_cache(maxsize=64)
+def searched(fmin: float, fmax: float) -> range:
+    """Those of the `cover` that stand for the range itself; at least one."""
+    bins = cover(fmin, fmax)
+    low = min(max(math.floor(to_bins(fmin) + 0.25), bins.start), bins.stop - 1)
+    return range(low, max(low + 1, min(math.ceil(to_bins(fmax) - 0.25) + 1, bins.stop)))

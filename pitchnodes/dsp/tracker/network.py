@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import kernel
-from pitchnodes.dsp.simd import load_one
+from pitchnodes.dsp.products import rounded_up
+from pitchnodes.dsp.simd import LANES, load, maximum, store
 from pitchnodes.dsp.tracker.evidence import N_SUMMARY
 
 Weights = dict[str, np.ndarray]
@@ -174,21 +175,28 @@ def load_weights(path: Path) -> Weights:
         return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
-@kernel
+@kernel(allocates=False)
 def _foresee(levels: np.ndarray, references: np.ndarray, out: np.ndarray) -> None:
-    for frame in range(len(out)):
-        now, reference = levels[frame], references[frame]
-        soon = later = now
-        for ahead in range(HORIZON + 1):
-            later = max(later, load_one(levels, frame + ahead))
-            soon = later if ahead < HORIZON // 4 else soon
-        for column, gap in enumerate((now - soon, now - max(later, reference), reference - later)):
-            out[frame, column] = min(max(2 * gap, -4), 4)
+    """Fill ``out`` (N_FORESIGHT, frames), in which each lane is a frame."""
+    count = out.shape[1]
+    for frame in range(0, count, LANES):
+        now, reference = load(levels, frame), load(references, frame)
+        soon = now
+        for ahead in range(HORIZON // 4):
+            soon = maximum(soon, load(levels, frame + ahead))
+        later = soon
+        for ahead in range(HORIZON // 4, HORIZON + 1):
+            later = maximum(later, load(levels, frame + ahead))
+        store(out, frame, now - soon)
+        store(out, count + frame, now - maximum(later, reference))
+        store(out, 2 * count + frame, reference - later)
 
 
 def foresight(levels: np.ndarray) -> np.ndarray:
     """(frames, N_FORESIGHT): each frame's level against the loudest soon after it. HORIZON fewer than were given."""
-    own, references = np.array(levels.T, np.float32, order="C")
-    out = np.empty((len(levels) - HORIZON, N_FORESIGHT), np.float32)
-    _foresee(own, references, out)
-    return out
+    count = len(levels) - HORIZON
+    padded = np.zeros((2, len(levels) + LANES), np.float32)
+    padded[:, : len(levels)] = levels.T
+    gaps = np.empty((N_FORESIGHT, rounded_up(count, LANES)), np.float32)
+    _foresee(padded[0], padded[1], gaps)
+    return (2 * gaps[:, :count].T).clip(-4, 4)

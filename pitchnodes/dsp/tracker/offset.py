@@ -7,7 +7,7 @@ import numpy as np
 from pitchnodes.dsp.jit import kernel
 
 
-@kernel
+@kernel(allocates=False, fastmath={"contract"})
 def _filter(x: np.ndarray, keep: float, before: float, value: float, out: np.ndarray) -> float:
     for n in range(len(x)):
         value = keep * value + (x[n] - before + 1e-30)

@@ -13,7 +13,7 @@ class PeakPath:
     """
 
     def __init__(self, octaves: np.ndarray, searched: range, delay: int, decisions: Decisions) -> None:
-        self._octaves, self._bins, self._searched = octaves, np.arange(len(octaves), dtype=float), searched
+        self._octaves, self._searched = octaves, searched
         self._decoder = PathDecoder(
             N_CANDIDATES,
             delay=delay,
@@ -26,8 +26,7 @@ class PeakPath:
     def process(self, shares: np.ndarray) -> np.ndarray:
         """(2, frames): log2 of the chosen pitch, and the probability near it."""
         peaks = np.empty((2, len(shares), N_CANDIDATES))
-        candidates(shares, self._searched[0], self._searched[-1], peaks[0], peaks[1])
-        peaks[0] = np.interp(peaks[0], self._bins, self._octaves)
+        candidates(shares, self._octaves, self._searched[0], self._searched[-1], peaks)
         self._waiting = np.concatenate([self._waiting, peaks], axis=1) if self._waiting.size else peaks
         # The offset keeps the path among the peaks, as voicing is decided apart from it.
         return self._chosen(self._decoder.push(1000 + np.log(peaks[1] + 1e-40), peaks[0]))
@@ -36,6 +35,6 @@ class PeakPath:
         return self._chosen(self._decoder.flush())
 
     def _chosen(self, choices: np.ndarray) -> np.ndarray:
-        chosen = self._waiting[:, np.arange(len(choices)), choices]
+        chosen = self._waiting.reshape(2, -1).take(choices + np.arange(0, choices.size * N_CANDIDATES, N_CANDIDATES), 1)
         self._waiting = self._waiting[:, len(choices) :]
         return chosen

@@ -123,7 +123,7 @@ def _spacing(energies: np.ndarray) -> int:
     return 1
 
 
-@kernel
+@kernel(allocates=False)
 def _refine(
     setup: _Setup, samples: np.ndarray, places: np.ndarray, spacings: np.ndarray, f0: np.ndarray, last: float
 ) -> float:
@@ -158,7 +158,7 @@ def _refine(
     return last
 
 
-@kernel
+@kernel(allocates=False)
 def _harmonicity(setup: _Setup, samples: np.ndarray, places: np.ndarray, f0: np.ndarray, out: np.ndarray) -> None:
     """The sum of the sound and its copy of a period ago has power 4 H + 2 N, and their difference 2 N."""
     half, scratch = _TAPS // 2, setup.scratch

@@ -230,7 +230,7 @@ def _fill(program: Program, state: State, layer: np.record, feed: Feed, n: int, 
             store(memory, target + channel, highest)
 
 
-@kernel(_nrt=False)  # it allocates nothing, and counting references to its arrays would take a tenth of its time
+@kernel(allocates=False)
 def _run(program: Program, state: State, feed: Feed, done: int, out: np.ndarray) -> None:
     for start in range(0, len(out), LANES):
         first, count = done + start, min(LANES, len(out) - start)

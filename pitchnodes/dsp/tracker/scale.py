@@ -4,6 +4,7 @@ import copy
 import math
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +28,8 @@ _DOUBTLESS = 30.0  # dB of HNR, above which a frame grows sure to be voiced
 _GLIDE = 0.2  # octaves; neighbouring frames that lie further apart are not interpolated
 
 
-@kernel
-def _conclude(
+@kernel(allocates=False)
+def conclude(
     frames: np.ndarray, spacings: np.ndarray, limits: tuple[float, float], any_source: bool, out: np.ndarray
 ) -> None:
     """Fill the rest of ``out``, given the core's ``frames`` and the measured pitch and HNR."""
@@ -54,6 +55,30 @@ def _resampler(sr: Fraction) -> Resampler:
     return Resampler(RATE / sr, passband=1 - transition, attenuation=_ATTENUATION)
 
 
+class _Timing(NamedTuple):
+    """How a look-ahead is spent."""
+
+    stride: Fraction  # samples at the core's rate for each output frame
+    interpolate: bool
+    delay: int  # of the core, in its frames
+    early: int  # samples by which a frame's evidence ends before its time
+    reach: int  # samples that the refiner may look ahead
+    longest_wait: Fraction  # seconds; more look-ahead does not help
+
+
+@lru_cache(maxsize=64)
+def _timing(sr: Fraction, hop: int, lookahead: Fraction | None) -> _Timing:
+    stride, needed = hop * RATE / sr, 0 if sr == RATE else math.ceil(_resampler(sr).reach * RATE / sr)
+    # An output between two frames waits for the later one; with less look-ahead it holds the earlier.
+    wait = STEP if stride % STEP else 0
+    full = FULL_DELAY * STEP + wait + max(0, needed - grid.DELAY)
+    budget = full if lookahead is None else min(full, math.floor(lookahead * RATE))
+    interpolate = 0 < wait <= budget
+    delay, spare = divmod(budget - wait * interpolate, STEP)
+    early = max(grid.DELAY, needed - spare)
+    return _Timing(stride, interpolate, min(delay, FULL_DELAY), early, budget - needed, Fraction(full, RATE))
+
+
 class Scale:
     """Tracks ``limits`` in sound that it takes to be at ``sr``. Any other rate than the true one shifts all pitches."""
 
@@ -61,28 +86,21 @@ class Scale:
         self, sr: Fraction, hop: int, lookahead: Fraction | None, limits: tuple[float, float], method: Method
     ) -> None:
         self._limits, self._method = (float(limits[0]), float(limits[1])), method
-        stride = hop * RATE / sr  # samples at the core's rate for each output frame
-        self._up, self._down = stride.numerator, stride.denominator
+        timing = _timing(sr, hop, lookahead)
+        self._up, self._down = timing.stride.as_integer_ratio()
+        self._interpolate, self.longest_wait = timing.interpolate, timing.longest_wait
         self._resampler = None if sr == RATE else copy.deepcopy(_resampler(sr))
-        needed = math.ceil(self._resampler.reach * RATE / sr) if self._resampler else 0
-        # An output between two frames waits for the later one; with less look-ahead it holds the earlier.
-        wait = STEP if stride % STEP else 0
-        full = FULL_DELAY * STEP + wait + max(0, needed - grid.DELAY)
-        budget = full if lookahead is None else min(full, math.floor(lookahead * RATE))
-        self._interpolate = 0 < wait <= budget
-        delay, spare = divmod(budget - wait * self._interpolate, STEP)
-        self.longest_wait = Fraction(full, RATE)
-        self.core = Core(*limits, min(delay, FULL_DELAY), max(grid.DELAY, needed - spare), method)
+        self.core = Core(*limits, timing.delay, timing.early, method)
         self._refiner = Refiner(
             rate=RATE,
             top=0.49 * min(float(sr), RATE),
             lowest=limits[0] / 1.2,
-            reach=budget - needed,
-            step=float(stride),
+            reach=timing.reach,
+            step=self._up / self._down,
             tolerance=method.decisions.tolerance,
         )
         self._offset = OffsetRemover(DC_CORNER / float(sr))
-        self._block = max(1, int(_BLOCK * sr / RATE))
+        self._block = max(1, int(_BLOCK * float(sr) / RATE))
 
     def process(self, samples: np.ndarray) -> None:
         for start in range(0, len(samples), self._block):
@@ -125,7 +143,7 @@ class Scale:
         spacings = self._refiner.refine(places, pitch, possible)
         if self._method.hnr:
             out[HNR] = self._refiner.harmonicity(places, pitch)
-        elif self._method.any_source and (doubtful := possible & (voicing < decide.SURE)).any():
+        elif self._method.any_source and np.count_nonzero(doubtful := possible & (voicing < decide.SURE)):
             out[HNR, doubtful] = self._refiner.harmonicity(places[doubtful], pitch[doubtful])
-        _conclude(frames, spacings, self._limits, self._method.any_source, out)
+        conclude(frames, spacings, self._limits, self._method.any_source, out)
         return out

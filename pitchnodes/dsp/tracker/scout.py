@@ -7,25 +7,30 @@ import numpy as np
 from pitchnodes.dsp.jit import inlined, kernel
 from pitchnodes.dsp.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, spread, store, truncate
-from pitchnodes.dsp.tracker.evidence import Evidence, reading_starts
+from pitchnodes.dsp.tracker.evidence import N_ROWS, Evidence, reading_starts
+from pitchnodes.dsp.tracker.grid import ABOVE, BELOW
 from pitchnodes.dsp.tracker.network import Weights
 
 # A bin inherits this share of what it, or a neighbour, scored above PLAUSIBLE in the frame before.
 CARRIED, PLAUSIBLE = 0.5, -6.0
 _BIN_DIGITS = 256  # a key is a whole number: the score in sixteenths, times this, plus the bin
+_FEW = 3  # a group with so few frames, as in a live stream, is scored frame by frame with a bin in each lane
 
 
 class _Layer(NamedTuple):
     weights: np.ndarray  # (channels, readings), flat
     starts: np.ndarray  # of each reading in a group of the picture
+    lone_starts: np.ndarray  # and in one frame of it
     bias: np.ndarray  # of each channel
     vote: np.ndarray  # its weight in the score, and last the score's own bias
 
 
 class _Ranking(NamedTuple):
-    scores: np.ndarray  # (bins, LANES)
+    scores: np.ndarray  # (bins, LANES), flat
     carried: np.ndarray  # from the frame before, with a spare bin at each end
     best: np.ndarray  # (sites, LANES): the highest keys, in falling order
+    lone: np.ndarray  # one frame of the picture,
+    lone_scores: np.ndarray  # and of the scores
 
 
 @inlined
@@ -35,16 +40,16 @@ def _voted(layer: _Layer, channel: int, sums: Sums, scores: Sums) -> Sums:
 
 
 @inlined
-def _score(layer: _Layer, group: np.ndarray, out: np.ndarray) -> None:
-    """Two bins and ROWS channels at a time."""
-    channels, readings, weights = len(layer.bias), len(layer.starts), layer.weights
+def _score(layer: _Layer, group: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    """Two vectors and ROWS channels at a time."""
+    channels, readings, weights = len(layer.bias), len(starts), layer.weights
     for at in range(0, out.size, COLUMNS):
         own_bias = spread(load_one(layer.vote, channels))
         scores = own_bias, own_bias
         for channel in range(0, channels, ROWS):
             sums0 = sums1 = sums2 = sums3 = spread(0), spread(0)
             for reading in range(readings):
-                start, first = layer.starts[reading] + at, channel * readings + reading
+                start, first = starts[reading] + at, channel * readings + reading
                 values = load(group, start), load(group, start + LANES)
                 sums0 = added(sums0, load_one(weights, first), values)
                 sums1 = added(sums1, load_one(weights, first + readings), values)
@@ -63,29 +68,36 @@ def _key(scores: np.ndarray, k: int) -> Any:
     return truncate(maximum(minimum(load(scores, k * LANES), 1000) * 16 + 16000, 1)) * _BIN_DIGITS + k
 
 
-@kernel(_nrt=False)  # it allocates nothing, so it need not count references
+@kernel(allocates=False)
 def _pick(layer: _Layer, ranking: _Ranking, groups: np.ndarray, sites: np.ndarray) -> None:
-    scores, carried, best = ranking.scores, ranking.carried, ranking.best
+    scores, carried, best, n_bins = ranking.scores, ranking.carried, ranking.best, len(ranking.lone_scores)
     for group in range(len(groups)):
         count = min(LANES, len(sites) - group * LANES)
-        _score(layer, groups[group], scores)
         for lane in range(count):
+            if count <= _FEW:
+                for at in range(len(ranking.lone)):
+                    ranking.lone[at] = load_one(groups[group], at * LANES + lane)
+                given, starts, own, first, step = ranking.lone, layer.lone_starts, ranking.lone_scores, 0, 1
+            else:
+                given, starts, own, first, step = groups[group], layer.starts, scores, lane, LANES
+            if first == 0:
+                _score(layer, given, starts, own)
             below = np.float32(0)
-            for k in range(len(scores)):
+            for k in range(n_bins):
                 here = load_one(carried, k + 1)
-                score = scores[k, lane] + max(max(below, here), load_one(carried, k + 2))
-                scores[k, lane] = score
+                score = load_one(own, first + k * step) + max(max(below, here), load_one(carried, k + 2))
+                scores[k * LANES + lane] = score
                 carried[k + 1] = np.float32(CARRIED) * max(score - np.float32(PLAUSIBLE), np.float32(0))
                 below = here
         # An insertion sort in each lane, two bins at a time
         for at in range(0, best.size, LANES):
             store(best, at, 0)
-        for k in range(0, len(scores), 2):
-            first, second = _key(scores, k), _key(scores, k + 1)
+        for k in range(0, n_bins, 2):
+            even, odd = _key(scores, k), _key(scores, k + 1)
             for at in range(0, best.size, LANES):
                 held = load(best, at)
-                first, held = minimum(first, held), maximum(first, held)
-                second, held = minimum(second, held), maximum(second, held)
+                even, held = minimum(even, held), maximum(even, held)
+                odd, held = minimum(odd, held), maximum(odd, held)
                 store(best, at, held)
         for lane in range(count):
             for site in range(len(best)):
@@ -100,13 +112,16 @@ class Scout:
         self._layer = _Layer(
             weights=weights["scout"].ravel(),
             starts=reading_starts(readings, n_bins),
+            lone_starts=reading_starts(readings, n_bins) // LANES,
             bias=weights["scout.bias"],
             vote=np.concatenate([weights["scout_vote"][0], weights["scout_vote.bias"]]),
         )
         self._ranking = _Ranking(
-            scores=aligned_zeros(n_bins, LANES),
+            scores=aligned_zeros(n_bins * LANES),
             carried=np.zeros(n_bins + 2, np.float32),
             best=aligned_zeros(n_sites, LANES),
+            lone=np.empty(N_ROWS * (BELOW + n_bins + ABOVE), np.float32),
+            lone_scores=np.empty(n_bins, np.float32),
         )
 
     def process(self, evidence: Evidence) -> np.ndarray:

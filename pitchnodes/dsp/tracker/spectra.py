@@ -32,7 +32,7 @@ def aligned_records(record: np.dtype, *shape: int) -> np.ndarray:
     return aligned_zeros(*shape, record.itemsize // 4).view(record)[..., 0]
 
 
-@kernel
+@kernel(allocates=False)
 def _transform(samples: np.ndarray, folded: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     for group in range(len(out)):
         # Folded into columns of one step, a sample lies beside its counterparts in the following frames.

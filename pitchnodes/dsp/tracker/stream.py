@@ -101,12 +101,16 @@ class Tracker:
             return np.empty((SALIENCE + len(self._salience_rows), 0))
         results = [scale.read(start, self._sent) for scale in self._scales]
         for result, factor in zip(results, self._factors, strict=True):
-            result[PITCH] /= factor
+            if factor != 1:
+                result[PITCH] /= factor
         if len(results) == 1:
             return results[0]
         best = results[0][:SALIENCE]
         for speed, result in zip(self._speeds[1:], results[1:], strict=True):
-            best = np.where(self._wins(speed, result, best), result[:SALIENCE], best)
+            if np.count_nonzero(
+                result[CONFIDENCE] > self.threshold
+            ):  # it seldom is, and a live push is spared the rest
+                best = np.where(self._wins(speed, result, best), result[:SALIENCE], best)
         if not self._salience_rows:
             return best
         return np.vstack([best, *(results[index][row] for index, row in self._salience_rows)])

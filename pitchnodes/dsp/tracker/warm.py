@@ -16,7 +16,7 @@ import numpy as np
 from pitchnodes.dsp import cache
 from pitchnodes.dsp.processors import count_processors
 from pitchnodes.dsp.simd import LANES
-from pitchnodes.dsp.tracker import combs, decide, grid, runner
+from pitchnodes.dsp.tracker import combs, decide, grid, network, runner, scale
 from pitchnodes.dsp.tracker.combiner import shipped
 from pitchnodes.dsp.tracker.path import PeakPath
 from pitchnodes.dsp.tracker.refine import Refiner
@@ -31,12 +31,15 @@ def _refinement() -> None:
     places, f0 = np.zeros(0, np.int64), np.zeros(0)
     refiner.refine(places, f0, np.zeros(0, bool))
     refiner.harmonicity(places, f0)
+    scale.conclude(np.zeros((0, 0)), places, (0.0, 0.0), True, np.zeros((0, 0)))
 
 
 def _path() -> None:
     shares = np.zeros((1, 4), np.float32)
     PeakPath(np.arange(4.0), range(4), 1, decide.Decisions()).process(shares)
-    decide.softmax(np.zeros((1, 1), np.int32), np.zeros((1, 1), np.float32), shares)
+    decide.softmax(np.zeros((1, 1), np.int32), np.zeros((1, 1), np.float32), 0, 0, shares, np.zeros(1))
+    decide.sigmoid(np.zeros(1, np.float32), np.zeros(1))
+    network.foresight(np.zeros((network.HORIZON, 2)))
 
 
 def _combs() -> None:
@@ -44,7 +47,7 @@ def _combs() -> None:
     combs.CombBank(range(grid.FEWEST_BINS)).process(np.zeros(grid.STEP, np.float32), picture, 0)
 
 
-STAGES = (_network, _refinement, _path, _combs)
+STAGES = (_refinement, _path, _network, _combs)  # against the order of the call, so that the two meet midway
 
 
 @functools.cache
