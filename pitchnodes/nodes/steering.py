@@ -5,7 +5,7 @@ import numpy as np
 from ..graph import Parameter, StreamSpec
 from .tracker import PitchTracker
 
-HINDSIGHT = 1.5  # seconds of look-ahead for whole recordings: enough to tell faint hum from the voice that follows
+HINDSIGHT = 1.6  # seconds for whole recordings: all that helps the tracker, which then tells faint hum from the voice
 
 
 def pitch_lookahead() -> Parameter[float]:

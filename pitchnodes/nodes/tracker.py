@@ -73,7 +73,7 @@ class PitchTracker(_Listener):
     The pitch that it chooses is then measured exactly from the signal.
 
     ``lookahead`` is the whole delay: the frame at time ``t`` is handed out as soon as the input reaches
-    ``t + lookahead``. More is better, up to about 1.5 s, which is what None takes.
+    ``t + lookahead``. More is better, up to about 1.6 s. None takes all that helps.
 
     ``follow="voice"`` follows a singer or speaker through music, and leaves instruments unvoiced.
     A pitch outside the range is unvoiced.

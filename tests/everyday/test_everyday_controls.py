@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from everyday import Receiver, sine
@@ -13,7 +15,9 @@ def within(widget):
     return found + [item for child in getattr(widget, "children", ()) for item in within(child)]
 
 
-def test_explore_has_a_control_for_each_parameter_of_each_node(tmp_path):
+def test_explore_has_a_control_for_each_parameter_of_each_node(tmp_path, monkeypatch):
+    device = mock.Mock(**{"return_value.write.return_value": False})
+    monkeypatch.setattr("pitchnodes.nodes.sound_out.Playback", device)
     source, gate, mix, sink = pn.Source(sine(220, 0.5), 16000), pn.Gate(), pn.Mix(), pn.Sink()
     curve, mel = pn.Smooth(), pn.Feature("melspectrogram", n_mels=20)
     with Receiver() as receiver:
@@ -22,7 +26,7 @@ def test_explore_has_a_control_for_each_parameter_of_each_node(tmp_path):
             source >> pn.Level() >> gate["level"],
             source >> mel >> pn.Select(between=(0, 1000)) >> pn.Sum() >> sink,
             source >> pn.Gain() >> mix >> pn.AudioWriter(tmp_path / "out.wav"),
-            curve >> pn.Sonify() >> mix,
+            curve >> pn.Sonify() >> mix >> pn.Speaker(),
             curve >> pn.HzToCents() >> sink,
             curve >> pn.HzToMidi() >> pn.OSCSender(receiver.port),
         )
@@ -38,3 +42,4 @@ def test_explore_has_a_control_for_each_parameter_of_each_node(tmp_path):
     for node in set(graph.nodes) - {source, sink}:
         assert shown.get(node, []) == list(node.parameters), node
     assert "n_mfcc" not in shown[mel]
+    assert device.return_value.write.called

@@ -259,11 +259,11 @@ def test_a_view_that_is_slow_to_start_says_why(show):
 
     view = show(pw.explore(Slow(), np.ones(SR), SR)).view
     try:
-        eventually(lambda: "compiles" in view._status.value, seconds=30)
+        eventually(lambda: "compiles" in view._status.label.value, seconds=30)
     finally:
         go.set()
     view.result()
-    eventually(lambda: "compiles" not in view._status.value, seconds=30)
+    eventually(lambda: "compiles" not in view._status.label.value, seconds=30)
 
 
 def test_a_sliders_late_report_of_snapping_changes_no_setting(monkeypatch):

@@ -1,66 +1,16 @@
-"""Hearing, seeing, comparing, taking away and publishing, with a stand-in for the page."""
+"""Hearing and seeing in the workbench, with a stand-in for the page."""
 
-import json
 import threading
 
 import ipywidgets as ipw
 import numpy as np
 import pitchnodes_widgets as pw
 import pytest
-import soundfile
-from bokeh import models
 from jupyter_page import eventually
 from page_stand_in import entry, within
-from PIL import Image
+from workbench_parts import SR, TIMES, TONE, Peak, Scale, drawn, strongest, titles
 
 import pitchnodes as pn
-
-SR = 8000
-TIMES = np.arange(3 * SR) / SR
-TONE = (0.25 * np.sin(2 * np.pi * 220 * TIMES)).astype(np.float32)
-TRUTH = np.arange(301) / 100, np.full(301, 220.0)
-
-
-@pn.node(frame_length=400, hop_length=80, output="f0", unit="Hz", kind="pitch")
-def Peak(frames, factor=pn.Parameter(1.0, min=0.5, max=1.5)):
-    """A quick pitch tracker for sines of whole multiples of 20 Hz."""
-    hertz = 20.0 * np.abs(np.fft.rfft(frames, axis=-2)).argmax(axis=-2)
-    return np.where(hertz > 0, factor * hertz, np.nan)
-
-
-@pn.node
-def Scale(audio, gain=pn.Parameter(1.0, min=0, max=10)):
-    return gain * audio
-
-
-def strongest(sound, sr):
-    return np.abs(np.fft.rfft(sound)).argmax() * sr / len(sound)
-
-
-def drawn(page):
-    """Wait until the page shows the result of the present settings."""
-    view = page.view
-    result = view.result()
-    eventually(lambda: view._scene is not None and all(view._scene.block[port] is result[port] for port in result))
-    with view._drawing:
-        return result
-
-
-def titles(view):
-    parts = [part for panel in view._sheet.panels for part in (panel.figure.title, *panel.figure.above)]
-    return [part.text.text for part in parts if isinstance(part, models.Title)]
-
-
-def run_code(code):
-    """The names that a view's code leaves, and the plot that it ends in."""
-    *lines, last = code.splitlines()
-    names = {"Peak": Peak, "Scale": Scale}
-    exec("\n".join(lines), names)
-    return names, eval(last, names)
-
-
-def upload(widget, name, data):
-    widget._receive(None, {"name": name, "offset": 0, "last": True}, [data])
 
 
 def test_the_source_each_port_and_the_tone_can_be_heard(show):
@@ -163,66 +113,6 @@ def test_several_voices_notes_and_cycles_get_their_plots(show):
     assert "voice 4 300.0 Hz" in words[0] and "note 440.0 Hz, A4" in words[0] and "0.2000 s, salience 9 dB" in words[1]
 
 
-def test_a_pin_stays_is_scored_and_brings_its_settings_back(show):
-    peak = Peak()
-    page = show(pw.explore(peak, TONE, SR, reference=TRUTH))
-    view = page.view
-    drawn(page)
-    page.press("Pin")
-    entry(view, "factor").value = "1.25"
-    result = drawn(page)
-    assert page.read(1.0)[0].splitlines()[:3] == [
-        "f0 275.0 Hz, C♯4 -14 cents",
-        "pin 1: f0 220.0 Hz, A3 +0 cents",
-        "reference 220.0 Hz, A3 +0 cents",
-    ]
-    assert view._comparison.score.value == "0.0% right" and np.all(result["f0"] == 275)
-    page.press("pin 1: factor=1, 100.0%")
-    assert peak.factor == 1 and entry(view, "factor").value == "1"
-    drawn(page)
-    assert view._comparison.score.value == "100.0% right" and not len(page.data("wrong")["left"])
-
-
-def test_the_marked_frames_are_those_that_the_score_counts(show, tmp_path):
-    times, f0 = TRUTH[0], TRUTH[1].copy()
-    f0[50:60], f0[200:230] = 0, 440
-    pn.save_track(tmp_path / "truth.csv", times, f0)
-    page = show(pw.explore(Peak(), TONE, SR))
-    upload(page.view._comparison._upload, "notes.csv", b"no, track\nat, all")
-    assert page.view._message.value.startswith("notes.csv: ")
-    upload(page.view._comparison._upload, "truth.csv", (tmp_path / "truth.csv").read_bytes())
-    eventually(lambda: page.data("wrong"))
-    eventually(lambda: page.view._comparison.score.value == f"{1 - 40 / 301:.1%} right")
-    wrong = page.data("wrong")
-    np.testing.assert_allclose([wrong["left"], wrong["right"]], [[0.495, 1.995], [0.595, 2.295]], atol=1e-6)
-
-
-def test_another_sound_gets_its_own_pins_and_loses_the_reference(show, tmp_path):
-    soundfile.write(tmp_path / "high.wav", np.sin(2 * np.pi * 400 * TIMES), SR)
-    peak = Peak(factor=0.5)
-    page = show(pw.explore(peak, TONE, SR, reference=TRUTH))
-    drawn(page)
-    page.view.pin()
-    peak.factor, picker = 1, page.view._pickers[0]
-    picker.menu.value, picker._path.value = "File", str(tmp_path / "high.wav")
-    drawn(page)
-    eventually(lambda: "pin 1: f0 200.0 Hz" in page.read(1.0)[0])
-    assert page.view.reference is None and "removed" in page.view._message.value
-
-
-def test_a_sweep_scores_each_value_and_a_click_takes_one(show):
-    peak = Peak()
-    page = show(pw.explore(peak, TONE, SR, reference=(TRUTH[0], 1.2 * TRUTH[1])))
-    drawn(page)
-    page.press("Sweep factor")
-    sweeper = page.view._sweeper
-    eventually(lambda: sweeper._note.value.startswith("Best: factor=1.2 "))
-    assert sweeper.scores == {round(0.5 + k / 10, 1): 100.0 * (k == 7) for k in range(11)} and peak.factor == 1
-    ((model, _),) = sweeper.canvas._watched.items()
-    sweeper.canvas._receive(None, {"type": "changed", "model": model, "values": [1.23, 1]}, [])
-    assert peak.factor == 1.2
-
-
 def test_the_stretch_in_view_of_a_long_recording_comes_first_and_on_the_same_frames(show):
     held, sound = (
         threading.Event(),
@@ -307,116 +197,3 @@ def test_a_graph_that_begins_in_an_input_and_holds_a_composite(show):
     entry(page.view, "share").value = "0.75"
     assert np.all(drawn(page)["f0"] == 165) and np.all(sink.result["f0"] == 165)
     eventually(lambda: "pin 1: f0 110.0 Hz" in page.read(1.0)[0])
-
-
-def test_the_buttons_download_picture_data_and_graph(show, tmp_path):
-    soundfile.write(tmp_path / "tone.wav", TONE, SR)
-    page = show(pw.explore(Peak(factor=1.5), tmp_path / "tone.wav"))
-    drawn(page)
-    picture = np.asarray(Image.open(page.download("Picture", tmp_path)))
-    assert (np.all(picture == (0xFF, 0xD2, 0x3F), axis=-1).sum(axis=1) > 1500).any(), (
-        "a level line in the curve's colour"
-    )
-    table = np.genfromtxt(page.download("Data", tmp_path), delimiter=",", names=True)
-    assert np.all(table["f0"] == 330) and table["time"][-1] == 3
-    (graph := pn.load_graph(page.download("Graph", tmp_path))).run()
-    assert graph.sinks[0].result == page.view.result()
-
-
-def test_the_code_redraws_what_is_seen_after_its_uploads_are_gone(show, tmp_path):
-    soundfile.write(tmp_path / "mine.wav", TONE, SR)
-    page = show(pw.explore(Peak(factor=1.5)))
-    view, picker = page.view, page.view._pickers[0]
-    picker.menu.value = "Upload"
-    upload(picker._upload, "it's mine.wav", (tmp_path / "mine.wav").read_bytes())
-    result = drawn(page)
-    view.reference = TRUTH
-    view.zoom(1, 2)
-    code = view.code()
-    view.close()
-    names, layout = run_code(code)
-    assert names["sink"].result == result
-    assert (layout.children[0].x_range.start, layout.children[0].x_range.end) == (1, 2)
-    assert all(len(layout.select_one({"name": name}).data["x"]) for name in ("spectrogram", "reference"))
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: pw.explore(Peak(), TONE, SR),
-        lambda: pw.explore(Peak(), pw.Oscillator(), seconds=1),
-        lambda: pw.explore(Peak(), iter([TONE]), SR),
-        lambda: pw.WaveletVisualiser(TONE, SR),
-        lambda: pw.CandidateMonitor(TONE, SR),
-        lambda: pw.Inspector(TONE, SR),
-        lambda: pw.CorrelogramMovie(TONE, SR),
-    ],
-    ids=["array", "oscillator", "blocks", "visualiser", "monitor", "inspector", "movie"],
-)
-def test_each_view_gives_code_that_ends_and_files_that_open(show, make, tmp_path):
-    page = show(make())
-    eventually(lambda: page.frames and page.view.graph.time > 0.5)
-    page.view.pause()
-    names, layout = run_code(page.view.code())
-    assert layout.children and all(values.size for values in names["graph"].sinks[-1].result.values())
-    assert np.asarray(Image.open(page.download("Picture", tmp_path))).std() > 10
-    assert page.download("Data", tmp_path).stat().st_size > 200
-    assert pn.load_graph(page.download("Graph", tmp_path), sound="example").sinks
-
-
-def test_a_missing_file_does_not_lend_its_name_to_the_old_curve(show, tmp_path):
-    soundfile.write(tmp_path / "old.wav", TONE, SR)
-    view = show(pw.explore(Peak(), tmp_path / "old.wav")).view
-    view._pickers[0]._path.value = "absent.wav"
-    assert "absent.wav" in view._message.value and "still has old.wav" in view._message.value
-    assert view._pickers[0]._path.value == str(tmp_path / "old.wav")
-
-
-def test_the_lab_keeps_a_chosen_file_when_the_noise_changes(show, tmp_path):
-    soundfile.write(tmp_path / "mine.wav", TONE[:SR], SR)
-    view = show(pw.PMHLLLab()).view
-    picker = view._pickers[0]
-    picker.menu.value, picker._path.value = "File", str(tmp_path / "mine.wav")
-    entry(view, "noise").value = "2"
-    assert view.result()["audio"].shape == (5000,) and picker.menu.value == "File"
-
-
-@pytest.mark.filterwarnings("ignore:.*log.csv was already there")
-def test_a_visitor_reaches_only_the_folder_that_the_author_names(show, tmp_path, monkeypatch):
-    monkeypatch.setenv("VOILA_PREHEAT", "False")
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "public").mkdir()
-    for name in ("public/open.wav", "private.wav", "given.wav"):
-        soundfile.write(tmp_path / name, TONE, SR)
-    (tmp_path / "public" / "link.wav").symlink_to(tmp_path / "private.wav")
-    (tmp_path / "public" / "broken.wav").write_text("no sound")
-
-    source = pn.Source(tmp_path / "given.wav")
-    graph = pn.Graph(source >> Peak() >> pn.Sink(path=str(tmp_path / "log.csv")))
-    page = show(pw.explore(graph))
-    view, picker = page.view, page.view._pickers[0]
-    assert not {"File", "Sound device"} & set(picker.menu.options)
-    picker._path.value = str(tmp_path / "private.wav")
-    view.result()
-    assert source.sound.endswith("given.wav")
-    saved = page.download("Graph", tmp_path).read_text()
-    shown = [str(getattr(widget, "value", "")) for widget in within(view, ipw.Widget) if widget is not picker._path]
-    assert json.loads(saved) and str(tmp_path) not in "".join([*shown, view.code(), saved])
-
-    view = show(pw.explore(Peak(), folder=tmp_path / "public")).view
-    picker = view._pickers[0]
-    assert picker._path.options == ("", "broken.wav", "open.wav")
-    picker.menu.value, picker._path.value = "File", "broken.wav"
-    assert view._message.value.startswith("Source: broken.wav") and str(tmp_path) not in view._message.value
-    picker._path.value = "open.wav"
-    assert np.all(view.result()["f0"] == 220)
-
-
-def test_a_published_monitor_downloads_what_it_saves(show, tmp_path, monkeypatch):
-    monkeypatch.setenv("VOILA_PREHEAT", "False")
-    monkeypatch.chdir(tmp_path)
-    page = show(pw.CandidateMonitor(iter([TONE[:4000]]), SR))
-    eventually(lambda: page.view.graph.finished)
-    (tmp_path / "visitor").mkdir()
-    assert np.array_equal(soundfile.read(page.download("Save", tmp_path / "visitor"), dtype="float32")[0], TONE[:4000])
-    assert not list(tmp_path.glob("*.wav"))

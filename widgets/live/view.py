@@ -1,4 +1,4 @@
-"""What all views share: a running graph, a toolbar, controls, and a thread that paints."""
+"""What all views share: a running graph, a toolbar, controls, and the frames that show it."""
 
 import math
 import threading
@@ -23,20 +23,14 @@ from . import cells, takeaway
 from .background import Background
 from .code import SoundCode, graph_code
 from .controls import Controls, Sweep, close_all, reveal, styled
+from .painter import Painter
 from .runner import Inbox, Runner
 from .sources import GIVEN, MICROPHONE, Folder, SourcePicker, is_live
+from .status import StatusLine
 from .stills import Stills
 from .twin import analyse, is_step
 
-_FRAME_SECONDS = 1 / 30
-_HOLD_SECONDS = 0.12
-_IDLE_SECONDS = 0.2
-_FIRST_BLOCKS, _SLOW_START = 0.6, 2.0  # seconds of sound, and of waiting for them
 _PATIENCE = 120.0  # seconds; kernels may have to be compiled
-
-
-def clock(seconds: float, *, exact: bool) -> str:
-    return f"{seconds:.2f} s" if exact and seconds < 60 else f"{int(seconds // 60)}:{int(seconds % 60):02d}"
 
 
 class View(ipw.VBox):
@@ -59,12 +53,14 @@ class View(ipw.VBox):
         super().__init__()
         self.graph = graph
         self._lock, self._drawing = threading.RLock(), threading.Lock()
-        self._wake, self._rest = threading.Event(), threading.Event()
-        self._painter: threading.Thread | None = None
+        self._painter = Painter(
+            self._paint,
+            revisions=lambda: (self._revision(), self._runner.asked),
+            fail=lambda error: self._say(f"The plot failed. {described(error)}"),
+        )
         self._stale, self._resume = True, False
-        self._moving_at = time.monotonic()  # when the graph was last seen at rest, or under way
         self._known: list[tuple[Any, dict[str, Any]]] = []
-        self._canvas = Canvas(self._wake.set, self._on_audience)
+        self._canvas = Canvas(self._painter.wake, self._on_audience)
         self._runner = Runner(graph, self._reset_between_frames, self._on_state, self._on_block, self._on_end)
         self._backgrounds: list[Background] = []
         self._revising, self._stills = self._background("pause"), Stills(self._canvas, self._background("picture"))
@@ -85,11 +81,10 @@ class View(ipw.VBox):
         ]
         self._panels = [picker.panel for picker in self._pickers]
         self._play = styled(self._button("Pause", "pause", self._toggle), "pn-play")
-        self._status = styled(ipw.Label(), "pn-status")
-        self._progress = ipw.FloatProgress(max=1)
+        self._status = StatusLine(self._pickers)
         self._message = styled(ipw.Label(), "pn-message")
         self._code = styled(ipw.Textarea(), "pn-code")
-        for hidden in (self._progress, self._message, self._code):
+        for hidden in (self._message, self._code):
             reveal(hidden, False)
         styled(self, "pn-view")
 
@@ -100,7 +95,7 @@ class View(ipw.VBox):
         if buttons is None:
             buttons = [self._play, self._button("Restart", "step-backward", self.restart)]
         away = styled(ipw.HBox(self._takeaway_buttons()), "pn-bar", "pn-away")
-        rows = [[*buttons, *self._pickers, self._progress, self._status], [*tools, away]]
+        rows = [[*buttons, *self._pickers, self._status.progress, self._status.label], [*tools, away]]
         bars = [styled(ipw.HBox(row), "pn-bar") for row in (rows if tools else [rows[0] + rows[1]])]
         self.children = [*bars, self._message, *(picker.panel for picker in self._pickers), self._code, *body]
         for source, recent in self._recent.items():
@@ -234,7 +229,8 @@ class View(ipw.VBox):
         """Stop for good, release everything and leave the page."""
         if self._closed:
             return
-        self._closed = True
+        with self._lock:  # no painter starts after this
+            self._closed = True
         cells.forget(self)
         self._suspend()
         for node, listener in self._overheard:
@@ -409,7 +405,7 @@ class View(ipw.VBox):
 
     def _invalidate(self) -> None:
         self._stale = True
-        self._wake.set()
+        self._painter.wake()
 
     def _on_block(self) -> None:
         if self._live:
@@ -432,54 +428,27 @@ class View(ipw.VBox):
         with self._lock:
             if self._closed:
                 return
-            if self._painter is None:
-                self._rest = threading.Event()
-                self._painter = threading.Thread(
-                    target=self._paint, args=[self._rest], name="pitchnodes view: painter", daemon=True
-                )
-                self._painter.start()
+            self._painter.start()
             if self._resume:
                 self._resume = False
                 self._runner.play()
         self._invalidate()
 
     def _suspend(self) -> None:
-        with self._lock:
-            painter, self._painter = self._painter, None
-            self._rest.set()
-        self._wake.set()
-        if painter is not None and painter is not threading.current_thread():
-            painter.join()
+        self._painter.stop()
         self.pause()
         for background in self._backgrounds:
             if self._closed:
                 background.cancel()
                 background.wait()
 
-    def _paint(self, rest: threading.Event) -> None:
-        due, shown = 0.0, 0
-        while not rest.is_set():
-            self._wake.clear()
-            now, runner = time.monotonic(), self._runner
-            revision = self._revision()
-            # The answer to a control does not wait for its turn, and no outdated frame gets in its way.
-            turn = due + _HOLD_SECONDS * (revision != runner.asked)
-            if now < turn and revision == shown:
-                self._wake.wait(turn - now)
-                continue
-            try:
-                self._notice_changes()
-                self._tick()
-                self._show_state()
-                self._stills.tend(filled=self._live and self.graph.time > max(self._shown_seconds, 1))
-                if self._canvas.ready and self._stale and self._show_frame(revision):
-                    # A frame that was a little late does not delay those after it.
-                    due, shown = min(max(due, now - _FRAME_SECONDS / 2), now) + _FRAME_SECONDS, revision
-                    continue
-            except Exception as error:  # a silent end of this thread would look like a frozen view
-                self._say(f"The plot failed. {described(error)}")
-                rest.wait(1)
-            self._wake.wait(_IDLE_SECONDS)
+    def _paint(self, revision: int) -> bool:
+        """The painter's turn. Whether a frame was sent."""
+        self._notice_changes()
+        self._tick()
+        self._show_state()
+        self._stills.tend(filled=self._live and self.graph.time > max(self._shown_seconds, 1))
+        return self._canvas.ready and self._stale and self._show_frame(revision)
 
     def _show_frame(self, revision: int | None = None) -> bool:
         with self._drawing:
@@ -498,27 +467,11 @@ class View(ipw.VBox):
         """The instant of the input that the newest frame shows."""
         return self.graph.time
 
-    def _is_slow_to_start(self, runner: Runner) -> bool:
-        """A microphone's silence is no sign of that, as the browser may still be asking for it."""
-        waiting = any(picker.menu.value == MICROPHONE and not picker.microphone.heard for picker in self._pickers)
-        if not runner.playing or runner.done > _FIRST_BLOCKS or waiting:
-            self._moving_at = time.monotonic()
-        return time.monotonic() - self._moving_at > _SLOW_START
-
     def _show_state(self, runner: Runner | None = None, playing: bool | None = None) -> None:
         runner = runner or self._runner
         playing = self.playing if playing is None else playing
         self._play.description, self._play.icon = self._PLAY_WORDS[playing], ("play", "pause")[playing]
-        working = runner.playing and not self._live
-        reveal(self._progress, working and bool(runner.total) and runner.done < runner.total)  # type: ignore[operator]
-        if working and runner.total:
-            self._progress.value = round(runner.done / runner.total, 2)
-        lost = sum(picker.microphone.lost / picker.microphone.sr for picker in self._pickers)
-        text = "analysing" if working else clock(max(self._shown_time(), 0), exact=not playing)
-        if self._is_slow_to_start(runner):
-            text = "starting; a first run compiles its kernels"
-        words = [self._pickers[0].title, text, f"{lost:.1f} s of sound lost" if lost else ""]
-        self._status.value = ", ".join(filter(None, words))
+        self._status.show(runner, self._shown_time(), live=self._live, playing=playing)
 
 
 def described(error: Exception) -> str:

@@ -39,9 +39,8 @@ class Spectrum:
 
     def __call__(self, frames: np.ndarray) -> np.ndarray:
         """From (..., frames, length) to (..., frames, hz)."""
-        power = np.empty(
-            (*frames.shape[:-2], len(self.hz), frames.shape[-2]), np.float32
-        )  # time last, as ports have it
+        # Time is the last axis in memory, as ports have it.
+        power = np.empty((*frames.shape[:-2], len(self.hz), frames.shape[-2]), np.float32)
         batch = max(_CACHED_SAMPLES // self._size, 8)
         for channel in np.ndindex(frames.shape[:-2]):
             for first in range(0, frames.shape[-2], batch):

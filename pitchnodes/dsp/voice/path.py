@@ -135,7 +135,7 @@ def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, sp
 
 
 @kernel
-def _decide(candidates: np.ndarray, first: int, delay: int, shortest: float, last: float, chosen: np.ndarray) -> float:
+def _decide(candidates: np.ndarray, first: int, delay: int, spans: Spans, last: float, chosen: np.ndarray) -> float:
     """Mark the candidates from `first` on that lie on the best path known `delay` samples after them.
 
     `last` is the anchor of the one chosen before, and the newest such is returned.
@@ -147,9 +147,11 @@ def _decide(candidates: np.ndarray, first: int, delay: int, shortest: float, las
         step = candidates[newest].leader
         while step > i:
             step = candidates[step].previous
-        # The best path may have changed its mind about the closure before.
+        # The best path may have changed its mind about the closure before, or for an earlier peak of this pulse.
         this = candidates[i]
-        if step == i and this.anchor - last >= max(_APART * shortest, 0.3 * this.period):
+        peak = candidates[max(step, 0)].position
+        passed_over = peak > max(this.position - 2 * spans.beside, last + 2 * spans.beside)
+        if (step == i or passed_over) and this.anchor - last >= max(_APART * spans.shortest, 0.3 * this.period):
             chosen[i - first], last = True, this.anchor
     return last
 
@@ -170,10 +172,11 @@ class PathFinder:
         positions = candidates["position"]
         stop = int(np.searchsorted(positions, searched - self._delay - 1))
         chosen = np.zeros(stop - self._decided, bool)
-        self._last = _decide(candidates, self._decided, self._delay, self._spans.shortest, self._last, chosen)
+        self._last = _decide(candidates, self._decided, self._delay, self._spans, self._last, chosen)
         closures = candidates[self._decided : stop][chosen]
 
-        dropped = min(stop, int(np.searchsorted(positions, searched - self._spans.widest - 1))) - 1
+        needed_from = searched - max(self._delay + 2 * self._spans.beside, self._spans.widest) - 1
+        dropped = int(np.searchsorted(positions, needed_from)) - 1
         self._candidates, self._decided = candidates[dropped:].copy(), stop - dropped
         for index in ("previous", "leader"):
             self._candidates[index] -= dropped

@@ -1,0 +1,54 @@
+"""A quick graph for the workbench's tests, and ways to read its page."""
+
+import numpy as np
+from bokeh import models
+from jupyter_page import eventually
+
+import pitchnodes as pn
+
+SR = 8000
+TIMES = np.arange(3 * SR) / SR
+TONE = (0.25 * np.sin(2 * np.pi * 220 * TIMES)).astype(np.float32)
+TRUTH = np.arange(301) / 100, np.full(301, 220.0)
+
+
+@pn.node(frame_length=400, hop_length=80, output="f0", unit="Hz", kind="pitch")
+def Peak(frames, factor=pn.Parameter(1.0, min=0.5, max=1.5)):
+    """A quick pitch tracker for sines of whole multiples of 20 Hz."""
+    hertz = 20.0 * np.abs(np.fft.rfft(frames, axis=-2)).argmax(axis=-2)
+    return np.where(hertz > 0, factor * hertz, np.nan)
+
+
+@pn.node
+def Scale(audio, gain=pn.Parameter(1.0, min=0, max=10)):
+    return gain * audio
+
+
+def strongest(sound, sr):
+    return np.abs(np.fft.rfft(sound)).argmax() * sr / len(sound)
+
+
+def drawn(page):
+    """Wait until the page shows the result of the present settings."""
+    view = page.view
+    result = view.result()
+    eventually(lambda: view._scene is not None and all(view._scene.block[port] is result[port] for port in result))
+    with view._drawing:
+        return result
+
+
+def titles(view):
+    parts = [part for panel in view._sheet.panels for part in (panel.figure.title, *panel.figure.above)]
+    return [part.text.text for part in parts if isinstance(part, models.Title)]
+
+
+def run_code(code):
+    """The names that a view's code leaves, and the plot that it ends in."""
+    *lines, last = code.splitlines()
+    names = {"Peak": Peak, "Scale": Scale}
+    exec("\n".join(lines), names)
+    return names, eval(last, names)
+
+
+def upload(widget, name, data):
+    widget._receive(None, {"name": name, "offset": 0, "last": True}, [data])
