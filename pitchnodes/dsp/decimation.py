@@ -17,7 +17,7 @@ def lowpass(pass_edge: float, stop_edge: float, attenuation_db: float = 120.0) -
     return taps / taps.sum()
 
 
-@kernel(allocates=False, fastmath=True)
+@kernel(allocates=False, unrolled=True, fastmath=True)
 def _strided_dots(x: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
     """Four outputs at a time share their taps. The last ones repeat an output, so that all are summed alike."""
     last = len(out) - 1

@@ -8,7 +8,7 @@ import numba
 from numba.extending import register_jitable
 
 from .cache import KernelCache
-from .pipeline import KernelCompiler
+from .pipeline import KernelCompiler, UnrollingCompiler
 
 _CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
 _DEFAULTS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
@@ -18,15 +18,19 @@ F = TypeVar("F", bound=Callable[..., Any])
 @overload
 def kernel(function: F, /) -> F: ...
 @overload
-def kernel(*, allocates: bool = True, **options: Any) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, *, allocates: bool = True, **options: Any) -> Any:
+def kernel(*, allocates: bool = True, unrolled: bool = False, **options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, *, allocates: bool = True, unrolled: bool = False, **options: Any) -> Any:
     """``numba.njit`` without the GIL or checks for division by zero, cached wherever a cache can be written.
 
     A kernel that only works in the arrays it is given says ``allocates=False``. It then counts no references to them,
-    and so compiles and runs faster.
+    and so compiles and runs faster. Its loops are unrolled and vectorised only if it also says ``unrolled=True``.
     """
     if not allocates:
-        options |= {"_nrt": False, "no_rewrites": True}
+        options |= {
+            "_nrt": False,
+            "no_rewrites": True,
+            "pipeline_class": UnrollingCompiler if unrolled else KernelCompiler,
+        }
 
     def compile_lazily(function: Any) -> Any:
         dispatcher = numba.njit(nogil=True, **(_DEFAULTS | options))(function)

@@ -1,23 +1,43 @@
-"""numba's compiler, less a pass that a kernel without reference counts does not need.
+"""numba's compiler, less the passes that a kernel without reference counts does not need: a fifth of a first call.
 
-It overrides a private method. Should numba rename that, the pass runs again and only time is lost.
+It overrides private methods. Should numba rename one, its passes run again and only time is lost.
 """
 
 from typing import Any
 
+import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _Library(JITCodeLibrary):
+class _UnrollingLibrary(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         """This early pass serves to prune reference counts. The module's own pass does the rest again."""
         ll_module.data_layout = self._codegen._data_layout
 
 
+class _Library(_UnrollingLibrary):
+    def _optimize_final_module(self) -> None:
+        """Loops stay as they are written. Those that matter have explicit vectors."""
+        if not hasattr(llvm, "create_pass_builder"):  # before numba 0.61
+            super()._optimize_final_module()
+            return
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_unrolling = options.loop_interleaving = False
+        options.loop_vectorization = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
 class KernelCompiler(Compiler):
+    library_class: type[JITCodeLibrary] = _Library
+
     def compile_extra(self, func: Any) -> Any:
         if not self.state.flags.nrt:
-            self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
+            self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
             self.state.library.enable_object_caching()
         return super().compile_extra(func)
+
+
+class UnrollingCompiler(KernelCompiler):
+    library_class = _UnrollingLibrary

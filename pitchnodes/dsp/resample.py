@@ -93,7 +93,7 @@ def _dot(table: np.ndarray, phase: int, data: np.ndarray, row: int, index: int) 
     return total
 
 
-@kernel(allocates=False, fastmath={"reassoc", "contract"})
+@kernel(allocates=False, unrolled=True, fastmath={"reassoc", "contract"})
 def _convolve(data: np.ndarray, table: np.ndarray, start: int, up: int, down: int, output: np.ndarray) -> None:
     phases, whole_step, part_step = table.shape[0] - 1, down // up, down % up
     for row in range(data.shape[0]):

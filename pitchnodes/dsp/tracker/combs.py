@@ -79,7 +79,7 @@ def _split(x: np.ndarray, held: tuple[tuple[float, ...], ...], out: np.ndarray, 
     return low_held, high_held, envelope_held
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, unrolled=True)
 def _correlate(bands: np.ndarray, column: int, count: int, sums: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     """Fill ``out`` (groups, N_ROWS, lags, LANES). Lags run downward, so that the delayed signal is read forward."""
     n_lags, span = out.shape[2], work.shape[1]

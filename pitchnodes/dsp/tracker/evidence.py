@@ -278,7 +278,7 @@ def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: n
             store(picture, at + STEADINESS * row, 2 * steadiness)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, unrolled=True)
 def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray, picture: np.ndarray) -> None:
     """Set the magnitudes in the rows of novelty against their running averages, which follow the reference level."""
     width = picture.shape[2]

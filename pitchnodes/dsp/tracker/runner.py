@@ -230,7 +230,7 @@ def _fill(program: Program, state: State, layer: np.record, feed: Feed, n: int, 
             store(memory, target + channel, highest)
 
 
-@kernel(allocates=False)
+@kernel(allocates=False, unrolled=True)
 def _run(program: Program, state: State, feed: Feed, done: int, out: np.ndarray) -> None:
     for start in range(0, len(out), LANES):
         first, count = done + start, min(LANES, len(out) - start)

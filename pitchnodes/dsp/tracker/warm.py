@@ -18,8 +18,8 @@ from pitchnodes.dsp.processors import count_processors
 from pitchnodes.dsp.simd import LANES
 from pitchnodes.dsp.tracker import combs, decide, grid, network, runner, scale
 from pitchnodes.dsp.tracker.combiner import shipped
-from pitchnodes.dsp.tracker.path import PeakPath
 from pitchnodes.dsp.tracker.refine import Refiner
+from pitchnodes.dsp.viterbi import PathDecoder
 
 
 def _network() -> None:
@@ -35,10 +35,12 @@ def _refinement() -> None:
 
 
 def _path() -> None:
-    shares = np.zeros((1, 4), np.float32)
-    PeakPath(np.arange(4.0), range(4), 1, decide.Decisions()).process(shares)
-    decide.softmax(np.zeros((1, 1), np.int32), np.zeros((1, 1), np.float32), 0, 0, shares, np.zeros(1))
-    decide.sigmoid(np.zeros(1, np.float32), np.zeros(1))
+    PathDecoder(1, delay=0, jump_cost=0, switch_cost=0).push(np.zeros((0, 1)), np.zeros((0, 1)))
+    decide.candidates(np.zeros((0, 1), np.float32), np.zeros(1), 0, 0, np.zeros((2, 0, 1)))
+    decide.sigmoid(np.zeros(0, np.float32), np.zeros(0))
+    decide.softmax(
+        np.zeros((0, 1), np.int32), np.zeros((0, 1), np.float32), 0, 0, np.zeros((0, 1), np.float32), np.zeros(0)
+    )
     network.foresight(np.zeros((network.HORIZON, 2)))
 
 
@@ -47,7 +49,8 @@ def _combs() -> None:
     combs.CombBank(range(grid.FEWEST_BINS)).process(np.zeros(grid.STEP, np.float32), picture, 0)
 
 
-STAGES = (_refinement, _path, _network, _combs)  # against the order of the call, so that the two meet midway
+# The long ones come first. The short ones go against the order of the call, so that little is compiled twice.
+STAGES = (_network, _refinement, _path, _combs)
 
 
 @functools.cache
