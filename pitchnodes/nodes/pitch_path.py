@@ -51,7 +51,7 @@ class PitchPath(Node):
         None, type=float, min=0.5, max=1e6, unit="Hz", log=True, help="Highest pitch. None is the axis's."
     )
     threshold: Parameter[float | None] = Parameter(
-        None, type=float, min=0.0, live=True, help="Weaker frames are unvoiced. None is 0.45 for probabilities, else 0."
+        None, type=float, min=0.0, live=True, help="Weaker frames are unvoiced. None is 0.5 for probabilities, else 0."
     )
     jump_cost = Parameter(
         _TRACKERS.jump_cost,

@@ -15,7 +15,7 @@ POSSIBLE, SURE = 0.05, 0.95  # between these probabilities, the signal's own per
 class Decisions(NamedTuple):
     """Chosen on the validation scenes with ``python -m training decisions``."""
 
-    threshold: float = 0.45  # least probability that a frame is voiced and near the chosen pitch
+    threshold: float = 0.5  # least probability that a frame is voiced and near the chosen pitch
     jump_cost: float = 10.0  # for each octave, in units of log probability
     max_jump_cost: float = 10.0
     hasty_jump_cost: float = 4.0  # stands for both where the path cannot wait, and would cling to the last note

@@ -25,6 +25,7 @@ _LEVEL_WINDOW = 0.025  # seconds
 _PHASE_MEMORY, _PHASE_AHEAD = 2.0, 0.025  # seconds of voiced sound
 _POWER_WINDOW, _POWER_AHEAD = 0.012, 0.1  # seconds
 _UNVOICED_WEIGHT = 0.02  # enough for creak that comes before any pitch
+_TRUSTED_AFTER = 0.03  # seconds of voiced sound; a stray frame may hold only the ringing between two pulses
 _FLOW = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
 # These filters change so slowly that they treat neighbouring cycles alike.
 _DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.7)
@@ -71,24 +72,26 @@ class _Damper:
 
 
 @kernel
-def _turn(flow: np.ndarray, level: np.ndarray, period: np.ndarray, forgetting: float, phase: np.ndarray) -> np.ndarray:
-    """Turn the analytic `flow` by the mean phase of its peaks, which ``phase[0]`` carries from call to call.
+def _turn(
+    flow: np.ndarray, level: np.ndarray, period: np.ndarray, rate: float, mean: complex, voiced_for: int
+) -> tuple[np.ndarray, complex, int]:
+    """Turn the analytic `flow` by the `mean` phase of its peaks. That and `voiced_for` are returned for the next call.
 
     `level` and `period` describe the end of `flow`; its beginning, which is that much earlier, is turned.
     """
     out = np.zeros(len(level))
     ahead = len(flow) - len(level)
-    mean = phase[0]
     for n in range(len(out)):
+        voiced_for = voiced_for + 1 if period[n] > 0 else 0
         if level[n] > 0:
             newest = flow[n + ahead] / np.sqrt(level[n])
-            weight = forgetting if period[n] > 0 else forgetting * _UNVOICED_WEIGHT
+            trust = min(voiced_for / (_TRUSTED_AFTER * rate), 1.0) ** 2
+            weight = max(trust, _UNVOICED_WEIGHT) / (_PHASE_MEMORY * rate)
             mean += weight * (newest * (newest.real**2 + newest.imag**2) - mean)
         size = np.sqrt(mean.real**2 + mean.imag**2)
         if size > 0:
             out[n] = (flow[n].real * mean.real + flow[n].imag * mean.imag) / size
-    phase[0] = mean
-    return out
+    return out, mean, voiced_for
 
 
 class GlottalSource:
@@ -118,7 +121,7 @@ class GlottalSource:
         self._high_pass = Decimator((np.arange(len(rumble)) == len(rumble) // 2) - rumble, 1, self._decimator.start)
         self._power_filter = Decimator(_mean_taps(rate, _POWER_WINDOW), 1, self._high_pass.start)
         self._ahead, self._coming = round(_PHASE_AHEAD * rate), round(_POWER_AHEAD * rate)
-        self._phase = np.zeros(1, complex)
+        self._phase, self._voiced_for = 0j, 0
 
         origin = -round(history * rate) - self._ahead
         self.rows = Tape(origin, -self._ahead, (7,))
@@ -162,8 +165,8 @@ class GlottalSource:
         if stop <= start:
             return
         level, period = (tape.read(start + self._ahead, stop + self._ahead) for tape in (self._level, self._period))
-        forgetting = 1 / (_PHASE_MEMORY * self.rate)
-        pulses = _turn(self._flow.read(start, stop + self._ahead), level, period, forgetting, self._phase)
+        flow = self._flow.read(start, stop + self._ahead)
+        pulses, self._phase, self._voiced_for = _turn(flow, level, period, self.rate, self._phase, self._voiced_for)
         coming = ndimage.maximum_filter1d(self._power.read(start, stop + self._coming), self._coming + 1)
         coming = coming[(self._coming + 1) // 2 :][: stop - start]
         others = self._envelope, self._sound, self._period, self._power, self._strength
