@@ -38,7 +38,11 @@ _FOREGROUND = (
 # The rounds from the ancestor to each shipped network
 ROUNDS = {
     "live": (*_FOREGROUND, Round(SIZES["live"], "foreground", 18000, 0.005)),
-    "patient": (*_FOREGROUND, Round(SIZES["patient"], "foreground", 24000, 0.003)),
+    "patient": (
+        *_FOREGROUND,
+        Round(SIZES["patient"], "foreground", 24000, 0.003),
+        Round(SIZES["patient"], "speech", 7000, 0.001),
+    ),
     "voice": (_FIRST, Round(SIZES["voice"], "voice", 3000, 0.007, scout_steps=2400)),
 }
 

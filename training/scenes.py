@@ -59,6 +59,13 @@ MIXES["rooms"] = MIXES["foreground"]._replace(
     softer=0.035,
     rooms=0.42,
 )
+MIXES["speech"] = MIXES["foreground"]._replace(
+    kinds={"spoken": 0.45, "respoken": 0.17, "sung": 0.03, "performed": 0.08, "songs": 0.04}
+    | {"instruments": 0.08, "notes": 0.04, "tones": 0.09, "none": 0.02},
+    music=0.12,
+    hum=0.04,
+    softer=0.03,
+)
 SUNG = ("sung", "performed", "songs", "held")
 PAUSES = 0.25  # the chance that a phrase ends and a long pause follows
 BLEED, BLEED_DB = 0.25, (24, 50)  # something pitched is heard far below the foreground

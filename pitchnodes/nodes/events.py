@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..dsp.voice.closures import DEFAULT_THRESHOLD, ClosureFinder
+from ..dsp.voice.path import Weights
 from ..graph import Node, Parameter, StreamSpec
 from .pitch import check_nyquist, check_range
 from .steering import Steering, pitch_lookahead
@@ -47,7 +48,7 @@ class ExcitationEvents(Node):
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> dict[str, StreamSpec]:
         check_nyquist(self.fmax, audio)
         self._sr = float(audio.rate)
-        self._finder = finder = ClosureFinder(self._sr, self.fmin, self.fmax, self.threshold)
+        self._finder = finder = ClosureFinder(self._sr, self.fmin, self.fmax, Weights(self.threshold))
         self._steering = Steering(
             audio,
             finder.factor,

@@ -8,6 +8,7 @@ from ..tape import Tape
 from .cepstrum import CepstralPeak
 from .closures import DEFAULT_THRESHOLD, ClosureFinder
 from .matching import REACH, best_lag
+from .path import Weights
 from .perturbation import LONGEST_PERIOD
 
 FRAME = np.dtype(
@@ -71,7 +72,7 @@ class VoiceAnalysis:
     """Takes audio, and through `steer` the pitch once for every `factor` samples. Gives `PULSE` and `FRAME` records."""
 
     def __init__(self, sr: float, fmin: float, fmax: float) -> None:
-        self._finder = finder = ClosureFinder(sr, fmin, fmax, DEFAULT_THRESHOLD, amplitudes=True)
+        self._finder = finder = ClosureFinder(sr, fmin, fmax, Weights(DEFAULT_THRESHOLD), amplitudes=True)
         self._sr, self.factor = sr, finder.factor
         self._hop = max(round(_FRAME_STEP * sr), 1)
         self.frame_rate = sr / self._hop

@@ -27,7 +27,7 @@ class ClosureFinder:
     It gives a `PULSE` record for each closure. Its amplitude is fit for shimmer only with `amplitudes`.
     """
 
-    def __init__(self, sr: float, fmin: float, fmax: float, threshold: float, amplitudes: bool = False) -> None:
+    def __init__(self, sr: float, fmin: float, fmax: float, weights: Weights, amplitudes: bool = False) -> None:
         widest = max(_WIDEST_GAP, 1.25 / fmin)
         self._source = source = GlottalSource(sr, history=4 * (widest + _SLACK) + 64 / sr, strength=amplitudes)
         self.factor, self._rate, self.steer = source.factor, source.rate, source.steer
@@ -41,7 +41,7 @@ class ClosureFinder:
             beside=max(round(_BESIDE * self._rate), 1),
         )
         self._delay, self._span = (max(round(seconds * self._rate), spans.widest) for seconds in (_DELAY, _SPAN))
-        self._path = PathFinder(spans, self._delay, Weights(threshold))
+        self._path = PathFinder(spans, self._delay, weights)
         self._timer = Timer(spans, self._span)
         self._margin = max(spans.longest + 2 * spans.beside + REACH + 3, spans.slack + 1)
         self._searched = self._received = 0

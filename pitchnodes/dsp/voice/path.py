@@ -15,14 +15,17 @@ from .source import ENVELOPE, SOUND
 
 
 class Weights(NamedTuple):
-    """What a path gains and loses. They were chosen on synthetic speech and on Festival's diphone voices."""
+    """What a path gains and loses.
+
+    They were chosen on synthetic speech and on Festival's diphone voices, then by ``python -m training.closures``.
+    """
 
     threshold: float  # dB of prominence at which a pulse counts by itself
     # Costs of a closure:
     run: float = 1.0  # if it begins a run
     lone: float = 1.5  # instead, if it counts by itself but follows voiced sound, as a plosive does
     height: float = 2.0  # times what it lacks to the largest peak of its cycle
-    faintness: float = 0.07  # for each dB below the voice around it, where the folds swing but may not close
+    faintness: float = 0.085  # for each dB below the voice around it, where the folds swing but may not close
     faint_from: float = 4.0  # dB
     salience: float = -0.12  # for each dB, near voiced sound
     # The gain of a join at the tracked period, and its costs:
@@ -30,7 +33,7 @@ class Weights(NamedTuple):
     mistuning: float = 45.0  # times the square of its log ratio to the period
     unlikeness: float = 3.0  # times one less the correlation of the two cycles
     early: float = 0.4  # before the voiced sound
-    late: float = -0.15  # after it
+    late: float = 0.45  # after it
     distance: float = 0.8  # more at the furthest from it
     # The gains of a free join:
     free: float = -2.65
