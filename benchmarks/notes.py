@@ -77,8 +77,7 @@ def main(corpus: Path) -> None:
     print(f"live, a note is announced after {np.median(delays):.0f} ms; {np.mean(delays <= 80.5):.0%} within 80 ms")
     y = np.concatenate([y for y, _ in sung])[: 20 * SR].astype(np.float32)
     track = partial(pn.track, y, fmin=65, fmax=1100, sr=SR, hop_length=HOP)
-    times = common.best_times({"notes": partial(ours, y), "track": track})
-    print(f"notes costs {times['notes'] / times['track']:.2f} times as much as track")
+    print(f"notes costs {common.time_ratio(partial(ours, y), track, repeats=15):.2f} times as much as track")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from ..dsp.notes.cues import FRAME_RATE
 from ..errors import ParameterError
 from ..graph import Axis, Block, Graph, Input, Node, Sink, StreamSpec
+from ..graph.instance import run_alone
 from ..nodes.notes import MIN_DURATION, ONSET_THRESHOLD, NoteSegmenter
 from .common import as_audio, blocks_of, require_pitches_alone, resolve_hop
 
@@ -88,12 +89,13 @@ def notes(
         lookahead=lookahead,
         name="notes",
     )
+    blocks = blocks_of(audio, _BLOCK_SIZE)
     if f0 is None:
-        stream = segmenter["notes"].stream(sr=sr)
+        found = run_alone(segmenter, StreamSpec.audio(sr), blocks, ["notes"])["notes"]
     else:
         sound, given = Input(), _GivenTrack(f0, resolve_hop(2048, hop_length), len(audio))
         stream = Graph(sound >> given >> segmenter["f0"], sound >> segmenter["notes"] >> Sink()).stream(sr=sr)
-    found = Block.concatenate([*map(stream.push, blocks_of(audio, _BLOCK_SIZE)), stream.flush()])["notes"]
+        found = Block.concatenate([*map(stream.push, blocks), stream.flush()])["notes"]
     return columns(found)[: 2 + bool(return_velocity)]
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..dsp.notes.cues import FRAME_RATE, Cues, Spectrum
+from ..dsp.notes.cues import FRAME_RATE, Cues
 from ..dsp.notes.decide import Note
 from ..dsp.notes.network import DELAYS, load_weights
+from ..dsp.notes.spectrum import Spectrum
 from ..dsp.notes.stream import Segmenter
 from ..errors import ParameterError
 from ..graph import Axis, Composite, Node, Parameter, StreamSpec

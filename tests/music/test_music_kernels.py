@@ -8,6 +8,7 @@ import pitchnodes as pn
 from pitchnodes.dsp.multipitch import layout, network, peaks, spectra, voices
 from pitchnodes.dsp.notes import cues
 from pitchnodes.dsp.notes import network as note_network
+from pitchnodes.dsp.notes.spectrum import Spectrum
 
 SR = layout.SR
 
@@ -98,7 +99,7 @@ def test_the_note_network(name):
 
 
 def test_the_cues_of_a_note():
-    spectrum = cues.Spectrum(SR)
+    spectrum = Spectrum(SR)
     y = pn.signals.harmonic_complex(310, sr=SR, harmonics=[0.1, 0.05])[: spectrum.length]
     power = spectrum(np.outer([1, 1, 2], y).astype(np.float32))
     found, decibels = cues.Cues(spectrum.hz, 1).process(np.array([[310 / 2 ** (1 / 6), 310, 310]]), power)
@@ -107,3 +108,15 @@ def test_the_cues_of_a_note():
     levels, changes = np.split(found[0, :, cues.PITCH_CUES :], 2, axis=1)
     assert changes[2] == pytest.approx(2 * 6.02 / (4 + 6.02), abs=0.02)
     assert levels[2] == pytest.approx(levels[1], abs=1e-3)  # the reference rose with them
+
+
+@pytest.mark.parametrize("sr", [2000, 8000, 11025, 16000, 16500, 22050, 44100, 48000])
+def test_the_notes_spectrum_equals_numpys_however_its_frames_come(sr):
+    spectrum, y = Spectrum(sr), np.random.default_rng(sr).standard_normal(sr // 4, np.float32)
+    frames = np.lib.stride_tricks.sliding_window_view(y, spectrum.length)[:: sr // 100]
+    taper = np.hanning(spectrum.length + 1)[:-1]
+    plain = 2 * np.abs(np.fft.rfft(frames * taper / taper.sum(), round(sr / spectrum.hz[1]))) ** 2
+    got = spectrum(frames)
+    np.testing.assert_allclose(got, plain[:, : len(spectrum.hz)], rtol=1e-4, atol=1e-6 * plain.max())
+    np.testing.assert_array_equal(np.concatenate([spectrum(frames[:3]), spectrum(frames[3:])]), got)
+    np.testing.assert_array_equal(spectrum(frames[::-1].astype(float)), got[::-1])

@@ -7,7 +7,8 @@ import numpy as np
 import pitchnodes as pn
 from pitchnodes.dsp.framing import Framer
 from pitchnodes.dsp.multipitch.layout import FRAME, SR
-from pitchnodes.dsp.notes.cues import Cues, Spectrum
+from pitchnodes.dsp.notes.cues import Cues
+from pitchnodes.dsp.notes.spectrum import Spectrum
 from training.multipitch import scenes
 from training.multipitch.parts import Note, Rng, log_uniform, played, spectrum, synthetic
 from training.multipitch.stock import Clip, Stock

@@ -4,14 +4,13 @@ No cue knows the absolute pitch, so a singer's tuning does not matter.
 """
 
 import numpy as np
-from scipy import fft
 
 from ..jit import kernel
+from .spectrum import HIGHEST
 
 FRAME_RATE = 100
-WINDOW = 0.04  # seconds
 # Hz; a band rises from one and falls to the next but one
-_EDGES = (40, 200, 420, 700, 1100, 1700, 2500, 3600, 5200, 7400)
+_EDGES = (40, 200, 420, 700, 1100, 1700, 2500, 3600, 5200, HIGHEST)
 _BANDS = len(_EDGES) - 2
 _GROUPS = (1, 2, 4, 10)  # the last harmonic of each group whose level is a cue
 _LEVELS = _BANDS + len(_GROUPS) + 1  # the last is that of all these harmonics
@@ -19,43 +18,11 @@ _DEPTH = 60.0  # dB below the reference at which levels are cut off
 _FORGETTING = 0.08  # dB by which the reference, the loudest recent band, sinks in a frame
 _QUIETEST = -100.0
 _DECIBELS = 10 * np.log10(2)  # in a doubling of power
-_CACHED_SAMPLES = 1 << 17  # frames are transformed in batches that stay in the processor's cache
 
 PITCH_CUES = 10
 CUES = PITCH_CUES + 2 * _LEVELS
 # What a voice remembers from frame to frame.
 _HELD, _QUICK, _SLOW, _VOICED = range(4)
-
-
-class Spectrum:
-    """The power at the frequencies `hz` in frames of `length` samples. A sinusoid's peak is its mean square."""
-
-    def __init__(self, sr: float) -> None:
-        self.length = 2 * int(WINDOW * sr / 2)
-        self._size = fft.next_fast_len(self.length, real=True)
-        taper = np.hanning(self.length + 1)[:-1]
-        self._taper = (taper * np.sqrt(2) / taper.sum()).astype(np.float32)
-        self.hz = np.arange(min(self._size // 2 + 1, int(_EDGES[-1] * self._size / sr))) * sr / self._size
-
-    def __call__(self, frames: np.ndarray) -> np.ndarray:
-        """From (..., frames, length) to (..., frames, hz)."""
-        # Time is the last axis in memory, as ports have it.
-        power = np.empty((*frames.shape[:-2], len(self.hz), frames.shape[-2]), np.float32)
-        batch = max(_CACHED_SAMPLES // self._size, 8)
-        for channel in np.ndindex(frames.shape[:-2]):
-            for first in range(0, frames.shape[-2], batch):
-                tapered = np.multiply(frames[channel][first : first + batch], self._taper, dtype=np.float32, order="C")
-                _square(fft.rfft(tapered, self._size), power[channel], first)
-        return power.swapaxes(-1, -2)
-
-
-@kernel
-def _square(spectra: np.ndarray, power: np.ndarray, first: int) -> None:
-    for k in range(len(power)):
-        row = power[k, first:]
-        for frame in range(len(spectra)):
-            line = spectra[frame, k]
-            row[frame] = line.real * line.real + line.imag * line.imag
 
 
 def silent_cues(voices: int, frames: int) -> np.ndarray:

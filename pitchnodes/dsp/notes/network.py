@@ -71,7 +71,9 @@ class Network:
         x = np.zeros((voices, CHANNELS, rounded_up(count, COLUMNS)), np.float32)
         x[..., :count] = self._linear("first", cues.swapaxes(1, 2))
         for index, dilation in enumerate(DILATIONS):
-            known = np.concatenate([self._pasts[index], np.maximum(x, 0)], axis=2)
+            known = np.empty((voices, CHANNELS, 2 * dilation + x.shape[2]), np.float32)
+            known[..., : 2 * dilation] = self._pasts[index]
+            np.maximum(x, 0, out=known[..., 2 * dilation :])
             self._pasts[index] = known[..., count : count + 2 * dilation].copy()
             x += self._weights[f"layers.{index}.bias"][:, None]
             for voice in range(voices):
