@@ -26,11 +26,7 @@ def kernel(function: Any = None, /, *, allocates: bool = True, unrolled: bool = 
     and so compiles and runs faster. Its loops are unrolled and vectorised only if it also says ``unrolled=True``.
     """
     if not allocates:
-        options |= {
-            "_nrt": False,
-            "no_rewrites": True,
-            "pipeline_class": UnrollingCompiler if unrolled else KernelCompiler,
-        }
+        options |= {"_nrt": False, "pipeline_class": UnrollingCompiler if unrolled else KernelCompiler}
 
     def compile_lazily(function: Any) -> Any:
         dispatcher = numba.njit(nogil=True, **(_DEFAULTS | options))(function)

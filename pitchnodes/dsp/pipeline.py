@@ -1,4 +1,4 @@
-"""numba's compiler, less the passes that a kernel without reference counts does not need: a fifth of a first call.
+"""numba's compiler, less the passes that a kernel without reference counts does not need.
 
 It overrides private methods. Should numba rename one, its passes run again and only time is lost.
 """
@@ -8,6 +8,17 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+# These search for closures, ``with`` blocks, array expressions and the like, which such a kernel does not have.
+_IDLE_PASSES = {
+    "InlineClosureLikes",
+    "InlineOverloads",
+    "LiteralPropagationSubPipelinePass",
+    "LiteralUnroll",
+    "MakeFunctionToJitFunction",
+    "NopythonRewrites",
+    "WithLifting",
+}
 
 
 class _UnrollingLibrary(JITCodeLibrary):
@@ -37,6 +48,12 @@ class KernelCompiler(Compiler):
             self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
             self.state.library.enable_object_caching()
         return super().compile_extra(func)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in () if self.state.flags.nrt else pipelines:
+            pipeline.passes[:] = [entry for entry in pipeline.passes if entry[0].__name__ not in _IDLE_PASSES]
+        return pipelines
 
 
 class UnrollingCompiler(KernelCompiler):

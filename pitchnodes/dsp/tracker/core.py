@@ -19,7 +19,7 @@ from pitchnodes.dsp.tracker.path import PeakPath
 OCTAVE, NEAR, INSIDE, VOICING, SHARES = range(5)
 PATH_DELAY = 30  # frames after which the best path has settled
 SETTLING = 30  # frames of digital silence after which the network rests
-BATCH = 16 * LANES  # frames at once: enough to amortise Python, and few enough for the processor's cache
+BATCH = 32 * LANES  # frames at once: enough to amortise Python, and few enough for the processor's cache
 _OCTAVES = np.log2(grid.to_hz(range(grid.N_BINS)))
 
 
@@ -79,7 +79,7 @@ class Core:
                 self._evidence = self._bank.process(steps[first : min(first + size, stop)].ravel())
                 self._combiner.listen(self._evidence)
         self._unnoted += count
-        if self._unnoted > 2 * BATCH:  # fewer wait until they are read, so a short clip is concluded in one go
+        if self._unnoted > BATCH:  # fewer wait until they are read, so a short clip is concluded in one go
             self._note(self._combiner.verdicts())
 
     def flush(self) -> None:

@@ -6,6 +6,7 @@ The helpers only fill the cache on disk. Nothing waits for them, so whatever goe
 import atexit
 import contextlib
 import functools
+import gc
 import os
 import subprocess
 import sys
@@ -81,6 +82,7 @@ def _end(helper: "subprocess.Popen[bytes]") -> None:
 
 
 if __name__ == "__main__":
+    gc.disable()  # this process is short, and makes little garbage
     first, every = map(int, sys.argv[1:])
     for stage in STAGES[first::every]:
         stage()
