@@ -96,8 +96,8 @@ def _power(samples: np.ndarray, hop: int, plan: _Plan, out: np.ndarray) -> None:
         for k in range(len(out)):
             here, mirror = _cell(given, k * (k < half)), _cell(given, (half - k) * (k > 0))
             _put_turned(spare, 0, (here[1] + mirror[1], mirror[0] - here[0]), turns, k)
-            odd = _cell(spare, 0)
-            real, imaginary = here[0] + mirror[0] + odd[0], here[1] - mirror[1] + odd[1]
+            turned = _cell(spare, 0)  # the odd samples' part
+            real, imaginary = here[0] + mirror[0] + turned[0], here[1] - mirror[1] + turned[1]
             power = multiply_add(real, real, imaginary * imaginary) * 0.25
             if count == LANES:
                 store(out, k * frames + start, power)
