@@ -53,7 +53,7 @@ def counts(sentence: Sentence, weights: Weights) -> np.ndarray:
 
 
 def agreement(sentences: list[Sentence], weights: Weights) -> float:
-    agreed, total = sum(counts(sentence, weights) for sentence in sentences)
+    agreed, total = np.sum([counts(sentence, weights) for sentence in sentences], axis=0)
     return agreed / max(total, 1)
 
 
