@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import sys
 import tracemalloc
 
 import librosa
@@ -74,7 +75,12 @@ def test_whole_signal_decoding_does_not_grow_with_the_signal():
     y, stream = sound(16000, 1), pn.PitchTracker(lookahead=None).stream(sr=16000)
     tracemalloc.start()
     try:
-        held = [(stream.push(y), tracemalloc.get_traced_memory()[0])[1] for _ in range(40)]
+        held = []
+        for _ in range(40):
+            stream.push(y)
+            # Python's attribute cache keeps up to 4096 of the names that numba looks up, and takes minutes to fill.
+            (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+            held.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
     assert max(held[20:]) < max(held[:20]) + 20_000
