@@ -107,9 +107,8 @@ class Tracker:
             return results[0]
         best = results[0][:SALIENCE]
         for speed, result in zip(self._speeds[1:], results[1:], strict=True):
-            if np.count_nonzero(
-                result[CONFIDENCE] > self.threshold
-            ):  # it seldom is, and a live push is spared the rest
+            # A further core is seldom confident, and a live push is then spared the comparison.
+            if np.count_nonzero(result[CONFIDENCE] > self.threshold):
                 best = np.where(self._wins(speed, result, best), result[:SALIENCE], best)
         if not self._salience_rows:
             return best
