@@ -11,6 +11,7 @@ from .decoders import decode_any
 from .libav import decode_with_ffmpeg, open_container
 from .mpeg import is_mpeg, plan_mpeg
 from .pieces import Plan, Unreadable
+from .playlists import refuse_playlist
 from .sections import Section, SectionFile, without_leading_tags, without_trailing_tags
 
 # Formats whose decoders stop or stumble where another file was joined on, by bytes that only begin such a file.
@@ -56,6 +57,7 @@ def has_sound_track(path: str) -> bool | None:
 
 def plan_file(section: Section, *, piped: bool = False) -> Plan:
     """``piped`` says that the writer could not go back to fill in sizes, so that their lack is no fault."""
+    refuse_playlist(section)
     plan = Plan()
     while section.size:
         section = _plan_next(section, plan, piped)

@@ -3,6 +3,8 @@
 import shutil
 import struct
 import subprocess
+import tempfile
+from typing import IO
 
 import numpy as np
 
@@ -13,14 +15,23 @@ _PIECE_SAMPLES = 1 << 14
 _AU_HEADER = struct.Struct(">4xI8xII")
 
 
-def decode_with_program(section: Section) -> Pieces:
-    """Only ffmpeg's exit status counts, since it logs harmless remarks as errors."""
+def decode_with_program(section: Section, demuxer: str) -> Pieces:
+    """ffmpeg gets the section's bytes and the ``demuxer`` that PyAV chose, but no name and no right to open a file."""
     program = shutil.which("ffmpeg")
     if program is None:
         raise Unreadable("PyAV has no decoder for its sound, and ffmpeg, which may have one, is not installed")
-    source = ["-protocol_whitelist", "file", "-i", f"file:{section.path}", "-map", "0:a:0"]
-    command = [program, "-nostdin", "-xerror", *source, "-c:a", "pcm_f32be", "-f", "au", "-"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    # The cache lets it seek in its standard input.
+    source = ["-protocol_whitelist", "cache,pipe", "-read_ahead_limit", "-1", "-f", demuxer.partition(",")[0]]
+    source += ["-i", "cache:pipe:0", "-map", "0:a:0"]
+    with section.open() as file, tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(file, copy)
+        copy.seek(0)
+        yield from _read_output([program, "-nostdin", "-xerror", *source, "-c:a", "pcm_f32be", "-f", "au", "-"], copy)
+
+
+def _read_output(command: list[str], stdin: IO[bytes]) -> Pieces:
+    """Only ffmpeg's exit status counts, since it logs harmless remarks as errors."""
+    with subprocess.Popen(command, stdin=stdin, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout is not None
         try:
             header = process.stdout.read(_AU_HEADER.size)

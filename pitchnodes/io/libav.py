@@ -1,10 +1,12 @@
 """Decoding with FFmpeg's libraries, through PyAV."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from . import playlists
 from .ffmpeg_program import decode_with_program
 from .pieces import Notice, Pieces, Sound, Unreadable, assumed_layout
 from .sections import Section
@@ -24,11 +26,18 @@ _SAMPLE_FORMATS = {
 }
 
 
+@functools.cache
+def _allowed_demuxers() -> str:
+    import av
+
+    return ",".join(sorted(av.formats_available - playlists.DEMUXERS))
+
+
 def open_container(file: Any, container_format: str | None = None) -> Any:
     import av
 
-    # A playlist that poses as audio must not make FFmpeg fetch anything.
-    options = {"protocol_whitelist": "file"}
+    # FFmpeg reads through ``file`` alone. With no protocol, even a demuxer that we do not know can open nothing.
+    options = {"protocol_whitelist": "none", "format_whitelist": _allowed_demuxers()}
     # Before version 19, PyAV refuses a file whose tags are not UTF-8 unless it is told otherwise.
     lenient: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
     return av.open(file, "r", container_format, container_options=options, **lenient)
@@ -46,7 +55,7 @@ def decode_with_ffmpeg(section: Section, container_format: str | None = None) ->
                 if len(tracks) > 1:
                     yield Notice(f"only the first of its {len(tracks)} sound tracks is read")
                 if tracks[0].codec_context is None:
-                    yield from decode_with_program(section)
+                    yield from decode_with_program(section, container.format.name)
                     return
                 if container.format.long_name.startswith("PCM "):
                     yield assumed_layout(tracks[0].channels, tracks[0].rate)
