@@ -33,12 +33,12 @@ from .graph import Stream as Stream
 from .graph import StreamSpec as StreamSpec
 from .graph import node as node
 from .graph.block import load_result as load_result
-from .io.closures import save_closures as save_closures
 from .io.microphone import Microphone as Microphone
-from .io.notes import save_notes as save_notes
-from .io.tracks import load_track as load_track
-from .io.tracks import save_track as save_track
-from .io.tracks import score_track as score_track
+from .io.tracks.closures import save_closures as save_closures
+from .io.tracks.files import load_track as load_track
+from .io.tracks.files import save_track as save_track
+from .io.tracks.files import score_track as score_track
+from .io.tracks.notes import save_notes as save_notes
 from .nodes.attributes import Amplitude as Amplitude
 from .nodes.attributes import GroupDelay as GroupDelay
 from .nodes.attributes import InstantaneousFrequency as InstantaneousFrequency

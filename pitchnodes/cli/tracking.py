@@ -11,7 +11,7 @@ from ..errors import FileError, ParameterError
 from ..graph import Block
 from ..graph.graph import Progress
 from ..io.pipes import STANDARD_INPUT, is_pipe
-from ..io.tracks import TRACK_FORMATS, format_of
+from ..io.tracks.files import TRACK_FORMATS, format_of
 from .batch import fill_folder
 from .destination import choose_destination, require_different, write_one
 from .job import TrackOptions, encoded, track_file, track_to_bytes

@@ -13,7 +13,7 @@ from ..errors import InputWarning, ParameterError
 from ..functions.notes import columns
 from ..graph import Block, Graph, Input, Sink
 from ..graph.graph import Progress
-from ..io.notes import encode_notes, format_of
+from ..io.tracks.notes import encode_notes, format_of
 from ..nodes.notes import NoteSegmenter, tracker_of
 from .arguments import DEFAULT_FMAX
 from .batch import fill_folder

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..errors import FileError
 from ..files import expand_home
-from .containers import begins_like_sound, has_sound_track
+from .decode.containers import begins_like_sound, has_sound_track
 from .pipes import STANDARD_INPUT, is_pipe
 
 _SOUND = """

@@ -127,7 +127,7 @@ class Source(SourceNode):
             from ..signals.phrase import example
 
             return ArrayReader(example(sr=sr or _EXAMPLE_RATE)[0], sr or _EXAMPLE_RATE)
-        from ..io.audio import open_audio
+        from ..io.decode.audio import open_audio
 
         if self._pipe_copy is None and is_pipe(sound):
             self._pipe_copy = copy_pipe(sound)

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import ParameterError
 from ..io.inputs import find_inputs
 from ..io.microphone import Microphone
-from ..io.tracks import format_of, load_track
+from ..io.tracks.files import format_of, load_track
 from ..nodes.source import EXAMPLE, Source
 
 Track = tuple[np.ndarray, np.ndarray]

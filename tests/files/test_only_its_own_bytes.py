@@ -12,9 +12,9 @@ import av
 import pytest
 
 import pitchnodes as pn
-from pitchnodes.io import containers, ffmpeg_program, libav, playlists
-from pitchnodes.io.pieces import Unreadable
-from pitchnodes.io.sections import Section
+from pitchnodes.io.decode import containers, ffmpeg_program, libav, playlists
+from pitchnodes.io.decode.pieces import Unreadable
+from pitchnodes.io.decode.sections import Section
 
 pytestmark = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 

@@ -18,7 +18,7 @@ import soundfile
 
 import pitchnodes as pn
 from pitchnodes.cli import main
-from pitchnodes.io import pcm_headers
+from pitchnodes.io.decode import pcm_headers
 
 SR = 48000
 # Never the same twice, so a shifted or repeated stretch shows.
@@ -242,8 +242,8 @@ def test_it_is_read_with_no_ffmpeg_program_and_no_complaint(container, codec, pi
 @needs_ffmpeg
 @pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
 def test_a_log_line_of_the_ffmpeg_program_is_no_failure(monkeypatch):
-    from pitchnodes.io.ffmpeg_program import decode_with_program
-    from pitchnodes.io.sections import Section
+    from pitchnodes.io.decode.ffmpeg_program import decode_with_program
+    from pitchnodes.io.decode.sections import Section
 
     script = f'#!/bin/sh\necho "[opus @ 0x1] Error parsing Opus packet header." >&2\nexec {shutil.which("ffmpeg")} "$@"'
     Path("ffmpeg").write_text(script)

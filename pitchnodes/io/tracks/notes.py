@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import FileError, ParameterError
-from ..files import PathLike, atomic_writer
+from ...errors import FileError, ParameterError
+from ...files import PathLike, atomic_writer
 from .midi import Curve, keys_of, midi_file, to_midi
 
 NOTE_FORMATS = ("mid", "csv", "tsv", "TextGrid")

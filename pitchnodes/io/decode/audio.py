@@ -8,13 +8,13 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from ..errors import FileError, InputWarning
-from ..graph.source import Reader
-from ..graph.spec import StreamSpec
+from ...errors import FileError, InputWarning
+from ...graph.source import Reader
+from ...graph.spec import StreamSpec
+from ..pipes import PipeCopy
 from . import pcm_headers
 from .containers import plan_file
 from .pieces import Notice, Pieces, Plan, Sound, Unreadable, describe_layout
-from .pipes import PipeCopy
 from .sections import Section
 
 _MOST_NOTICES = 5

@@ -7,13 +7,13 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import FileError, ParameterError
-from ..files import PathLike, atomic_writer, read_bytes
-from ..graph import Block
-from ..graph.formats.results import write_npz
+from ...errors import FileError, ParameterError
+from ...files import PathLike, atomic_writer, read_bytes
+from ...graph import Block
+from ...graph.formats.results import write_npz
+from .arrays import Track, as_track, checked_track, pitch_port
 from .multipitch_text import by_frame, by_voice, write_multipitch
-from .track_arrays import Track, as_track, checked_track, pitch_port
-from .track_text import parse_frames, parse_track
+from .text import parse_frames, parse_track
 
 TRACK_FORMATS = ("csv", "tsv", "PitchTier", "npz")
 _ROWS_AT_ONCE = 4096

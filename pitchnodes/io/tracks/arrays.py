@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ParameterError
-from ..graph import Block
+from ...errors import ParameterError
+from ...graph import Block
 from .multipitch_text import by_voice
 
 

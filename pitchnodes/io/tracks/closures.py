@@ -5,8 +5,8 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import FileError, ParameterError
-from ..files import PathLike, atomic_writer
+from ...errors import FileError, ParameterError
+from ...files import PathLike, atomic_writer
 
 
 def save_closures(path: PathLike, instants: ArrayLike, *, duration: float | None = None) -> None:

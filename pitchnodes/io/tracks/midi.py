@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import ParameterError
+from ...errors import ParameterError
 
 TICKS_PER_BEAT = 960
 BEND_RANGE = 2  # semitones each way, as General MIDI has by default

@@ -1,0 +1,1 @@
+"""Containers and codecs. Prefer a clear refusal to a new parser."""

@@ -1,0 +1,1 @@
+"""Pitch tracks, notes and closures as files for other programs."""
