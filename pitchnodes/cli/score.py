@@ -14,7 +14,8 @@ def add_arguments(add: Add) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from ..io.tracks.files import load_track, score_track
+    from ..io.tracks.files import load_track
+    from ..io.tracks.scores import score_track
 
     paths = arguments.reference, arguments.estimate
     reference, estimate = (load_track(path, multipitch=arguments.multipitch) for path in paths)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..graph import Block, Graph
-from ..io.tracks.files import score_track
+from ..io.tracks.scores import score_track
 from ..nodes.units import is_sound
 from .design import Design, Setting, merged_results
 from .material import Recording, Track

@@ -92,3 +92,42 @@ def test_several_pitches_are_read_from_a_spreadsheet(tmp_path):
     (tmp_path / "a.csv").write_text("0,220\n0.01,220,loud\n")
     with pytest.raises(pn.ParameterError, match="line 2: 'loud' is not a number"):
         pn.load_track(tmp_path / "a.csv", multipitch=True)
+
+
+def test_a_loaded_track_is_saved_as_it_is_and_a_function_s_result_is_told_what_it_lacks(tmp_path):
+    pn.save_track(tmp_path / "a.csv", TIMES, CHORDS[0])
+    pn.save_track(tmp_path / "b.csv", pn.load_track(tmp_path / "a.csv"))
+    assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes()
+    for without_times in (pn.track(TONE, sr=SR, fmin=65, fmax=1100), (CHORDS, CHORDS / 400)):
+        with pytest.raises(pn.ParameterError, match="times_like"):
+            pn.save_track(tmp_path / "c.csv", without_times)
+
+
+def test_notes_are_saved_and_scored_from_a_function_or_a_graph(tmp_path):
+    y = pn.signals.harmonic_complex(pn.signals.steps([220, 247], sr=SR), sr=SR)
+    found, whole = result(pn.NoteSegmenter(lookahead=None), y), pn.notes(y, sr=SR, return_velocity=True)
+
+    def saved(*notes, **options):
+        pn.save_notes(tmp_path / "a.mid", *notes, **options)
+        return (tmp_path / "a.mid").read_bytes()
+
+    assert saved(found) == saved(found["notes"]) == saved(whole) == saved(*whole)
+    assert saved(found, velocity=80) == saved(whole[:2]) == saved(*whole[:2]) != saved(found)
+    curve = result(pn.PitchTracker(), y)
+    assert saved(found, pitch_bends=curve) == saved(found, pitch_bends=(curve.times, curve["f0"]))
+    assert pn.score_track(whole, found)["F-measure"] == 1
+    assert pn.score_track((whole[0], whole[1] * 2**0.5), found["notes"])["F-measure_no_offset"] == 0
+    with pytest.raises(pn.ParameterError, match="the estimate: it is a pitch track, and the other is notes"):
+        pn.score_track(whole, curve)
+    with pytest.raises(pn.ParameterError, match="one port of notes"):
+        saved(curve)
+    with pytest.raises(pn.ParameterError, match="one channel"):
+        saved(result(pn.NoteSegmenter(), np.stack([y, y])))
+
+
+def test_closures_are_saved_from_a_function_or_a_graph(tmp_path):
+    y = pn.signals.vowel(120, sr=SR, duration=0.3)[0]
+    pair, found = pn.excitation_events(y, sr=SR), result(pn.ExcitationEvents()["closures"], y)
+    for closures, times in ((pair, pair[0]), (found, found["closures"]["time"])):
+        pn.save_closures(tmp_path / "a.csv", closures)
+        assert len(times) > 20 and np.loadtxt(tmp_path / "a.csv").tolist() == times.tolist()

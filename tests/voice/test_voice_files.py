@@ -44,7 +44,7 @@ def test_mir_eval_reads_the_events_of_a_port():
     ("name", "instants", "duration", "words"),
     [
         ("a.wav", [0.1], None, "PointProcess"),
-        ("a.csv", ([0.1, 0.2], [9.0, 8.0]), None, "first result"),
+        ("a.csv", ([0.1, 0.2], [9.0, 8.0]), None, "one row of seconds"),
         ("a.csv", [160, 320], None, "not indices"),
         ("a.csv", [0.2, 0.1], None, "increasing"),
         ("a.csv", [np.nan], None, "finite"),

@@ -8,6 +8,8 @@ from ...errors import ParameterError
 from ...graph import Block
 from .multipitch_text import by_voice
 
+_NO_TIMES = "a pitch function's result has no times, so give librosa.times_like(f0, sr=sr, hop_length=hop_length), f0"
+
 
 class Track(NamedTuple):
     """Seconds, and Hz with 0 where there is no pitch, shaped (frames,) or, for several at once, (voices, frames)."""
@@ -22,11 +24,15 @@ def as_track(track: Any) -> Track:
         return _from_result(track)
     if isinstance(track, (tuple, list, np.ndarray)) and np.iterable(track) and len(track) == 2:
         return checked_track(*track)
-    hint = "; read a file with load_track" if isinstance(track, str) or hasattr(track, "__fspath__") else ""
-    raise ParameterError(f"a track is a pair (times, f0) or a sink's result, not {_described(track)}{hint}")
+    hint = ""
+    if isinstance(track, str) or hasattr(track, "__fspath__"):
+        hint = "; read a file with load_track"
+    elif isinstance(track, tuple) and track and isinstance(track[0], np.ndarray):
+        hint = f"; {_NO_TIMES}"
+    raise ParameterError(f"a track is a pair (times, f0) or a sink's result, not {described(track)}{hint}")
 
 
-def _described(item: Any) -> str:
+def described(item: Any) -> str:
     if hasattr(type(item), "result"):
         return "the sink itself; give sink.result"
     return f"{len(item)} items" if isinstance(item, (tuple, list)) else f"a {type(item).__name__}"
@@ -64,7 +70,7 @@ def checked_track(times: Any, f0: Any) -> Track:
     if seconds.ndim != 1 or hertz.ndim not in (1, 2) or hertz.shape[-1] != len(seconds):
         raise ParameterError(
             f"times {seconds.shape} and f0 {hertz.shape} must be rows of one length; "
-            "several pitches at once are shaped (voices, frames)"
+            + (_NO_TIMES if seconds.shape == hertz.shape else "several pitches at once are shaped (voices, frames)")
         )
     if not len(seconds):
         raise ParameterError("the track is empty; it has no frames")

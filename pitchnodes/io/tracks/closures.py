@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from ...errors import FileError, ParameterError
 from ...files import PathLike, atomic_writer
+from ...graph import Block
+from .events import as_instants
 
 
-def save_closures(path: PathLike, instants: ArrayLike, *, duration: float | None = None) -> None:
+def save_closures(path: PathLike, instants: ArrayLike | Block, *, duration: float | None = None) -> None:
     """Write instants in the format that the file's suffix names.
 
     - ``.PointProcess``: for Praat.
@@ -18,8 +20,8 @@ def save_closures(path: PathLike, instants: ArrayLike, *, duration: float | None
     Parameters
     ----------
     path : str or path
-    instants : array, shape (events,)
-        Seconds, as from `excitation_events`; or the events of a port "closures".
+    instants : array, shape (events,), or a result
+        Seconds; or all that `excitation_events` returns, a sink's result with the port "closures", or its events.
     duration : float or None
         Seconds of sound, which Praat takes for the end of the PointProcess. By default that is the last instant.
 
@@ -34,7 +36,7 @@ def save_closures(path: PathLike, instants: ArrayLike, *, duration: float | None
     suffix = os.path.splitext(path)[1].lower()
     if suffix not in (".pointprocess", ".csv", ".txt"):
         raise FileError(f"{os.fspath(path)}: end the name with one of .PointProcess, .csv, .txt")
-    times = _seconds(instants)
+    times = as_instants(instants)
     last = float(times.max(initial=0))
     if duration is not None and not (isinstance(duration, int | float | np.number) and last <= duration < np.inf):
         raise ParameterError(f"duration must be a number of seconds, at least the last instant's {last:g}")
@@ -45,21 +47,3 @@ def save_closures(path: PathLike, instants: ArrayLike, *, duration: float | None
         text = f'File type = "ooTextFile"\nObject class = "PointProcess"\n\n0\n{end!r}\n{len(times)}\n{text}'
     with atomic_writer(path) as file:
         file.write(text.encode())
-
-
-def _seconds(instants: ArrayLike) -> np.ndarray:
-    problem = "instants must be one row of seconds, such as the first result of excitation_events"
-    try:
-        times = np.asarray(instants)
-    except ValueError:
-        raise ParameterError(problem) from None
-    if "channel" in (fields := times.dtype.names or ()) and len(np.unique(times["channel"])) > 1:
-        raise ParameterError('a file holds the closures of one channel; pick events[events["channel"] == 0]')
-    times = times["time"] if "time" in fields else times
-    if times.ndim != 1 or times.dtype.kind not in "fiu":
-        raise ParameterError(problem)
-    if times.dtype.kind != "f" and len(times):
-        raise ParameterError('instants must be seconds, not indices of samples; use units="time"')
-    if not np.isfinite(times).all() or np.any(times < 0) or np.any(np.diff(times) <= 0):
-        raise ParameterError("instants must be finite, not negative, and increasing")
-    return times.astype(float)

@@ -1,8 +1,8 @@
-"""Pitch tracks as files for other programs, and scores against a reference."""
+"""Pitch tracks as files for other programs."""
 
 import io
 import os
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,8 @@ from ...errors import FileError, ParameterError
 from ...files import PathLike, atomic_writer, read_bytes
 from ...graph import Block
 from ...graph.formats.results import write_npz
-from .arrays import Track, as_track, checked_track, pitch_port
-from .multipitch_text import by_frame, by_voice, write_multipitch
+from .arrays import as_track, checked_track, pitch_port
+from .multipitch_text import by_voice, write_multipitch
 from .text import parse_frames, parse_track
 
 TRACK_FORMATS = ("csv", "tsv", "PitchTier", "npz")
@@ -38,7 +38,7 @@ def save_track(
     ----------
     path : path
     times : array, shape (frames,), or Block
-        Seconds; or a sink's result, which also brings ``f0`` and ``voiced_prob``.
+        Seconds. Or, without ``f0``: what `load_track` returns, or a sink's result, which also brings ``voiced_prob``.
     f0 : array, shape (frames,) or (voices, frames)
         Hz. Several voices, as from `multipitch`, give mir_eval's rows of a time and every pitch that sounds then.
     voiced_prob : array, shaped as ``f0``
@@ -46,9 +46,12 @@ def save_track(
     track_format = format_of(path)
     if track_format is None:
         raise FileError(f"{os.fspath(path)}: end the name with one of .{', .'.join(TRACK_FORMATS)}")
-    if isinstance(times, Block) == (f0 is not None):
+    if isinstance(times, (Block, tuple)) and f0 is None:
+        track = as_track(times)
+    elif isinstance(times, Block) or f0 is None:
         raise ParameterError("give save_track times and f0, or only a sink's result")
-    track = as_track(times if isinstance(times, Block) else (times, f0))
+    else:
+        track = as_track((times, f0))
     if isinstance(times, Block) and voiced_prob is None and "voiced_prob" in times:
         is_aligned = times["voiced_prob"].shape == times[pitch_port(times)].shape
         voiced_prob = times["voiced_prob"].reshape(track.f0.shape) if is_aligned else None
@@ -122,48 +125,3 @@ def _unpacked(data: bytes, multipitch: bool) -> tuple[np.ndarray, np.ndarray]:
     if f0.ndim > 1:
         raise ParameterError(f"its f0 has {len(f0)} rows; if they are voices that sound at once, read it as multipitch")
     return times, f0
-
-
-def score_track(
-    reference: tuple[ArrayLike, ArrayLike] | Block, estimate: tuple[ArrayLike, ArrayLike] | Block
-) -> dict[str, float]:
-    """Score a pitch track against a reference, with mir_eval.
-
-    Parameters
-    ----------
-    reference, estimate : (times, f0), or Block
-        A pair, in which NaN or 0 is unvoiced, or a sink's result. For several pitches at once, ``f0`` is shaped
-        (voices, frames) or is mir_eval's list with an array for each frame.
-
-    Returns
-    -------
-    scores : dict
-        mir_eval's melody measures, or its multi-pitch measures if either side has several pitches.
-
-    Examples
-    --------
-    >>> times = np.arange(4) / 100
-    >>> score_track((times, [0, 220, 220, 220]), (times, [0, 221, 219, 440]))["Overall Accuracy"]
-    0.75
-    """
-    try:
-        import mir_eval
-    except ImportError as error:
-        raise ImportError("scoring needs mir_eval: pip install mir_eval") from error
-    truth, guess = _side("the reference", reference), _side("the estimate", estimate)
-    try:
-        if truth.f0.ndim == guess.f0.ndim == 1:
-            scores = mir_eval.melody.evaluate(*truth, *guess)
-        else:
-            true_frames, guessed_frames = (by_frame(np.atleast_2d(track.f0)) for track in (truth, guess))
-            scores = mir_eval.multipitch.evaluate(truth.times, true_frames, guess.times, guessed_frames)
-    except ValueError as error:
-        raise ParameterError(f"mir_eval cannot score these tracks: {error}") from None
-    return {name: float(value) for name, value in scores.items()}
-
-
-def _side(label: str, track: Any) -> Track:
-    try:
-        return as_track(track)
-    except ParameterError as error:
-        raise ParameterError(f"{label}: {error}") from None

@@ -10,10 +10,20 @@ from numpy.typing import ArrayLike
 
 from ...errors import FileError, ParameterError
 from ...files import PathLike, atomic_writer
+from ...graph import Block
+from .arrays import as_track
+from .events import DEFAULT_VELOCITY, as_notes
 from .midi import Curve, keys_of, midi_file, to_midi
 
 NOTE_FORMATS = ("mid", "csv", "tsv", "TextGrid")
 _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+
+
+class _Default(int):
+    """Tells the default from the same number when it is given."""
+
+
+_USUAL_VELOCITY = _Default(DEFAULT_VELOCITY)
 
 
 def format_of(path: PathLike) -> str | None:
@@ -24,12 +34,12 @@ def format_of(path: PathLike) -> str | None:
 
 def save_notes(
     path: PathLike,
-    intervals: ArrayLike,
-    hz: ArrayLike,
-    velocity: ArrayLike = 80,
+    intervals: ArrayLike | Block,
+    hz: ArrayLike | None = None,
+    velocity: ArrayLike = _USUAL_VELOCITY,
     *,
     tuning: float | None = None,
-    pitch_bends: bool | tuple[ArrayLike, ArrayLike] = False,
+    pitch_bends: bool | tuple[ArrayLike, ArrayLike] | Block = False,
     program: int = 0,
     tempo: float = 120.0,
 ) -> None:
@@ -41,16 +51,17 @@ def save_notes(
 
     Parameters
     ----------
-    intervals : array, shape (n, 2)
-        Each note's onset and offset in seconds.
+    intervals : array, shape (n, 2), or a result
+        Each note's onset and offset in seconds. Or, without ``hz``: all that `notes` returns, a sink's result with
+        the port "notes", or its events.
     hz : array, shape (n,)
         Each note's pitch.
     velocity : number or array, shape (n,)
-        From 1 to 127. Only MIDI keeps it.
+        From 1 to 127. Only MIDI keeps it. By default a result's notes keep their own.
     tuning : float or None
         How many semitones the performance lies above A440, which is taken off before a pitch is rounded to a key.
         None estimates it from the notes, so a singer who is flat throughout keeps the melody's intervals.
-    pitch_bends : bool, or a pair of times and f0
+    pitch_bends : bool, a pair of times and f0, or a sink's result
         True bends each MIDI note to its exact pitch. A pitch track, of one voice or several, makes the notes follow it.
     program : int
         The General MIDI instrument, from 0 (piano) to 127.
@@ -73,7 +84,8 @@ def save_notes(
     if note_format is None:
         raise FileError(f"{os.fspath(path)}: end the name with one of .{', .'.join(NOTE_FORMATS)}")
     options: dict[str, Any] = {"tuning": tuning, "pitch_bends": pitch_bends, "program": program, "tempo": tempo}
-    data = encode_notes(note_format, intervals, hz, velocity, **options)
+    notes = as_notes(intervals if hz is None else (intervals, hz), None if velocity is _USUAL_VELOCITY else velocity)
+    data = encode_notes(note_format, notes.intervals, notes.hz, notes.velocity, **options)
     with atomic_writer(path) as file:
         file.write(data)
 
@@ -89,7 +101,7 @@ def encode_notes(
     program: int,
     tempo: float,
 ) -> bytes:
-    notes = _table(intervals, hz, velocity)
+    notes = np.column_stack(as_notes((intervals, hz, velocity)))
     if tuning is not None and not (isinstance(tuning, Real) and -12 <= tuning <= 12):
         raise ParameterError(f"tuning must be None or semitones above A440, such as -0.3, not {tuning!r}")
     if note_format == "mid":
@@ -106,38 +118,15 @@ def encode_notes(
     return "".join(row % tuple(note) for note in notes[:, :3].tolist()).encode()
 
 
-def _table(intervals: ArrayLike, hz: ArrayLike, velocity: ArrayLike) -> np.ndarray:
-    """Rows of onset, offset, Hz and velocity, in order of onset."""
-    try:
-        times, pitches, strengths = (np.asarray(values, float) for values in (intervals, hz, velocity))
-    except (TypeError, ValueError) as error:
-        raise ParameterError(f"intervals, hz and velocity must be arrays of numbers ({error})") from None
-    if not times.size and not pitches.size:
-        return np.empty((0, 4))
-    if pitches.ndim != 1 or times.shape != (len(pitches), 2) or strengths.shape not in ((), pitches.shape):
-        raise ParameterError(
-            f"intervals {times.shape} must have the shape (n, 2), and hz {pitches.shape} and velocity "
-            f"{strengths.shape} the shape (n,), as pn.notes gives them; save_track writes a pitch curve"
-        )
-    notes = np.column_stack([times, pitches, np.broadcast_to(strengths, pitches.shape)])
-    for valid, rule in (
-        (np.isfinite(notes).all(axis=1), "hold no NaN or infinity"),
-        ((notes[:, 0] >= 0) & (notes[:, 1] > notes[:, 0]), "begin at 0 s or later, and end after it begins"),
-        (notes[:, 2] > 0, "have a pitch above 0 Hz"),
-        ((notes[:, 3] >= 1) & (notes[:, 3] <= 127), "have a velocity from 1 to 127"),
-    ):
-        if not valid.all():
-            raise ParameterError(f"note {valid.argmin()} is {notes[valid.argmin()].tolist()}; a note must {rule}")
-    return notes[np.argsort(notes[:, 0], kind="stable")]
-
-
 def _bends(pitch_bends: Any) -> bool | Curve:
     if isinstance(pitch_bends, (bool, np.bool_)):
         return bool(pitch_bends)
+    if isinstance(pitch_bends, Block):
+        pitch_bends = as_track(pitch_bends)
     try:
         times, f0 = (np.asarray(values, float) for values in pitch_bends)
     except (TypeError, ValueError):
-        raise ParameterError("pitch_bends must be True, False or a pitch track, as (times, f0)") from None
+        raise ParameterError("pitch_bends must be True, False, a pitch track as (times, f0), or a result") from None
     if times.ndim != 1 or f0.ndim > 2 or f0.shape[-1:] != times.shape or not np.all(np.diff(times) > 0):
         raise ParameterError(f"pitch_bends needs increasing times {times.shape} and an f0 {f0.shape} for each of them")
     return Curve(times, to_midi(np.where(f0 > 0, f0, np.nan)).reshape(math.prod(f0.shape[:-1]), len(times)))
