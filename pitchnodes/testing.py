@@ -353,7 +353,7 @@ def _footprint(root: object) -> int:
     total, seen, waiting = 0, set(), deque([root])
     while waiting:
         item = waiting.pop()
-        if id(item) in seen or isinstance(item, (type, types.ModuleType)) or callable(item):
+        if id(item) in seen or isinstance(item, types.ModuleType) or (callable(item) and not isinstance(item, Node)):
             continue
         seen.add(id(item))
         total += sys.getsizeof(item)

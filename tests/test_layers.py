@@ -13,12 +13,12 @@ ROOT = Path(__file__).parents[1]
 BASE = {"errors", "files", "jobs"}
 MAY_IMPORT = {
     "dsp": BASE,
-    "graph": BASE | {"dsp"},
+    "graph": BASE | {"dsp", "running"},
     "io": BASE | {"graph"},
     "signals": BASE | {"graph", "dsp"},
     "nodes": BASE | {"graph", "dsp", "io", "signals"},
-    "functions": BASE | {"graph", "dsp", "nodes"},
-    "cli": BASE | {"graph", "io", "nodes", "functions", "catalogue", "__version__"},
+    "functions": BASE | {"running", "graph", "dsp", "nodes"},
+    "cli": BASE | {"running", "graph", "io", "nodes", "functions", "catalogue", "__version__"},
     "sweeps": BASE | {"graph", "io", "nodes"},
 }
 
@@ -71,8 +71,10 @@ def circle_in(imports):
     return None
 
 
-def test_there_is_no_import_circle_even_through_local_imports():
-    assert circle_in(IMPORTS) is None
+def test_the_only_import_circle_is_that_by_which_a_node_reaches_the_runtime():
+    module = "pitchnodes.graph.wiring"
+    downwards = [name for name in IMPORTS[module] if not name.startswith("pitchnodes.running")]
+    assert circle_in(IMPORTS | {module: downwards}) is None
 
 
 @pytest.mark.parametrize(

@@ -12,16 +12,15 @@ from .doubts import examine_wiring
 from .formats.diagram import diagram
 from .formats.saving import save_graph
 from .player import Player
-from .player import Progress as Progress
 from .routes import Port, Wiring
 from .run import Run
 from .spec import StreamSpec
 from .stream import Stream
 from .terminal import Terminal
-from .wiring import Chain, Connectable, as_chain
+from .wiring import Chain, Connectable, Runnable, as_chain
 
 
-class Graph(Player):
+class Graph(Player, Runnable):
     """Chains that share nodes, checked when the graph is made and run block by block.
 
     Attributes

@@ -16,6 +16,7 @@ from .processor import (
     input_ports,
     is_built_in,
     is_framed,
+    lookahead_of,
     output_ports,
     record_reads,
     replay_seconds,
@@ -150,13 +151,13 @@ class NodeInstance(Instance):
 
     @property
     def lookahead(self) -> float:
-        stated = self._copies[0].lookahead
+        stated = lookahead_of(self._copies[0])
         framing = float(self._cutter.reach / self._rate) if self._cutter else 0.0
         return math.inf if stated is None else float(stated) + framing
 
     def take_over(self, values: Values, fresh: Instance | None) -> bool:
         reshaped = any(not same_value(values[name], self.values[name]) for name in self._shaping)
-        if reshaped or (fresh is not None and fresh.specs != self.specs):
+        if reshaped or values.keys() != self.values.keys() or (fresh is not None and fresh.specs != self.specs):
             return False
         self.values = values
         for each in self._copies:

@@ -49,6 +49,8 @@ class Parameter(Generic[T]):
         ``live=True`` the node keeps all its state, and its ``update`` method is called instead.
     """
 
+    replaced_by: str | None = None  # see OldName
+
     def __init__(
         self,
         default: T = REQUIRED,
@@ -145,6 +147,31 @@ class Parameter(Generic[T]):
         return value
 
 
+class OldName(Parameter[T]):
+    """A released parameter whose place ``replaced_by`` has taken. It works as it did, but is not shown.
+
+    The later of the two that was given holds. While that is the old name, both have its value; otherwise the old
+    one is missing from ``settings``. So a node tells by `has_old_name` which of two meanings the value has.
+    """
+
+    replaced_by: str
+
+    def __init__(self, replaced_by: str, default: T, **declaration: Any) -> None:
+        super().__init__(default, **declaration)
+        self.replaced_by = replaced_by
+
+    def __get__(self, instance: "Configurable | None", owner: type) -> Any:
+        if instance is None:
+            return self
+        value = getattr(instance, self.replaced_by)
+        is_default = not has_old_name(instance) and value == instance.parameters[self.replaced_by].default
+        return self.default if is_default else value
+
+
+def has_old_name(item: "Configurable") -> bool:
+    return any(item.parameters[name].replaced_by for name in item._values)
+
+
 def _type_of(value: Any) -> type:
     return type(value.item() if isinstance(value, np.generic) else value)
 
@@ -160,7 +187,9 @@ class Configurable:
     def __init_subclass__(cls) -> None:
         found = {name: item for base in reversed(cls.__mro__) for name, item in vars(base).items()}
         cls.parameters = {name: item for name, item in found.items() if isinstance(item, Parameter)}
-        cls._values = {name: parameter.default for name, parameter in cls.parameters.items()}
+        cls._values = {
+            name: parameter.default for name, parameter in cls.parameters.items() if not parameter.replaced_by
+        }
         if cls.__init__.__module__ in (__name__, f"{__package__}.processor", f"{__package__}.composite"):
             cls.__signature__ = cls._signature()  # type: ignore[attr-defined]
 
@@ -203,10 +232,10 @@ class Configurable:
         twin._values = values = dict(self._values)
         nested: dict[str, dict[str, Any]] = {}
         try:
-            for path, value in changes.items():
+            for path, value in self._take_old_names(changes, values).items():
                 name, _, rest = path.partition(".")
                 if name not in self.parameters or (rest and not isinstance(values[name], Configurable)):
-                    raise ParameterError(_unknown(path, self.parameters))
+                    raise ParameterError(_unknown(path, type(self)._values))
                 if rest:
                     nested.setdefault(name, {})[rest] = value
                 else:
@@ -221,11 +250,27 @@ class Configurable:
             raise named(error, self._label) from None
         return twin
 
+    def _take_old_names(self, changes: dict[str, Any], values: Values) -> dict[str, Any]:
+        """Write into ``values`` what ``changes`` means for old names, and return the other changes."""
+        changes = dict(changes)
+        for old, parameter in self.parameters.items():
+            if not (new := parameter.replaced_by):
+                continue
+            if old in changes:
+                values[old] = values[new] = parameter.check(changes.pop(old))
+                if changes.pop(new, values[old]) != values[old]:
+                    raise ParameterError(f"{old} is the old name of {new}; give only one of them")
+            elif new in changes:
+                values.pop(old, None)
+        return changes
+
     def _arguments(self) -> list[str]:
+        replaced = [self.parameters[name].replaced_by for name in self._values]
         return [
             f"{name}={value!r}".replace("=inf", "=float('inf')")
             for name, value in self._values.items()
-            if not same_value(value, self.parameters[name].default)
+            if name not in replaced
+            and (self.parameters[name].replaced_by or not same_value(value, self.parameters[name].default))
         ]
 
     def __repr__(self) -> str:
@@ -240,7 +285,7 @@ def same_value(a: Any, b: Any) -> bool:
 
 
 def same_values(a: Values, b: Values) -> bool:
-    return all(same_value(a[name], b[name]) for name in a)
+    return a.keys() == b.keys() and all(same_value(a[name], b[name]) for name in a)
 
 
 def named(error: ParameterError, label: str) -> ParameterError:

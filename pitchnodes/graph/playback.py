@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from .parameters import Parameter
 from .processor import Processor
 from .samples import Sanitiser
 from .spec import StreamSpec
 
-_OFFLINE_BLOCK = 16384
+OFFLINE_BLOCK = 16384
 _LIVE_BLOCK_SECONDS = 0.02
+_BLOCK_SIZE: Parameter[int | None] = Parameter(None, type=int, min=1, max=2**31, unit="samples")
+_BLOCK_SIZE.name = "block_size"
+checked_block_size = _BLOCK_SIZE.check
 
 
 class Reader:
@@ -55,10 +59,10 @@ class Supplier(Processor):
 class Playback:
     """A source during a run: looping, pacing and the repair of damaged samples."""
 
-    def __init__(self, source: Supplier) -> None:
+    def __init__(self, source: Supplier, *, refuse_damage: bool = False) -> None:
         self.source, self.reader = source, source.open_reader()
         self.rate = float(self.reader.spec.rate)
-        self.sanitise = Sanitiser(source.name, self.reader.spec.rate)
+        self.sanitise = Sanitiser(source.name, self.reader.spec.rate, refuse=refuse_damage)
         self.position, self.ended = 0, False
         self._lap_start = 0
         self._clock_origin: float | None = None
@@ -69,7 +73,7 @@ class Playback:
 
     def block_size(self, requested: int | None, has_live_sink: bool) -> int:
         live = self.source.realtime or self.reader.live or has_live_sink
-        return requested or (max(1, round(_LIVE_BLOCK_SECONDS * self.rate)) if live else _OFFLINE_BLOCK)
+        return requested or (max(1, round(_LIVE_BLOCK_SECONDS * self.rate)) if live else OFFLINE_BLOCK)
 
     def seconds_early(self) -> float:
         """How long to wait so that what has been delivered so far could have been played."""

@@ -10,17 +10,12 @@ from typing import Any
 from ..errors import ParameterError
 from .base import Node
 from .block import Block
-from .parameters import Parameter
-from .playback import Playback
-from .progress import ProgressBar
+from .playback import Playback, checked_block_size
+from .progress import Progress, reporter
 from .routes import Wiring
 from .run import Run
 from .sink import Sink
 from .source import Input, SourceNode
-
-Progress = Callable[[float, float | None], Any]
-_BLOCK_SIZE: Parameter[int | None] = Parameter(None, type=int, min=1, max=2**31, unit="samples")
-_BLOCK_SIZE.name = "block_size"
 
 
 class Player:
@@ -79,8 +74,8 @@ class Player:
             Show a bar if the work is long, or call ``progress(seconds_done, seconds_in_all_or_None)``.
         """
         block_size = self._begin(block_size)
-        with contextlib.closing(ProgressBar()) as bar:
-            self._work(block_size, progress if callable(progress) else bar if progress else None)
+        with reporter(progress) as report:
+            self._work(block_size, report if progress else None)
 
     def start(self, *, block_size: int | None = None) -> None:
         """As `run`, on a background thread; returns at once. `stop` or `wait` raises any error of the run."""
@@ -155,7 +150,7 @@ class Player:
             self._run.close(complete=complete)
 
     def _begin(self, block_size: int | None) -> int | None:
-        block_size = _BLOCK_SIZE.check(block_size)
+        block_size = checked_block_size(block_size)
         if not self._working.acquire(blocking=False):
             raise ParameterError("the graph is already running; call stop() first")
         try:

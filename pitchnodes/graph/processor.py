@@ -30,6 +30,7 @@ class Processor(Configurable):
     wanted: frozenset[str] = frozenset()
     _name: str | None = None
     _replay_seconds: float | None = None  # the past that a value depends on, if short; a restart hears no more
+    _actual_lookahead: float | None = None  # for prepare to set, where lookahead is a parameter and differs from it
     _takes_any_kind: ClassVar[bool] = False  # though its input is called "audio"
 
     def __init_subclass__(cls) -> None:
@@ -126,6 +127,10 @@ def is_built_in(node: Processor) -> bool:
 
 def takes_any_kind(node: Processor) -> bool:
     return node._takes_any_kind
+
+
+def lookahead_of(node: Processor) -> float | None:
+    return node.lookahead if node._actual_lookahead is None else node._actual_lookahead
 
 
 def replay_seconds(node: Processor) -> float | None:

@@ -1,9 +1,19 @@
 """A progress bar that appears only when the work turns out to be long."""
 
+import contextlib
 import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
+Progress = Callable[[float, float | None], Any]
 _PATIENCE_SECONDS = 1.5
+
+
+@contextlib.contextmanager
+def reporter(progress: bool | Progress) -> Iterator[Progress]:
+    """The function that ``progress=`` stands for."""
+    with contextlib.closing(ProgressBar()) as bar:
+        yield progress if callable(progress) else bar if progress else lambda done, total: None
 
 
 class ProgressBar:

@@ -61,15 +61,18 @@ def find_damage(audio: np.ndarray, start: int, rate: Fraction) -> str | None:
 
 
 class Sanitiser:
-    """Lets a running stream survive damaged samples: they become zeros, with one warning."""
+    """Lets a running stream survive damaged samples: they become zeros, with one warning. Or it can ``refuse`` them."""
 
-    def __init__(self, label: str, rate: Fraction) -> None:
+    def __init__(self, label: str, rate: Fraction, *, refuse: bool = False) -> None:
         self.label, self.rate, self.replaced = label, rate, 0
+        self._refuse = refuse
 
     def __call__(self, audio: np.ndarray, start: int) -> np.ndarray:
         damage = find_damage(audio, start, self.rate)
         if damage is None:
             return audio
+        if self._refuse:
+            raise ParameterError(f"{self.label}: the audio is not finite everywhere: {damage}")
         if not self.replaced:
             message = f"{self.label}: {damage}; such samples are replaced by zeros and counted in .bad_samples"
             warnings.warn(message, InputWarning, stacklevel=3)

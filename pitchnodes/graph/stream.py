@@ -21,6 +21,8 @@ from .samples import Sanitiser, as_array, check_orientation, to_float32
 from .spec import StreamSpec, exact_rate
 from .terminal import Terminal
 
+_NOT_A_STREAM = "a stream is fed by push() and returns its results: leave out the Source and the Sink, or use a Graph"
+
 
 class Stream:
     """A running node, chain or graph, made by ``.stream(sr=...)``.
@@ -37,14 +39,16 @@ class Stream:
     (800,)
     """
 
-    def __init__(self, chain: Any, *, sr: float | Fraction) -> None:
+    def __init__(self, chain: Any, *, sr: float | Fraction, _shape: tuple[int, ...] | None = None) -> None:
         self._playbacks: list[Playback] = []
         self._rate = exact_rate(sr)
         is_graph = hasattr(chain, "chains")
         routes: Sequence[Route] = chain.chains if is_graph else [as_route(chain)]
         self._listeners = chain.listeners if is_graph else {}
         self._wiring = Wiring(routes)
-        self._entry = _entry_of_graph(self._wiring) if is_graph else _entry_of_chain(routes[0])
+        self._entry = entry_of(chain)
+        if _shape is None and not is_graph and isinstance(self._entry, Supplier):
+            raise ParameterError(_NOT_A_STREAM)
         self._wiring.check_inputs(self._entry)
         if not is_graph:  # a graph has done it
             examine_wiring(self._wiring)
@@ -52,7 +56,7 @@ class Stream:
         self._sinks = [sink for sink in sinks if sink.keeps_result] or sinks
         last = routes[-1].ports[-1]
         self._tail = None if sinks else self._wiring.end_of(last, last.sent())
-        self._prepare(())
+        self._prepare(_shape or ())
 
     def _prepare(self, shape: tuple[int, ...]) -> None:
         with contextlib.ExitStack() as on_failure:
@@ -101,7 +105,9 @@ class Stream:
         array = as_array(block)
         if array.shape[:-1] != self._shape:
             self._take_shape(array.shape)
-        audio = self._sanitise(to_float32(array), self._position)
+        return self.push_checked(self._sanitise(to_float32(array), self._position))
+
+    def push_checked(self, audio: np.ndarray) -> Block:
         self._position += audio.shape[-1]
         return self._step(audio) if audio.shape[-1] else self._nothing()
 
@@ -195,19 +201,14 @@ class Stream:
         return Block(arrays, self.specs, starts)
 
 
-def _entry_of_chain(route: Route) -> Processor:
-    first = route.nodes[0]
-    if isinstance(first, (Supplier, Terminal)) or not (first.inputs or isinstance(first, Placeholder)):
-        raise ParameterError(
-            "a stream is fed by push() and returns its results: leave out the Source and the Sink, or use a Graph"
-        )
-    return first
-
-
-def _entry_of_graph(wiring: Wiring) -> Processor:
-    """The Input or, in a graph that has none, the Source whose place the pushed sound takes."""
-    entries: list[Processor] = [node for node in wiring.nodes if isinstance(node, Placeholder)]
-    entries = entries or [node for node in wiring.nodes if isinstance(node, Supplier)]
+def entry_of(chain: Any) -> Processor:
+    """The node that is fed: a chain's first, a graph's Input or, if it has none, the Source whose place is taken."""
+    if not hasattr(chain, "chains"):
+        first = as_route(chain).nodes[0]
+        if isinstance(first, Terminal) or not (first.inputs or isinstance(first, (Placeholder, Supplier))):
+            raise ParameterError(_NOT_A_STREAM)
+        return first
+    entries = chain.inputs or chain.sources
     if len(entries) != 1:
         raise ParameterError(
             f"push() feeds one pn.Input(), but the graph begins in {len(entries)} nodes; make one, "

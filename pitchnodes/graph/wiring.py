@@ -1,12 +1,41 @@
 """``>>``, and the chains that it makes."""
 
 from fractions import Fraction
+from typing import Any
 
+from .block import Block
+from .progress import Progress
 from .routes import Port, Route, as_route
 from .stream import Stream
 
 
-class Connectable:
+class Runnable:
+    """What nodes, chains and graphs share."""
+
+    def __call__(
+        self,
+        sound: Any = None,
+        sr: float | None = None,
+        *,
+        block_size: int | None = None,
+        progress: bool | Progress = False,
+    ) -> Block:
+        """Run on a whole sound, and return the same `Block` as pushing it all and flushing.
+
+        Parameters
+        ----------
+        sound, sr
+            Whatever `Source` takes, or a `Source`. It stands in for a graph's `Input` or else for its `Source`,
+            which is read if there is no ``sound``. A sample that is NaN or infinite is refused.
+        block_size, progress
+            As in `Graph.run`.
+        """
+        from ..running import call  # the one import that points upwards
+
+        return call(self, sound, sr, block_size, progress)
+
+
+class Connectable(Runnable):
     """What nodes and chains share."""
 
     def __rshift__(self, other: "Connectable") -> "Chain":
