@@ -12,6 +12,7 @@ from .doubts import examine_wiring
 from .formats.diagram import diagram
 from .formats.saving import save_graph
 from .player import Player
+from .progress import Progress as Progress
 from .routes import Port, Wiring
 from .run import Run
 from .spec import StreamSpec
