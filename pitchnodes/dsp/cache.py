@@ -25,9 +25,6 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
 
 _CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
 _PACKAGE = __name__.partition(".")[0]
@@ -36,8 +33,10 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _stamps: dict[Path, tuple[int, int]] = {}
 
 
-class KernelCache(NullCache):
+class KernelCache:
     """What a numba dispatcher asks before it compiles ``function``, and tells afterwards."""
+
+    cache_path = None  # numba's statistics read it
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module = function.__module__
@@ -46,8 +45,10 @@ class KernelCache(NullCache):
             _note_sources(self._module)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         with contextlib.suppress(Exception):  # compiling is always possible
+            from numba.core.compiler import CompileResult  # a private name, whose loss must cost only the cache
+
+            target_context.refresh()
             stored = self._path(sig, target_context.codegen()).read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
@@ -56,9 +57,11 @@ class KernelCache(NullCache):
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if cres.library.has_dynamic_globals:  # it holds addresses of this process
-            return
         with contextlib.suppress(Exception):  # the kernel works, whether or not it can be kept
+            from numba.core.serialize import dumps
+
+            if cres.library.has_dynamic_globals:  # it holds addresses of this process
+                return
             path = self._path(sig, cres.codegen)
             self._remove_outdated(path.parent)
             payload = dumps(cres._reduce())
@@ -73,7 +76,7 @@ class KernelCache(NullCache):
         modules = _reachable(self._module)
         if any(_stamp(path) != _stamps.get(path) for path in modules.values()):
             raise OSError("the source on disk may not be what was imported")
-        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        versions = (sys.version, np.__version__)
         build = (codegen.magic_tuple(), _CONFIG.BOUNDSCHECK, _CONFIG.OPT)
         keys = [getattr(sys.modules.get(name), "CACHE_KEY", None) for name in modules]
         variant = hashlib.sha256(repr((versions, build, keys, sig)).encode()).hexdigest()[:16]
@@ -87,12 +90,12 @@ class KernelCache(NullCache):
                 path.unlink(missing_ok=True)
 
 
-def lacks(module: str) -> bool:
-    """Whether kernels can be kept on disk, and none of this module's is there."""
+def holds(module: str) -> bool | None:
+    """Whether one of this module's kernels is on disk. None if none can be kept there."""
     try:
-        return not any(_folder().glob(f"{module}.*-{source_digest(module)}-*.kernel"))
+        return any(_folder().glob(f"{module}.*-{source_digest(module)}-*.kernel"))
     except OSError:
-        return False
+        return None
 
 
 @functools.cache
@@ -104,8 +107,10 @@ def _explain_the_wait() -> None:
 
 @functools.cache
 def source_digest(module: str) -> str:
-    """A digest of all the source that the kernels of ``module`` can reach."""
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in _reachable(module).values())).hexdigest()[:16]
+    """A digest of all the source that the kernels of ``module`` can reach, and of the compiler's version."""
+    sources = [path.read_bytes() for path in _reachable(module).values()]
+    compiler = f"{numba.__version__} {llvmlite.__version__}".encode()
+    return hashlib.sha256(b"\0".join([compiler, *sources])).hexdigest()[:16]
 
 
 @functools.cache
@@ -178,7 +183,10 @@ def _folder() -> Path:
     for folder in _candidate_folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            # Where an ACL of Windows denies writing, `tempfile` would go on trying other names for hours.
+            trial = folder / secrets.token_hex(8)
+            trial.touch(exist_ok=False)
+            trial.unlink()
             return folder
     raise OSError("no folder for compiled kernels can be written")
 

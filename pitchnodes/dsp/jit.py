@@ -1,17 +1,18 @@
 """The one way that kernels are compiled."""
 
-import gc
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
-from .cache import KernelCache
-from .pipeline import KernelCompiler, UnrollingCompiler
+from .simd import TUNED
 
-_CONFIG: Any = numba.config  # its settings are made at run time, unseen by a type checker
-_DEFAULTS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
+if TUNED:
+    from . import pipeline
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -25,35 +26,32 @@ def kernel(function: Any = None, /, *, allocates: bool = True, unrolled: bool = 
     A kernel that only works in the arrays it is given says ``allocates=False``. It then counts no references to them,
     and so compiles and runs faster. Its loops are unrolled and vectorised only if it also says ``unrolled=True``.
     """
-    if not allocates:
-        options |= {"_nrt": False, "pipeline_class": UnrollingCompiler if unrolled else KernelCompiler}
 
     def compile_lazily(function: Any) -> Any:
-        dispatcher = numba.njit(nogil=True, **(_DEFAULTS | options))(function)
-        # A closure's variants share one name, under which numba would link the wrong one.
-        if not _CONFIG.DISABLE_JIT and not function.__closure__:
-            dispatcher._cache = KernelCache(function)
-            dispatcher.compile = _without_collection(dispatcher.compile)
-        return dispatcher
+        if TUNED:
+            return pipeline.njit(function, allocates, unrolled, nogil=True, error_model="numpy", **options)
+        compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return _interpreted(function) if compiled is function else compiled
 
     return compile_lazily if function is None else compile_lazily(function)
 
 
-def _without_collection(compile_one: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiling makes many objects that stay, and searching them for garbage would take an eighth of its time."""
+def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For ``NUMBA_DISABLE_JIT=1``. As in compiled code, fields are attributes and NumPy gives no warnings."""
 
-    def compile_undisturbed(signature: Any) -> Any:
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return compile_one(signature)
-        finally:
-            if collecting:
-                gc.enable()
+    def with_attributes(value: Any) -> Any:
+        if hasattr(value, "_make"):
+            return value._make(map(with_attributes, value))
+        return value.view(np.recarray) if isinstance(value, np.ndarray) and value.dtype.names else value
 
-    return compile_undisturbed
+    @functools.wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(with_attributes, arguments), **keywords)
+
+    return call
 
 
 def inlined(function: F) -> F:
     """A part of a kernel. It is compiled into its callers, with their ``fastmath``, so a call costs nothing."""
-    return register_jitable(forceinline=True, **_DEFAULTS)(function)
+    return register_jitable(error_model="numpy", **(pipeline.INLINED if TUNED else {}))(function)

@@ -1,13 +1,18 @@
 """numba's compiler, less the passes that a kernel without reference counts does not need.
 
-It overrides private methods. Should numba rename one, its passes run again and only time is lost.
+It rests on numba's private names, so it is used only where `simd.probe` finds that they still work.
 """
 
+import gc
+from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
+import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+from .cache import KernelCache
 
 # These search for closures, ``with`` blocks, array expressions and the like, which such a kernel does not have.
 _IDLE_PASSES = {
@@ -58,3 +63,32 @@ class KernelCompiler(Compiler):
 
 class UnrollingCompiler(KernelCompiler):
     library_class = _UnrollingLibrary
+
+
+INLINED: dict[str, Any] = {"forceinline": True, "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
+
+
+def njit(function: Any, allocates: bool, unrolled: bool, **options: Any) -> Any:
+    """``numba.njit`` with this compiler and our cache. `jit.kernel` explains the arguments."""
+    compiler = UnrollingCompiler if unrolled else KernelCompiler
+    options |= {"no_cfunc_wrapper": True, "pipeline_class": compiler, "_nrt": allocates}
+    dispatcher = numba.njit(**options)(function)
+    if not function.__closure__:  # a closure's variants share one name, under which numba would link the wrong one
+        dispatcher._cache = KernelCache(function)
+        dispatcher.compile = _without_collection(dispatcher.compile)
+    return dispatcher
+
+
+def _without_collection(compile_one: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiling makes many objects that stay, and searching them for garbage would take an eighth of its time."""
+
+    def compile_undisturbed(signature: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_one(signature)
+        finally:
+            if collecting:
+                gc.enable()
+
+    return compile_undisturbed

@@ -4,6 +4,8 @@ import errno
 import importlib
 import os
 import sys
+import tempfile
+import types
 from pathlib import Path
 
 import pytest
@@ -121,6 +123,39 @@ def test_a_full_disk_costs_a_compilation_and_leaves_nothing(toy, monkeypatch):
 def test_kernels_run_where_no_folder_can_be_made(toy):
     toy.cache.parent.write_text("a file in the folder's place")
     assert toy.run() == (21, False)
+
+
+def test_a_folder_that_denies_writing_is_tried_once(toy, monkeypatch):
+    """As under an ACL of Windows, where os.access still allows it and `tempfile` would try name after name."""
+    denied, tries, real_open = toy.cache.with_name("denied"), [], os.open
+
+    def guarded_open(path, *arguments, **keywords):
+        if denied in (Path(path), Path(path).parent):
+            tries.append(path)
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return real_open(path, *arguments, **keywords)
+
+    monkeypatch.setattr(os, "open", guarded_open)
+    monkeypatch.setattr(tempfile, "_os", types.SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(tempfile, "TMP_MAX", 100)
+    monkeypatch.setattr(cache, "_candidate_folders", lambda: [denied, toy.cache])
+    assert toy.run() == (21, False)
+    assert len(tries) == 1
+    assert toy.run() == (21, True)
+
+
+def test_a_numba_that_stores_kernels_otherwise_costs_only_the_cache(toy, monkeypatch):
+    toy.run()
+    monkeypatch.delattr("numba.core.compiler.CompileResult._rebuild")
+    assert toy.run() == (21, False)
+
+
+def test_another_numba_compiles_again(toy, monkeypatch):
+    toy.run()
+    monkeypatch.setattr("numba.__version__", "9.0.0")
+    toy.forget()
+    importlib.import_module("toy.caller")
+    assert cache.holds("toy.caller") is False
 
 
 def test_outdated_entries_leave_only_the_packages_own_folder(toy, monkeypatch):

@@ -8,9 +8,10 @@ from numba.core.errors import TypingError
 
 from pitchnodes.dsp import simd
 from pitchnodes.dsp.jit import kernel
-from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, load_pairs, memory, store, store_pairs
+from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, load_pairs, store, store_pairs
 
-checked = pytest.mark.skipif(not memory.CHECKED, reason="PITCHNODES_CHECK_BOUNDS is off")
+CHECKED = os.environ.get("PITCHNODES_CHECK_BOUNDS") == "1"
+checked = pytest.mark.skipif(not CHECKED, reason="PITCHNODES_CHECK_BOUNDS is off")
 
 
 @kernel
@@ -86,7 +87,7 @@ def test_arrays_that_would_be_misread_are_refused(array):
 def advance(state, group):
     oscillator = fields(state, group)
     oscillator.phase += oscillator.step
-    oscillator.visited = 1
+    oscillator.visited = simd.spread(1)
 
 
 def test_fields_read_and_write_their_own_record():
@@ -96,7 +97,7 @@ def test_fields_read_and_write_their_own_record():
     advance(state, 1)
     np.testing.assert_array_equal(state["phase"], state["step"] * [[0], [2], [0]])
     assert state["visited"].sum(axis=1).tolist() == [0, LANES, 0]
-    if memory.CHECKED:
+    if simd.TUNED and CHECKED:
         with pytest.raises(IndexError):
             advance(state, 3)
 

@@ -30,18 +30,19 @@ assert all(before) and before == [kernel.signatures for kernel in ({KERNELS})]
 
 
 @pytest.mark.parametrize(
-    ("lacking", "processors", "executable", "count"),
+    ("held", "processors", "executable", "count"),
     [
-        (True, 3, "python3", 2),
-        (True, 64, "python", 4),
-        (False, 3, "python", 0),
-        (True, 1, "python", 0),
-        (True, 3, "blender", 0),
+        (False, 3, "python3", 2),
+        (False, 64, "python", 4),
+        (True, 3, "python", 0),
+        (None, 3, "python", 0),
+        (False, 1, "python", 0),
+        (False, 3, "blender", 0),
     ],
 )
-def test_helpers_start_only_where_they_can_help(monkeypatch, lacking, processors, executable, count):
+def test_helpers_start_only_where_they_can_help(monkeypatch, held, processors, executable, count):
     started = []
-    monkeypatch.setattr(cache, "lacks", lambda _: lacking)
+    monkeypatch.setattr(cache, "holds", lambda _: held)
     monkeypatch.setattr(warm.os, "sched_getaffinity", lambda _: range(processors), raising=False)
     monkeypatch.setattr(warm.sys, "executable", f"/usr/bin/{executable}")
     monkeypatch.setattr(warm.subprocess, "Popen", lambda command, **_: started.append(command[-2:]))
@@ -52,8 +53,8 @@ def test_helpers_start_only_where_they_can_help(monkeypatch, lacking, processors
 
 def test_the_cache_knows_what_it_lacks():
     pn.track(np.zeros(2048), fmin=65, fmax=1000)
-    assert not cache.lacks(warm.runner.__name__)
-    assert cache.lacks(warm.grid.__name__)  # it has no kernels
+    assert cache.holds(warm.runner.__name__)
+    assert cache.holds(warm.grid.__name__) is False  # it has no kernels
 
 
 def test_garbage_is_collected_again_after_a_compilation_that_fails():

@@ -16,6 +16,7 @@ from ..simd import (
     magnitude,
     maximum,
     minimum,
+    spread,
     square_root,
     store,
     store_pairs,
@@ -140,12 +141,11 @@ def run_loops(
 @inlined
 def _restart(loop: Any, period: float) -> None:
     """Forget the last sound, and make this sample a strobe point."""
-    loop.period = period
-    loop.phase = 0
-    loop.since_strobe = -1
-    loop.control = loop.image_plus = loop.image_minus = 0
-    loop.power_plus = loop.power_minus = loop.this_level = loop.last_level = 0
-    loop.hnr = 1
+    loop.period = spread(period)
+    loop.since_strobe = spread(-1)
+    loop.phase = loop.control = loop.image_plus = loop.image_minus = spread(0)
+    loop.power_plus = loop.power_minus = loop.this_level = loop.last_level = spread(0)
+    loop.hnr = spread(1)
 
 
 @inlined

@@ -11,9 +11,10 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 8
+from .layout import LANES
+
 intrinsic: Callable[..., Any] = extending.intrinsic  # a caller leaves out the first argument, numba's own
 INT32 = ir.IntType(32)
 FLOATS, INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(INT32, LANES)
@@ -48,11 +49,6 @@ def as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     number = context.cast(builder, value, numba_type, types.float32)
     first = builder.insert_element(FLOATS(ir.Undefined), number, INT32(0))
     return builder.shuffle_vector(first, first, integers([0] * LANES))
-
-
-@lower_cast(types.Number, _LanesType)
-def _fill_lanes(context: Any, builder: Any, numba_type: Any, _: Any, value: Any) -> Any:
-    return as_vector(context, builder, value, numba_type)
 
 
 def _on_vectors(emit: Callable[..., Any]) -> Callable[..., Any]:

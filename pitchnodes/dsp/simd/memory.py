@@ -11,7 +11,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from .lanes import FLOATS, INT32, INTEGERS, LANES, are_operands, as_vector, integers, intrinsic, lanes
+from .lanes import FLOATS, INT32, INTEGERS, are_operands, as_vector, integers, intrinsic, lanes
+from .layout import LANES
 
 CHECKED = os.environ.get("PITCHNODES_CHECK_BOUNDS") == "1"
 CACHE_KEY = CHECKED

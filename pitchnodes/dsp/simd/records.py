@@ -1,29 +1,15 @@
-"""State with names: records in which every field is a vector.
-
-::
-
-    state = np.zeros(groups, lane_record("phase", "step"))     # state["phase"] is (groups, LANES)
-
-    for group in range(len(state)):                            # in a kernel
-        oscillator = fields(state, group)
-        oscillator.phase += oscillator.step
-"""
+"""Reading and writing the fields of a `lane_record`."""
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, lower_setattr_generic, models, register_model
 
-from .lanes import FLOATS, LANES, intrinsic, lanes
+from .lanes import FLOATS, intrinsic, lanes
+from .layout import lane_record
 from .memory import pointer_to
-
-
-def lane_record(*names: str) -> np.dtype:
-    """The dtype of a record with a vector for each name."""
-    return np.dtype([(name, np.float32, (LANES,)) for name in names])
 
 
 class _FieldsType(types.Type):

@@ -60,7 +60,7 @@ def start_helpers() -> None:
     count = min(count_processors() - 1, len(STAGES))
     # In a frozen program, or one that embeds Python, the executable is that program.
     is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-    if not is_python or not cache.lacks(runner.__name__):
+    if not is_python or cache.holds(runner.__name__) is not False:
         return
     folders = [Path(__file__).parents[3], *filter(None, sys.path)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, folders))}
