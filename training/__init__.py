@@ -1,1 +1,1 @@
-"""Remakes the weights of the combined tracker: ``python -m training --help``."""
+"""Remakes the trained weights. ``tracker``, ``multipitch`` and ``notes`` each run with ``python -m``."""

@@ -15,8 +15,8 @@ import numpy as np
 import pitchnodes as pn
 from pitchnodes.dsp.voice.closures import DEFAULT_THRESHOLD, ClosureFinder
 from pitchnodes.dsp.voice.path import Weights
-from training import recorded
-from training.labels import SR
+from training.common import speech
+from training.common.labels import SR
 
 FMIN, FMAX = 55, 500
 # Those for creak and clicks stay, as REAPER finds neither.
@@ -57,7 +57,7 @@ def agreement(sentences: list[Sentence], weights: Weights) -> float:
     return agreed / max(total, 1)
 
 
-def climb(sentences: list[Sentence], weights: Weights) -> Weights:
+def coordinate_search(sentences: list[Sentence], weights: Weights) -> Weights:
     """Move one weight at a time for as long as that helps."""
     best, moved = agreement(sentences, weights), True
     while moved:
@@ -75,10 +75,10 @@ def climb(sentences: list[Sentence], weights: Weights) -> Weights:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--folder", type=Path, default=Path("build/training"), help="for downloads")
-    people, start = recorded.speakers(0, parser.parse_args().folder / "packages"), Weights(DEFAULT_THRESHOLD)
+    people, start = speech.speakers(0, parser.parse_args().folder / "packages"), Weights(DEFAULT_THRESHOLD)
     sentences = [labelled(y[: 5 * SR]) for own in people.values() for y in own[::2]]
     sentences = [sentence for sentence in sentences if agreement([sentence], start) > LEAST_AGREEMENT]
-    chosen, held_out = climb(sentences[::2], start), sentences[1::2]
+    chosen, held_out = coordinate_search(sentences[::2], start), sentences[1::2]
     print(chosen)
     print(f"{len(held_out)} held-out sentences: {agreement(held_out, start):.4f} to {agreement(held_out, chosen):.4f}")
 

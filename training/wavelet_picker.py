@@ -11,24 +11,20 @@ from pitchnodes.dsp.wavelet.picking import cues
 from pitchnodes.functions.common import run_chain
 from pitchnodes.nodes.candidates import WaveletCandidates
 from pitchnodes.nodes.wavelet_pitch import FITTED_WITH
-from training import notes, spoken, voices
-from training.labels import SR, STEP, UNSURE, Clip, label_speech
+from training.common import piper
+from training.common.draws import log_uniform
+from training.common.labels import SR, STEP, UNSURE, Clip, label_speech
+from training.tracker import instruments, voices
+from training.tracker.noises import hiss
 
 HOP = 4 * STEP
 Example = tuple[Clip, float, float]  # with the range to search
 
 
-def noise(rng: np.random.Generator, n: int, slope: float) -> np.ndarray:
-    """Unit variance, with an amplitude that falls as the frequency to the power `slope`."""
-    spectrum = np.fft.rfft(rng.standard_normal(n)) / np.maximum(np.fft.rfftfreq(n, 1 / SR), 20) ** slope
-    y = np.fft.irfft(spectrum, n)
-    return y / y.std()
-
-
 def as_recorded(rng: np.random.Generator, clip: Clip) -> Clip:
     """Add a pause, a noise floor and sometimes mains hum, which leaves the pauses' labels open."""
     y, f0 = np.pad(clip.y, (0, 100 * STEP)), np.pad(clip.f0, (0, 100))
-    y = y + noise(rng, len(y), rng.choice([0, 0.5, 0.5, 1])) * 10 ** (-rng.uniform(15, 55) / 20)
+    y = y + np.resize(hiss(rng, rng.choice([0, 1, 1, 2])), len(y)) * 10 ** (-rng.uniform(15, 55) / 20)
     if rng.random() < 1 / 3:
         hum = np.sin(2 * np.pi * rng.choice([50, 60, 60, 100, 120]) * np.arange(len(y)) / SR)
         y, f0 = y + hum * 10 ** (-rng.uniform(18, 45) / 20), np.where(f0 == 0, UNSURE, f0)
@@ -37,30 +33,30 @@ def as_recorded(rng: np.random.Generator, clip: Clip) -> Clip:
 
 def weak_fundamental(rng: np.random.Generator) -> Clip:
     """A second of a clean tone whose first harmonic lies up to 35 dB below its second."""
-    hz, levels = voices.log_uniform(rng, 70, 700), [-rng.uniform(5, 35), 0, *rng.uniform(-25, 0, 4)]
+    hz, levels = log_uniform(rng, 70, 700), [-rng.uniform(5, 35), 0, *rng.uniform(-25, 0, 4)]
     phase = 2 * np.pi * hz * np.arange(SR) / SR
     y = sum(10 ** (level / 20) * np.sin(k * phase + rng.uniform(0, 7)) for k, level in enumerate(levels, 1))
-    return Clip(y + noise(rng, SR, 0) * 10 ** -rng.uniform(2.5, 4), np.full(SR // STEP, hz))
+    return Clip(y + rng.standard_normal(SR) * 10 ** -rng.uniform(2.5, 4), np.full(SR // STEP, hz))
 
 
-def examples(rng: np.random.Generator, sentences: list[Clip], instruments: list[list[Clip]]) -> Iterator[Example]:
+def examples(rng: np.random.Generator, sentences: list[Clip], notes: list[list[Clip]]) -> Iterator[Example]:
     for index in rng.permutation(len(sentences))[:40]:
         source = voices.analyse(sentences[index])
         yield as_recorded(rng, sentences[index]), 55, 500
         yield as_recorded(rng, voices.respeak(rng, source)), 55, 500
         yield as_recorded(rng, voices.sing(rng, source)), 65, 1100
-    for played in filter(None, instruments):
+    for played in filter(None, notes):
         yield as_recorded(rng, played[rng.integers(len(played))]), 27, 3400
     for _ in range(40):
         yield weak_fundamental(rng), 55, 1100
-    for slope, seconds in ((0, 300), (0.5, 150)):
-        yield Clip(noise(rng, seconds * SR, slope), np.zeros(seconds * SR // STEP)), 30, 2000
+    for slope in (0, 0, 1) * 18:
+        yield Clip(y := hiss(rng, slope), np.zeros(len(y) // STEP)), 30, 2000
 
 
-def fit(sentences: list[Clip], instruments: list[list[Clip]]) -> np.ndarray:
+def fit(sentences: list[Clip], notes: list[list[Clip]]) -> np.ndarray:
     """Logistic regression, by Newton's method, on whether a candidate is within 60 cents of the label."""
     rows, answers = [], []
-    for (y, labels), fmin, fmax in examples(np.random.default_rng(0), sentences, instruments):
+    for (y, labels), fmin, fmax in examples(np.random.default_rng(0), sentences, notes):
         finder = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=HOP)
         finder.set(**FITTED_WITH)
         truth = labels[:: HOP // STEP]
@@ -77,4 +73,5 @@ def fit(sentences: list[Clip], instruments: list[list[Clip]]) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    print(fit([label_speech(y) for y in spoken.speak(0)], notes.notes(np.random.default_rng(1))).round(3).tolist())
+    spoken = [label_speech(y) for y in piper.speak(0)]
+    print(fit(spoken, instruments.notes(np.random.default_rng(1))).round(3).tolist())

@@ -15,7 +15,7 @@ from .multipitch import LOWEST_RATE, MultiPitchTracker
 from .pitch import check_range
 from .tracker import PitchTracker
 
-ONSET_THRESHOLD = 0.4  # chosen by `python -m training.transcription settings`
+ONSET_THRESHOLD = 0.4  # chosen by `python -m training.notes settings`
 MIN_DURATION = 0.04
 _PATIENT_FROM = 0.35  # seconds of look-ahead
 

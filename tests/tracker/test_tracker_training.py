@@ -18,9 +18,9 @@ pytest.importorskip("soxr")
 def training():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(Path(__file__).parents[2])
-        import training.recipe
+        import training.tracker.recipe
 
-        yield training
+        yield training.tracker
     import torch
 
     torch.set_flush_denormal(False)  # training sets it for the whole thread
@@ -34,7 +34,7 @@ def stock(training):
     backings = [training.bands.Backing(noise, 0.0)]
     parts = dict.fromkeys(("spoken", "respoken", "sung", "performed", "songs", "held"), clips)
     parts |= dict.fromkeys(("noises", "machines", "music"), [noise]) | dict.fromkeys(
-        ("knocks", "tails"), [noise[:900] / 30]
+        ("percussion", "tails"), [noise[:900] / 30]
     )
     return training.sounds.Sounds(instruments=[clips], backings=backings, solos=backings, **parts)
 
@@ -43,7 +43,8 @@ def stock(training):
 def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, network, tmp_path, monkeypatch):
     plan, parent = training.recipe.ROUNDS[network][-1]._replace(steps=2, rate=0.01), shipped("patient")
     plan = plan._replace(scout_steps=min(plan.scout_steps, 4))
-    weights = training.recipe.train(plan, stock, parent, 0, tmp_path).weights
+    cache = training.recipe.Cache(tmp_path, 0, tmp_path)
+    weights = training.recipe.train(plan, stock, parent, cache, network).weights
     assert {name: w.shape for name, w in weights.items()} == {
         name: w.shape for name, w in shipped(network).weights.items()
     }
@@ -52,8 +53,15 @@ def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, n
     unchanged = {name for name in shared if np.array_equal(weights[name], parent.weights[name])}
     assert unchanged == (set() if plan.scout_steps else {"scout", "scout_vote"})
     monkeypatch.setattr(training.fit, "loss_of", None)
-    resumed = training.recipe.train(plan, stock, parent, 0, tmp_path).weights
+    resumed = training.recipe.train(plan, stock, parent, cache, network).weights
     assert all(np.array_equal(resumed[name], weights[name]) for name in weights)
+
+
+def test_the_first_round_starts_from_nothing(training, stock, tmp_path):
+    plan = training.recipe.ROUNDS["live"][0]._replace(steps=1, scout_steps=2)
+    model = training.recipe.train(plan, stock, None, training.recipe.Cache(tmp_path, 0, tmp_path), "first")
+    assert set(model.weights) == set(shipped("voice").weights)
+    assert all(np.isfinite(values).all() for values in model.weights.values())
 
 
 def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(training):
@@ -62,7 +70,7 @@ def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(trai
     examples, size, shipped_weights = training.examples, SIZES["patient"], shipped("patient").weights
     y = np.sin(np.arange(160 * 330, dtype=np.float32) / 12) + np.random.default_rng(0).standard_normal(160 * 330, "f4")
     heard = EvidenceBank(range(32, 112)).process(y)
-    example = examples.example(examples.Heard(iter([heard]), 80, np.full(330, 40.3, "f4")), shipped_weights, size)
+    example = examples.example(examples.Analysed(iter([heard]), 80, np.full(330, 40.3, "f4")), shipped_weights, size)
     batch, weights = examples.Example(*(part[None] for part in example)), training.fit.trainable(shipped_weights)
     values = training.fit.outputs(weights, size, batch)
     combiner = Combiner((Model(size, shipped_weights),), 80, 200)
@@ -71,23 +79,10 @@ def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(trai
     np.testing.assert_allclose(verdicts.pitch, values["far_pitch"].detach()[0, 12:330, :, 0], atol=1e-3)
     np.testing.assert_allclose(verdicts.voicing, values["hindsight_voicing"].detach()[0, 52:230, 0], atol=1e-3)
 
-    training.fit.loss_of(weights, size, batch)[0].backward()
+    training.fit.loss_of(weights, size, batch).backward()
     for name in ("wide", "narrow.absent", "local", "recent_bias", "near"):
         gradient = weights[name].grad
         with torch.no_grad():
             step = 2e-3 * gradient / gradient.norm()
-            up, down = (
-                training.fit.loss_of(weights | {name: weights[name] + s}, size, batch)[0] for s in (step, -step)
-            )
+            up, down = (training.fit.loss_of(weights | {name: weights[name] + s}, size, batch) for s in (step, -step))
         assert float(up - down) / 4e-3 == pytest.approx(float(gradient.norm()), rel=0.05), name
-
-
-@pytest.mark.parametrize("rows", [1, 4, 7])
-def test_a_product_equals_matmul(training, rows):
-    rng = np.random.default_rng(rows)
-    left, right = rng.standard_normal((8, 50), np.float32), rng.standard_normal(900, np.float32)
-    starts, out = rng.integers(850, size=50), np.zeros(8 * 32, np.float32)
-    training.layers.multiply(left.ravel(), right, starts, out, rows, 32)
-    np.testing.assert_allclose(
-        out.reshape(8, 32)[:rows], left[:rows] @ right[starts[:, None] + np.arange(32)], atol=1e-5
-    )

@@ -1,24 +1,23 @@
 """Remake the multi-pitch tracker's weights, or score the settings of its decision.
 
-    python -m training.multipitch weights STOCK
-    python -m training.multipitch settings STOCK
+    python -m training.multipitch weights RECORDINGS
+    python -m training.multipitch settings RECORDINGS
 
-docs/music-model-card.md says what STOCK holds and what must be installed.
+docs/music-model-card.md says what RECORDINGS holds and what must be installed.
 A training that was stopped goes on when the same command is run again.
 """
 
-import shutil
-
 from pitchnodes.dsp.multipitch.network import WEIGHTS_FILE, load_weights
-from training.multipitch import command, fit, validate
+from training.common import command
+from training.common.descent import export
+from training.multipitch import fit, stock, validate
 
 
 def main() -> None:
-    arguments, training, held_out = command.begin(__doc__, steps=3400)
-    if arguments.job == "weights":
-        fit.fit(training, arguments.folder, arguments.seed, arguments.steps)
-        shutil.move(arguments.folder / "weights.npz", WEIGHTS_FILE)
-        (arguments.folder / "checkpoint.pt").unlink()  # or the next training would resume this one
+    job, cache = command.parse(__doc__, "weights", "settings")
+    training, held_out = cache.get("stock", lambda: stock.make(cache))
+    if job == "weights":
+        export(fit.fit(training, cache), WEIGHTS_FILE)
     validate.report(held_out, load_weights())
 
 

@@ -1,6 +1,5 @@
 """The network in torch, on arrays of (channels, steps, bins). ``dsp/multipitch/network.py`` computes the same."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -93,6 +92,3 @@ class Network(nn.Module):
         register = self.register(torch.from_numpy(layout.register())[:, None])
         wide = self.harmonics(shifted(features.transpose(0, 1), MULTIPLES)) + register
         return self.blocks(self.narrow(wide.relu_()))
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {name: value.numpy().astype(np.float16) for name, value in self.state_dict().items()}

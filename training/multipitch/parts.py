@@ -7,9 +7,9 @@ import numpy as np
 from scipy import ndimage
 
 from pitchnodes.dsp.multipitch.layout import FRAME, SR
-from training.multipitch.stock import UNSURE, Clip, Instrument
-
-Rng = np.random.Generator
+from training.common.draws import Rng, log_uniform, wander
+from training.common.labels import UNSURE
+from training.multipitch.stock import Clip, Instrument
 
 
 class Note(NamedTuple):
@@ -18,15 +18,6 @@ class Note(NamedTuple):
     start: int
     stop: int
     key: float
-
-
-def log_uniform(rng: Rng, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-
-def wander(rng: Rng, count: int, width: float) -> np.ndarray:
-    """Smooth noise of unit variance that changes over ``width`` values."""
-    return ndimage.gaussian_filter1d(rng.standard_normal(count), width) * np.sqrt(3.54 * width)
 
 
 @numba.njit(fastmath=True, cache=True)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 
 from pitchnodes.dsp.multipitch.layout import FRAME, SR
-from training.multipitch.parts import Note, Rng, log_uniform, played, spectrum, sung, synthetic, wander
+from training.common.draws import Rng, log_uniform, wander
+from training.multipitch.parts import Note, played, spectrum, sung, synthetic
 from training.multipitch.stock import Clip, Instrument, Stock
 
 CHORDS = ((0, 4, 7), (0, 3, 7), (0, 4, 7), (0, 3, 7), (0, 3, 6), (0, 4, 7, 10), (0, 3, 7, 10), (0, 5, 7), (0, 4, 7, 11))
@@ -146,7 +147,7 @@ def with_spill(rng: Rng, stock: Stock, parts: list[Clip]) -> list[Clip]:
 def record(rng: Rng, stock: Stock, parts: list[Clip], kind: str) -> Scene:
     """The parts as one microphone has them: each with its own colour and echoes, in noise."""
     length, laboratory = len(parts[0].y), kind == "tones"
-    size = fft.next_fast_len(length + 7000, real=True)
+    size = fft.next_fast_len(length + SR, real=True)
     hz = fft.rfftfreq(size, 1 / SR)
     # The stock's singing has a room of its own already.
     roomy = rng.random() < (0.1 if laboratory else 0.3 if kind == "singers" else 0.7)

@@ -13,7 +13,7 @@ POSSIBLE, SURE = 0.05, 0.95  # between these probabilities, the signal's own per
 
 
 class Decisions(NamedTuple):
-    """Chosen on the validation scenes with ``python -m training decisions``."""
+    """Chosen on the validation scenes with ``python -m training.tracker decisions``."""
 
     threshold: float = 0.5  # least probability that a frame is voiced and near the chosen pitch
     jump_cost: float = 10.0  # for each octave, in units of log probability

@@ -1,0 +1,1 @@
+"""What the trainings share: recordings, labels, the cache and the optimiser."""
