@@ -1,6 +1,6 @@
-"""Scores of the pitch functions on seeded scenes. After a change that is meant to move them, store them again:
+"""Scores of every task on seeded scenes. After a change that is meant to move them, store them again:
 
-python tests/promises/scores.py [FUNCTION ...]
+python tests/promises/scores.py [NAME ...]
 """
 
 import functools
@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 from scipy import signal
+from task_scores import HOP, SR, TASKS, in_room
 
 import pitchnodes as pn
 from pitchnodes.signals import add_noise, harmonic_complex, vowel
 
 STORED = Path(__file__).parents[1] / "data" / "scores.json"
 FUNCTIONS = ("track", "pmhll", "wavelet_pitch", "correlogram_pitch")
-SR, HOP = 16000, 160
+NAMES = (*FUNCTIONS, *TASKS)
 
 
 def speech(seed, middle):
@@ -29,11 +30,6 @@ def speech(seed, middle):
         sounds += [0.1 * rng.uniform(0.3, 1) * sound / sound.std(), np.zeros(pause)]
         contours += [contour, np.full(pause, np.nan)]
     return np.concatenate(sounds), np.concatenate(contours)
-
-
-def in_room(y, seed):
-    tail = np.random.default_rng(seed).standard_normal(SR // 2) * np.geomspace(1, 1e-3, SR // 2)
-    return signal.fftconvolve(y, np.r_[1, 0.7 * tail / np.linalg.norm(tail)])[: len(y)]
 
 
 @functools.cache
@@ -60,7 +56,7 @@ def score(function, y, truth):
     truth = np.r_[truth, np.nan][::HOP]
     sounding, cents = np.isfinite(truth), np.abs(1200 * np.log2(guess / truth))
     right = cents[sounding] < 50
-    figures = {
+    return {
         "right": right.mean(),
         "recall": voiced[sounding].mean(),
         "false_alarms": np.mean(voiced & ~sounding),
@@ -68,16 +64,20 @@ def score(function, y, truth):
         "probability": probability.mean(),
         "cents": np.minimum(cents[sounding], 50).mean(),
     }
-    return {name: round(float(value), 4) for name, value in figures.items()}
 
 
-def store(functions):
+def scores(name):
+    """The rows of a pitch function or a task, as they are stored."""
+    rows = TASKS[name]() if name in TASKS else ((scene, score(name, *sound)) for scene, sound in scenes().items())
+    return {f"{name}: {scene}": {key: round(float(value), 4) for key, value in row.items()} for scene, row in rows}
+
+
+def store(names):
     stored = json.loads(STORED.read_text()) if STORED.exists() else {}
-    for function in functions:
-        for scene, (y, truth) in scenes().items():
-            stored[f"{function}: {scene}"] = score(function, y, truth)
+    for name in names:
+        stored |= scores(name)
     STORED.write_text("{\n" + ",\n".join(f'"{key}": {json.dumps(row)}' for key, row in stored.items()) + "\n}\n")
 
 
 if __name__ == "__main__":
-    store(sys.argv[1:] or FUNCTIONS)
+    store(sys.argv[1:] or NAMES)
