@@ -18,7 +18,7 @@ import soundfile
 
 import pitchnodes as pn
 from pitchnodes.cli import main
-from pitchnodes.io.decode import pcm_headers
+from pitchnodes.io.decode import ogg, pcm_headers
 
 SR = 48000
 # Never the same twice, so a shifted or repeated stretch shows.
@@ -250,7 +250,7 @@ def test_a_log_line_of_the_ffmpeg_program_is_no_failure(monkeypatch):
     Path("ffmpeg").chmod(0o755)
     size = Path("a.webm").write_bytes(encoded("webm", "libopus"))
     monkeypatch.setenv("PATH", os.getcwd())
-    pieces = decode_with_program(Section("a.webm", 0, size))
+    pieces = decode_with_program(Section("a.webm", 0, size), "webm")
     assert_holds(np.concatenate([piece.samples[0] for piece in pieces]), slack=960)
 
 
@@ -394,3 +394,65 @@ def test_a_folder_s_films_are_tracked_and_other_files_are_counted(capfd):
     assert main(["track", "in", "-o", "out"]) == 0
     assert "5 tracked, 0 already done, 0 failed, 3 passed over as no sound (.ts, .txt, .mp4)" in capfd.readouterr().err
     assert {path.stem for path in Path("out").glob("*.csv")} == {"mov", "matroska", "avi", "broadcast", "take"}
+
+
+@pytest.mark.parametrize("other", [("WAV",), ("MP3",), ("OGG", "VORBIS")], ids=str)
+@pytest.mark.parametrize("sr", [11025, 48000])
+def test_another_format_joined_to_a_flac_file_is_told(other, sr):
+    flac = written("FLAC", sr=sr)
+    audio, said = heard(flac + written(*other))
+    assert "what follows is no FLAC sound" in said
+    np.testing.assert_array_equal(audio, quietly(flac))
+
+
+def restamped(data, change):
+    """An Ogg file with other time stamps."""
+    pages = [bytearray(ogg.MAGIC + page) for page in data.split(ogg.MAGIC)[1:]]
+    for page in pages:
+        granule = int.from_bytes(page[6:14], "little", signed=True)
+        page[6:14] = (change(granule) if granule > 0 else granule).to_bytes(8, "little", signed=True)
+        page[22:26] = bytes(4)
+        page[22:26] = ogg._checksum(bytes(page)).to_bytes(4, "little")
+    return b"".join(pages)
+
+
+@pytest.mark.parametrize("sr", [8000, 44100])
+@pytest.mark.parametrize("change", [lambda n: n // 2, lambda n: n % 100_000, lambda n: min(n, 180_000)])
+def test_vorbis_whose_time_stamps_understate_it_is_read_whole_and_told(change, sr):
+    y = np.r_[SWEEP, SWEEP[::-1]]
+    audio, said = heard(restamped(written("OGG", "VORBIS", y, sr), change))
+    assert "more sound than its time stamps say" in said
+    assert_holds(audio[: len(y) - 2048], y[:-2048])
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("suffix", "codec"), [("mp4", "aac"), ("mkv", "flac"), ("mov", "pcm_s16le"), ("ts", "mp2")])
+@pytest.mark.parametrize("late", [0, 0.1, 1.5])
+def test_a_film_s_late_sound_keeps_the_film_s_times(suffix, codec, late):
+    soundfile.write("a.wav", SWEEP[SR:], SR)
+    inputs = f"-f lavfi -i color=s=32x32:r=25:d=3 -itsoffset {late} -i a.wav"
+    subprocess.run(f"ffmpeg -v error {inputs} -c:v mpeg2video -c:a {codec} a.{suffix}".split(), check=True)
+    onset = np.argmax(abs(quietly(f"a.{suffix}")) > 0.1) / SR
+    assert onset == pytest.approx(late, abs=0.012 if codec == "mp2" and not late else 0.002)
+
+
+def test_pyav_is_not_loaded_for_files_that_do_without_it():
+    os.mkdir("in")
+    for name in ("a.wav", "a.aiff", "a.flac", "a.ogg"):
+        soundfile.write(f"in/{name}", SWEEP, SR)
+    Path("in/b").write_bytes(ID3V2 + written("FLAC", "PCM_24", np.stack([SWEEP] * 2), 11025) + ID3V1)
+    program = """if True:
+        import sys, pitchnodes as pn, pitchnodes.io.inputs
+        for name in (names := pitchnodes.io.inputs.find_inputs(["in"]).paths):
+            pn.Graph(pn.Source(name) >> pn.Sink()).run()
+        print(len(names), "av" in sys.modules)"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "5 False\n"
+
+
+@pytest.mark.parametrize("lost", [1, 3])
+def test_whole_frames_that_a_flac_file_has_lost_are_told(lost):
+    data = written("FLAC")
+    with av.open(io.BytesIO(data)) as container:
+        starts = [packet.pos for packet in container.demux() if packet.size]
+    audio, said = heard(data[: starts[4]] + data[starts[4 + lost] :])
+    assert f"{lost * 4096 / SR:.3f} s are missing" in said and len(audio) == len(SWEEP)

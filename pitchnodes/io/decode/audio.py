@@ -80,7 +80,8 @@ class _FileReader(Reader):
         for pieces in (opening, self._pieces):
             for piece in pieces:
                 if isinstance(piece, Notice):
-                    self._notice_here(piece.text)
+                    if piece.text:
+                        self._notice_here(piece.text)
                     yield from self._silence(round(piece.lost_seconds * self._rate))
                     continue
                 if (piece.rate, len(piece.samples)) != shape:

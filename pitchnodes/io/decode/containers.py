@@ -8,14 +8,15 @@ import re
 
 from . import ogg, pcm_headers
 from .decoders import decode_any
+from .flac import flac_decoder
 from .libav import decode_with_ffmpeg, open_container
 from .mpeg import is_mpeg, plan_mpeg
 from .pieces import Plan, Unreadable
-from .playlists import refuse_playlist
+from .playlists import refuse_playlist, refuse_reference_movie, what_names_others
 from .sections import Section, SectionFile, without_leading_tags, without_trailing_tags
 
 # Formats whose decoders stop or stumble where another file was joined on, by bytes that only begin such a file.
-# libsndfile is not asked: it misreads VOC, and believes the length of a FLAC file that was cut without recoding.
+# FFmpeg reads all but FLAC; libsndfile misreads VOC.
 _BEGINNINGS = {
     "flac": rb"fLaC[\x00\x80]\x00\x00\x22",
     "asf": rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11\xa6\xd9\x00\xaa",
@@ -36,10 +37,12 @@ _CONTAINERS = re.compile(
 
 
 def begins_like_sound(path: str) -> bool:
-    """Whether a file is sound in one of the common formats, whatever its name."""
+    """Whether a file is sound in one of the common formats, whatever its name, or a playlist that stands for sound."""
     with contextlib.suppress(OSError):
         section = without_leading_tags(Section(path, 0, os.path.getsize(path)))
         head = section.peek(0, 1024)
+        if what_names_others(section) or _format_by_beginning(head) == "flac":
+            return True
         if _CONTAINERS.match(head) or _format_by_beginning(head):
             return bool(has_sound_track(path))
         return bool(pcm_headers.MAGIC.match(head) or head[:5] == ogg.MAGIC or is_mpeg(section))
@@ -76,6 +79,7 @@ def _plan_next(section: Section, plan: Plan, piped: bool) -> Section:
         _plan_joined(bare, plan, container_format)
     elif _CONTAINERS.match(head):
         end = _end_of_container(bare)
+        refuse_reference_movie(bare.part(0, end))
         plan.parts.append((decode_with_ffmpeg, bare.part(0, end)))
         return bare.part(end)
     elif is_mpeg(bare):
@@ -90,11 +94,14 @@ def _format_by_beginning(head: bytes) -> str | None:
 
 
 def _plan_joined(section: Section, plan: Plan, container_format: str) -> None:
-    decode = functools.partial(decode_with_ffmpeg, container_format=container_format)
     with section.open() as file:
         edges = [*file.find_all(_BEGINNINGS[container_format]), file.size]
     parts = [section.part(*span) for span in itertools.pairwise(edges)]
-    plan.parts += [(decode, without_trailing_tags(part) if container_format == "flac" else part) for part in parts]
+    if container_format == "flac":
+        plan.parts += [(flac_decoder(part), part) for part in map(without_trailing_tags, parts)]
+    else:
+        decode = functools.partial(decode_with_ffmpeg, container_format=container_format)
+        plan.parts += [(decode, part) for part in parts]
 
 
 def _end_of_container(section: Section) -> int:

@@ -11,6 +11,7 @@ from .pieces import Pieces, Sound, Unreadable, assumed_layout
 from .sections import Section
 
 _PIECE_SAMPLES = 1 << 16
+_ROUNDING = 1e-7  # seconds, far less than a sample
 
 
 class _Unseeking(soundfile.SoundFile):
@@ -28,6 +29,8 @@ def decode_any(section: Section) -> Pieces:
         yield from decode_with_ffmpeg(section)
         return
     with contextlib.ExitStack() as cleanup:
+        # With a name, libsndfile knows headerless formats by their suffix, and finds the resource fork in which a
+        # Sound Designer II file keeps its own header. No file's content makes it look anywhere else.
         path = os.fsencode(section.path) if os.name == "posix" else section.path
         source = path if section.is_whole_file else cleanup.enter_context(section.open())
         try:
@@ -55,10 +58,11 @@ def _read_sound_file(file: soundfile.SoundFile, section: Section) -> Pieces:
             count += len(samples)
             yield Sound(samples.T, file.samplerate, seconds)
     except soundfile.LibsndfileError as error:
-        if file.format != "OGG":
+        if file.format not in ("OGG", "FLAC"):
             raise Unreadable(error.error_string) from None
-        # It gives up where Opus was joined without recoding, over time stamps that are slightly off.
-        yield from _after(count / file.samplerate, decode_with_ffmpeg(section, "ogg"))
+        # It gives up at damage, and where Opus was joined without recoding, over time stamps that are slightly off.
+        yield from _after(count / file.samplerate, decode_with_ffmpeg(section, file.format.lower()))
+        return
     if seconds and count < file.frames and file.format not in ("MP3", "OGG"):  # their lengths are guesses
         raise Unreadable(f"{seconds:.3f} s were promised")
 
@@ -70,7 +74,7 @@ def _after(seconds: float, pieces: Pieces) -> Pieces:
                 skipped = round(seconds * piece.rate)
                 seconds -= piece.samples.shape[-1] / piece.rate
                 piece = piece._replace(samples=piece.samples[:, skipped:])
-            if seconds <= 0:
+            if seconds < _ROUNDING:
                 yield piece
 
 

@@ -14,6 +14,8 @@ from .sections import Section
 _PIECE_SAMPLES = 1 << 14
 _SHORTEST_GAP = 0.25  # seconds; the time stamps of healthy files jitter by less
 _LONGEST_GAP = 60.0  # a longer leap is a new clock, as where broadcasts were joined
+_ROUNDING = 0.0015  # seconds; Matroska and FLV count milliseconds
+_LATEST_START = 3600.0  # seconds; sound that seems to begin later still has another clock than its picture
 _LONGEST_AAC_FRAME = 8192  # bytes
 # Each sample format of FFmpeg: its type, its value for silence, and its full scale.
 _SAMPLE_FORMATS = {
@@ -30,7 +32,10 @@ _SAMPLE_FORMATS = {
 def _allowed_demuxers() -> str:
     import av
 
-    return ",".join(sorted(av.formats_available - playlists.DEMUXERS))
+    # Those that read no file open devices and addresses by themselves.
+    formats = (av.ContainerFormat(name) for name in av.formats_available - playlists.DEMUXERS)
+    demuxers = (av.ContainerFormat(each.name, "r") for each in formats if each.is_input)
+    return ",".join(sorted(demuxer.name for demuxer in demuxers if not demuxer.no_file))
 
 
 def open_container(file: Any, container_format: str | None = None) -> Any:
@@ -55,6 +60,7 @@ def decode_with_ffmpeg(section: Section, container_format: str | None = None) ->
                 if len(tracks) > 1:
                     yield Notice(f"only the first of its {len(tracks)} sound tracks is read")
                 if tracks[0].codec_context is None:
+                    yield from _before_the_sound(container, _start_of(tracks[0]))
                     yield from decode_with_program(section, container.format.name)
                     return
                 if container.format.long_name.startswith("PCM "):
@@ -80,6 +86,8 @@ def _read_track(container: Any, track: Any) -> Pieces:
         gap = 0.0 if expected is None or time is None else time - expected
         if not (1e-6 if is_flac or failures else _SHORTEST_GAP) < gap < _LONGEST_GAP:
             gap = sum(failures)
+        if expected is None:
+            yield from _before_the_sound(container, time and time - gap * (gap > _SHORTEST_GAP))
         # A recorded stream usually begins with a few packets that depend on earlier ones.
         if gap > _SHORTEST_GAP or (expected is not None and (gap or failures)):
             yield from gathered.take()
@@ -92,6 +100,21 @@ def _read_track(container: Any, track: Any) -> Pieces:
         raise Unreadable("its last frame cannot be decoded" if expected else "its sound cannot be decoded")
     if failures:
         yield Notice("the rest cannot be decoded and is left out; the file may be cut short")
+
+
+def _before_the_sound(container: Any, start: float | None) -> Iterator[Notice]:
+    """Silence from a film's first picture until its sound begins, so that times are the film's own."""
+    films = (video for video in container.streams.video if not video.disposition & video.disposition.attached_pic)
+    starts = [time for video in films if (time := _start_of(video)) is not None]
+    late = start - min(starts) if starts and start is not None else 0.0
+    if late > _LATEST_START:
+        yield Notice(f"its sound seems to begin {late:.0f} s after its picture; times count from the sound's start")
+    elif late > _ROUNDING:
+        yield Notice("", late)
+
+
+def _start_of(stream: Any) -> float | None:
+    return None if stream.start_time is None else float(stream.start_time * stream.time_base)
 
 
 def _notice_of(gap: float) -> Notice:

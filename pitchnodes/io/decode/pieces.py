@@ -22,7 +22,7 @@ class Sound(NamedTuple):
 
 
 class Notice(NamedTuple):
-    """Something to tell the user about this place. ``lost_seconds`` of silence keep what follows on time."""
+    """What to tell the user about this place, if anything. ``lost_seconds`` of silence keep what follows on time."""
 
     text: str
     lost_seconds: float = 0.0
