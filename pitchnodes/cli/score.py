@@ -1,10 +1,14 @@
 """``pitchnodes score``."""
 
 import argparse
+import functools
+import os
+from collections.abc import Callable
+from typing import Any
 
 from .arguments import Add
 
-HELP = "Score a pitch track against a reference, with mir_eval."
+HELP = "Score a pitch track, or notes, against a reference, with mir_eval."
 
 
 def add_arguments(add: Add) -> None:
@@ -15,10 +19,16 @@ def add_arguments(add: Add) -> None:
 
 def main(arguments: argparse.Namespace) -> int:
     from ..io.tracks.files import load_track
+    from ..io.tracks.notes import is_file_of_notes, load_notes
     from ..io.tracks.scores import score_track
 
     paths = arguments.reference, arguments.estimate
-    reference, estimate = (load_track(path, multipitch=arguments.multipitch) for path in paths)
+    # A pipe can be read only once, and is taken for a track.
+    if any(os.path.isfile(os.path.expanduser(path)) and is_file_of_notes(path) for path in paths):
+        load: Callable[[str], Any] = load_notes
+    else:
+        load = functools.partial(load_track, multipitch=arguments.multipitch)
+    reference, estimate = map(load, paths)
     for measure, value in score_track(reference, estimate).items():
         print(f"{measure}: {value:.4f}")
     return 0

@@ -12,7 +12,10 @@ from ...files import PathLike, atomic_writer, read_bytes
 from ...graph import Block
 from ...graph.formats.results import write_npz
 from .arrays import as_track, checked_track, pitch_port
-from .multipitch_text import by_voice, write_multipitch
+from .encoding import decode_text
+from .midi import MIDI_MAGIC
+from .multipitch_text import write_multipitch
+from .praat import praat_class, praat_track
 from .text import parse_frames, parse_track
 
 TRACK_FORMATS = ("csv", "tsv", "PitchTier", "npz")
@@ -87,7 +90,9 @@ def write_track(
 
 
 def load_track(path: PathLike, *, multipitch: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Read a pitch track: a table as people and spreadsheets save it, a Praat PitchTier, or `save_track`'s NPZ.
+    """Read a pitch track: a table as people and spreadsheets save it, a Praat Pitch or PitchTier, or our NPZ.
+
+    Where only the voiced frames are listed, the others are added. A stylised PitchTier gives the line through it.
 
     Parameters
     ----------
@@ -105,10 +110,13 @@ def load_track(path: PathLike, *, multipitch: bool = False) -> tuple[np.ndarray,
     try:
         if data.startswith(b"PK\x03\x04"):
             return _unpacked(data, multipitch)
-        if multipitch:
-            times, frames = parse_frames(data)
-            return times, by_voice(frames)
-        return parse_track(data, name)
+        if data.startswith(MIDI_MAGIC):
+            raise ParameterError("it holds MIDI notes, not a pitch track; read it with load_notes")
+        text = decode_text(data)
+        if praat_class(text):
+            times, f0 = praat_track(text)
+            return times, np.where(f0 > 0, f0, np.nan)[None] if multipitch else f0
+        return parse_frames(text) if multipitch else parse_track(text, name)
     except ParameterError as error:
         raise FileError(f"{name}: {error}") from None
 

@@ -1,5 +1,6 @@
-"""Notes as files for other programs."""
+"""Notes as files, for and from other programs."""
 
+import contextlib
 import math
 import os
 from numbers import Integral, Real
@@ -9,11 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import FileError, ParameterError
-from ...files import PathLike, atomic_writer
+from ...files import PathLike, atomic_writer, expand_home, read_bytes
 from ...graph import Block
 from .arrays import as_track
-from .events import DEFAULT_VELOCITY, as_notes
-from .midi import Curve, keys_of, midi_file, to_midi
+from .encoding import decode_text
+from .events import DEFAULT_VELOCITY, Notes, as_notes
+from .midi import MIDI_MAGIC, Curve, keys_of, midi_file, read_midi, to_midi
+from .note_tables import is_of_intervals, parse_notes
+from .praat import praat_class
+from .table import as_table, split_rows
 
 NOTE_FORMATS = ("mid", "csv", "tsv", "TextGrid")
 _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
@@ -101,7 +106,7 @@ def encode_notes(
     program: int,
     tempo: float,
 ) -> bytes:
-    notes = np.column_stack(as_notes((intervals, hz, velocity)))
+    notes = as_notes((intervals, hz, velocity))
     if tuning is not None and not (isinstance(tuning, Real) and -12 <= tuning <= 12):
         raise ParameterError(f"tuning must be None or semitones above A440, such as -0.3, not {tuning!r}")
     if note_format == "mid":
@@ -115,7 +120,50 @@ def encode_notes(
     if note_format == "TextGrid":
         return _text_grid(notes, keys_of(notes, tuning)).encode()
     row = "%.6f,%.6f,%.3f\n" if note_format == "csv" else "%.6f\t%.6f\t%.3f\n"
-    return "".join(row % tuple(note) for note in notes[:, :3].tolist()).encode()
+    return "".join(row % note for note in zip(notes.onsets, notes.offsets, notes.hz, strict=True)).encode()
+
+
+def load_notes(path: PathLike, *, return_velocity: bool = False) -> tuple[np.ndarray, ...]:
+    """Read notes: a MIDI file, or a table of onset, offset and Hz as people and spreadsheets save it.
+
+    Parameters
+    ----------
+    path : path
+        A table's header may name other columns, such as "duration" or "midi". Tony's onset, Hz and duration need none.
+    return_velocity : bool
+        Whether to return the velocities too. They are 80 where the file has none.
+
+    Returns
+    -------
+    intervals, hz[, velocity] : arrays
+        As from `notes`. A bent MIDI note has its median pitch, and drums are left out.
+    """
+    notes = read_notes(path)
+    return (notes.intervals, notes.hz, notes.velocity)[: 2 + bool(return_velocity)]
+
+
+def read_notes(path: PathLike) -> Notes:
+    name = expand_home(path)
+    if os.path.isfile(name) and not os.path.getsize(name):  # what is saved of no notes
+        return as_notes(([], []))
+    data = read_bytes(path)
+    try:
+        if data.startswith(MIDI_MAGIC):
+            return read_midi(data)
+        text = decode_text(data)
+        if kind := praat_class(text):
+            raise ParameterError(f"it is a Praat {kind}; notes are read from MIDI or a table")
+        return parse_notes(as_table(split_rows(text)))
+    except ParameterError as error:
+        raise FileError(f"{os.fspath(path)}: {error}") from None
+
+
+def is_file_of_notes(path: PathLike) -> bool:
+    """False also if it cannot be read."""
+    with contextlib.suppress(ParameterError):
+        data = read_bytes(path)
+        return data.startswith(MIDI_MAGIC) or is_of_intervals(as_table(split_rows(decode_text(data))))
+    return False
 
 
 def _bends(pitch_bends: Any) -> bool | Curve:
@@ -132,17 +180,17 @@ def _bends(pitch_bends: Any) -> bool | Curve:
     return Curve(times, to_midi(np.where(f0 > 0, f0, np.nan)).reshape(math.prod(f0.shape[:-1]), len(times)))
 
 
-def _text_grid(notes: np.ndarray, keys: np.ndarray) -> str:
+def _text_grid(notes: Notes, keys: np.ndarray) -> str:
     """In Praat's long text form. A tier's intervals must cover all the time, so rests are empty ones."""
     tiers: list[list[tuple[float, float, str]]] = [[]]
-    cents = np.rint(100 * (to_midi(notes[:, 2]) - keys)).astype(int)
-    for (start, stop), key, deviation in zip(notes[:, :2].round(9).tolist(), keys.tolist(), cents, strict=True):
+    cents = np.rint(100 * (to_midi(notes.hz) - keys)).astype(int)
+    for (start, stop), key, deviation in zip(notes.intervals.round(9).tolist(), keys.tolist(), cents, strict=True):
         if all(tier and tier[-1][1] > start for tier in tiers):
             tiers.append([])
         tier = next(tier for tier in tiers if not tier or tier[-1][1] <= start)
         _rest_until(tier, start)
         tier.append((start, stop, f"{_NAMES[key % 12]}{key // 12 - 1} {deviation:+d}"))
-    end = float(notes[:, 1].round(9).max()) if len(notes) else 1.0
+    end = float(notes.offsets.round(9).max()) if len(keys) else 1.0
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {end}"]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, tier in enumerate(tiers, 1):
