@@ -1,9 +1,7 @@
 """A node or chain as a processing block of Acoular. The other way needs no adapter: ``Source(acoular_source)``."""
 
-import functools
 import hashlib
 import secrets
-import threading
 import weakref
 from collections.abc import Iterator
 from typing import Any
@@ -14,8 +12,9 @@ from traits.api import Event, Instance, Property, Str, observe
 
 from . import __version__
 from .graph import StreamSpec
-from .graph.processor import followers_of, is_built_in, values_of
-from .graph.wiring import Connectable, as_chain
+from .graph.base import add_observer, is_built_in
+from .graph.chain import Connectable, as_chain
+from .graph.observers import Observer
 
 __all__ = ["ChainBlock"]
 
@@ -24,32 +23,17 @@ _READ_SIZE = 4096
 _CLASS_MARKS: weakref.WeakKeyDictionary[type, str] = weakref.WeakKeyDictionary()
 
 
-class _Watcher:
-    """Follows nodes as a run does, to tell a block when one of their parameters changes."""
-
-    closed = resting = False
+class _Watcher(Observer):
+    """Tells a block when a parameter of one of its nodes changes."""
 
     def __init__(self, block: "ChainBlock") -> None:
-        self.change_lock = threading.RLock()
-        self._block, self._nodes = weakref.ref(block), as_chain(block.chain).nodes
-        for node in self._nodes:
-            followers_of(node).add(node, self, functools.partial(values_of, node))
+        super().__init__(as_chain(block.chain).nodes)
+        self._block = weakref.ref(block)
+        add_observer(self)
 
-    def uses(self, node: Any) -> bool:
-        return node in self._nodes
-
-    def approve(self, node: Any, values: Any) -> None:
+    def accept(self, node: Any, values: Any) -> None:
         if (block := self._block()) is not None:
             block._new_parameters = True
-
-    def try_values(self, node: Any, values: Any) -> None:
-        """Any will do."""
-
-    def leave_behind(self, refusal: Exception) -> None:
-        """It refuses nothing."""
-
-    def set_aside(self) -> None:
-        """Other runs make no difference to it."""
 
 
 class ChainBlock(acoular.TimeOut):

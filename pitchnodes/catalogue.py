@@ -9,9 +9,9 @@ import pitchnodes
 from .errors import ParameterError
 from .files import PathLike
 from .graph import Configurable, Graph, Node
+from .graph.base import given_name
+from .graph.formats.plugins import plugin_types
 from .graph.formats.saving import read_graph
-from .graph.plugins import plugin_types
-from .graph.processor import given_name
 from .nodes.source import Source
 
 _ABSTRACT = ("Node", "Composite", "FilterbankDesign")

@@ -1,55 +1,74 @@
-"""Calling a node, a chain or a graph on a whole sound. This joins the engine to `Source`, which opens the sound."""
+"""What a description reaches of the runtime. Calls are here, above the engine, since `Source` opens their sound."""
 
 import contextlib
 from collections.abc import Iterator
 from typing import Any
 
 from .errors import ParameterError
-from .graph.block import Block
-from .graph.playback import OFFLINE_BLOCK, Playback, checked_block_size
+from .graph import Block, Graph, Node
 from .graph.progress import Progress, reporter
-from .graph.stream import Stream, entry_of
+from .graph.runtime.nested import CompositeInstance as CompositeInstance
+from .graph.runtime.playback import Playback, checked_block_size
+from .graph.runtime.session import Session, wiring_of
+from .graph.runtime.stream import Stream as Stream
+from .graph.runtime.stream import entry_of
 from .nodes.source import Source
 
-
-def call(chain: Any, sound: Any, sr: float | None, block_size: int | None, progress: bool | Progress) -> Block:
-    return Block.concatenate(results(chain, sound, sr, block_size, progress))
+_BLOCK_SIZE = 1 << 16  # long enough to amortise Python, short enough that intermediate results stay small
 
 
 def results(
     chain: Any, sound: Any, sr: float | None = None, block_size: int | None = None, progress: bool | Progress = False
 ) -> Iterator[Block]:
     """What the call gives, block by block, so that a long result need not be held twice."""
-    block_size = checked_block_size(block_size) or 4 * OFFLINE_BLOCK
+    block_size = checked_block_size(block_size) or _BLOCK_SIZE
+    with reporter(progress) as report:
+        if sound is None:
+            yield from _of_own_sources(chain, block_size, report)
+        else:
+            yield from _of_given_sound(chain, sound, sr, block_size, report)
+
+
+def _of_own_sources(chain: Any, block_size: int, report: Progress) -> Iterator[Block]:
+    if chain.inputs if isinstance(chain, Graph) else not isinstance(entry_of(chain), Source):
+        raise ParameterError('it needs a sound, as in chain(y, sr=sr) or chain("voice.flac")')
+    with contextlib.closing(Session(wiring_of(chain, None), {}, refuse_damage=True)) as run:
+        _require_an_end(run.playbacks)
+        run.listeners = chain.listeners if isinstance(chain, Graph) else {}
+        run.open()
+        while not run.closed:
+            yield run.merged(run.play(run.furthest_behind(), block_size))
+            report(run.time, run.duration)
+
+
+def _of_given_sound(chain: Any, sound: Any, sr: float | None, block_size: int, report: Progress) -> Iterator[Block]:
     entry = entry_of(chain)
     source = _source_for(entry, sound, sr)
-    with contextlib.ExitStack() as stack:
-        playback = Playback(source, refuse_damage=True)
-        reader = stack.enter_context(contextlib.closing(playback.reader))
-        if source.loop or reader.live:
-            raise ParameterError(f"{source.name}: its sound never ends, so there is no whole result; use Graph.start()")
-        report = stack.enter_context(reporter(progress))
+    playback = Playback(source, refuse_damage=True)
+    with contextlib.closing(playback.reader) as reader:
+        _require_an_end([playback])
         # A Source that is no part of the chain has to pick or average its channels here.
         is_outside = source is sound and source is not entry
         spec = source.prepare(reader.spec) if is_outside else reader.spec
-        stream = stack.enter_context(contextlib.closing(Stream(chain, sr=spec.rate, _shape=spec.shape)))
-        while (audio := playback.read(block_size)) is not None:
-            yield stream.push_checked(source.process(audio) if is_outside else audio)
-            report(playback.time, reader.length and reader.length / playback.rate)
-        yield stream.flush()
+        with contextlib.closing(Stream(chain, sr=spec.rate, shape=spec.shape)) as stream:
+            while (audio := playback.read(block_size)) is not None:
+                yield stream.push(source.process(audio) if is_outside else audio)
+                report(playback.time, playback.duration)
+            yield stream.flush()
 
 
-def _source_for(entry: Any, sound: Any, sr: float | None) -> Any:
+def _require_an_end(playbacks: list[Playback]) -> None:
+    if all(playback.source.loop or playback.reader.live for playback in playbacks):
+        raise ParameterError(f"{playbacks[0].source.name}: its sound never ends, so use Graph.start()")
+
+
+def _source_for(entry: Node, sound: Any, sr: float | None) -> Source:
     if isinstance(sound, Source):
         if sr is not None:
             raise ParameterError("a Source knows its rate; leave out sr")
         return sound
     if not isinstance(entry, Source):
-        if sound is None:
-            raise ParameterError('there is no Source, so give it a sound, as in chain(y, sr=sr) or chain("voice.flac")')
         return Source(sound, sr, name=entry.name)
-    if sound is None:
-        return entry
     source = entry.replace(loop=False)
     source.load(sound, sr)
     return source

@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from .errors import ParameterError
-from .graph import Block, Chain, Node, StreamSpec, events
-from .graph.collector import Collector
-from .graph.instance import Assembly, instantiate
-from .graph.links import Entry, Link
-from .graph.parameters import Configurable
-from .graph.processor import has_many_inputs, input_ports, output_ports, values_of
-from .graph.worker import Worker
+from .graph import Block, Chain, Composite, Node, StreamSpec, events
+from .graph.base import values_of
+from .graph.parameters import Configurable, Values
+from .graph.ports import has_many_inputs, input_ports, output_ports
+from .graph.runtime.collector import Collector
+from .graph.runtime.instance import instantiate
+from .graph.runtime.links import Entry, Link
+from .graph.runtime.worker import Worker
 
 __all__ = ["check_node"]
 
@@ -40,7 +41,8 @@ def check_node(
 
     It checks that any split of the input gives the same output, that the output spans the input's time, that the
     stated look-ahead is true, that channels are independent, that parameters are described and can change while
-    the node runs, that memory is bounded, that neither input nor earlier output is changed, and that it pickles.
+    the node runs, with the same result for any split, that memory is bounded, that neither input nor earlier output
+    is changed, and that it pickles.
 
     Parameters
     ----------
@@ -65,7 +67,7 @@ def check_node(
     _check_splits(node, data, whole, tolerance, rng)
     _check_lookahead(node, data, other, whole, tolerance)
     _check_channels(node, _feed(node, inputs or {}, np.stack(sounds), sr), whole, tolerance)
-    _check_changes(node, data)
+    _check_changes(node, data, tolerance, rng)
     _check_memory(node, data, duration)
 
 
@@ -76,7 +78,7 @@ class _Bench:
         self.node, self.data = node, data
         self.entries = [Entry(item[0]) if item else None for item in data]
         links = [Link(entry, entry.port) if entry else None for entry in self.entries]
-        self.worker = Worker(node, values_of(node), links, output_ports(node))
+        self.worker = Worker(node, values_of(node), links, output_ports(node), check_rates=False)
         self.collector = Collector({port: Link(self.worker, port) for port in output_ports(node)})
         self.rate = _first_spec(data).rate
         self.fed = 0
@@ -181,7 +183,7 @@ def _feed(node: Node, inputs: Feeders, sound: np.ndarray, sr: float) -> Inputs:
             data = [_output_of(chain, port, sound, sr) for chain in chains]
         else:
             data[ports.index(port)] = _output_of(chains, port, sound, sr)
-    if isinstance(node, Assembly):
+    if isinstance(node, Composite):
         return data
     rate, count = data[0][0].rate, data[0][1].shape[-1]
     for index, item in enumerate(data):
@@ -193,8 +195,7 @@ def _feed(node: Node, inputs: Feeders, sound: np.ndarray, sr: float) -> Inputs:
 
 
 def _output_of(chain: Node | Chain, port: str, sound: np.ndarray, sr: float) -> tuple[StreamSpec, np.ndarray]:
-    stream = chain.stream(sr=sr)
-    block = Block.concatenate([stream.push(sound), stream.flush()])
+    block = chain(sound, sr=sr)
     name = port if port in block else next(iter(block))
     return block.specs[name], block[name]
 
@@ -312,30 +313,38 @@ def _other_values(node: Node, name: str) -> list[Any]:
     return []
 
 
-def _check_changes(node: Node, data: Inputs) -> None:
-    """Change each parameter in mid-stream; the output has to go on without a gap."""
+def _check_changes(node: Node, data: Inputs, tolerance: float, rng: np.random.Generator) -> None:
+    """Change each parameter in mid-stream; the output has to go on without a gap, and alike for any split."""
     count, specs = _length(data), [item and item[0] for item in data]
-    for name in node.parameters:
+    for name in node.settings:
         for value in _other_values(node, name):
             try:
                 values = values_of(node.replace(**{name: value}))
                 instantiate(node, values, specs, output_ports(node))
             except ParameterError:
                 continue
-            bench = _Bench(node, data)
-            bench.push(0, count // 2)
+            whole = _after_change(node, data, values, [count // 2, count])
+            for port, array in whole.items():
+                expected = count * whole.specs[port].rate / _first_spec(data).rate
+                is_whole = abs(whole.starts[port] + array.shape[-1] - expected) <= 1 or whole.specs[port].fields
+                _require(is_whole, node, f"changing {name} loses or repeats values of {port!r}")
+            stops = sorted({*rng.integers(1, count, 4).tolist(), count // 2, count // 2 + 3, count})
+            split = _after_change(node, data, values, stops)
+            if split.starts == whole.starts:  # a node may hand out values before they are due, as its blocks allow
+                _compare(node, whole, split, tolerance, f"after a change of {name}, splitting the input")
+            break
+
+
+def _after_change(node: Node, data: Inputs, values: Values, stops: Sequence[int]) -> Block:
+    """What comes out once the node has got ``values``, in the middle of the input."""
+    bench, blocks = _Bench(node, data), []
+    for stop in stops:
+        blocks.append(bench.push(bench.fed, stop))
+        if stop == _length(data) // 2:
             bench.worker.refresh(values)
             bench.collector.refresh()
-            bench.push(count // 2, count)
-            bench.flush()
-            for port, position in bench.worker.positions.items():
-                expected = count * bench.worker.specs[port].rate / _first_spec(data).rate
-                _require(
-                    abs(position - expected) <= 1 or bench.worker.specs[port].fields,
-                    node,
-                    f"changing {name} loses or repeats values of {port!r}",
-                )
-            break
+            blocks.clear()
+    return Block.concatenate([*blocks, bench.flush()])
 
 
 def _check_memory(node: Node, data: Inputs, duration: float) -> None:

@@ -72,9 +72,16 @@ def circle_in(imports):
 
 
 def test_the_only_import_circle_is_that_by_which_a_node_reaches_the_runtime():
-    module = "pitchnodes.graph.wiring"
+    module = "pitchnodes.graph.chain"
     downwards = [name for name in IMPORTS[module] if not name.startswith("pitchnodes.running")]
     assert circle_in(IMPORTS | {module: downwards}) is None
+
+
+def test_the_description_lies_below_the_runtime_in_few_files():
+    loose = [path.stem for path in (ROOT / "pitchnodes" / "graph").glob("*.py")]
+    assert len(loose) <= 20
+    for stem in set(loose) - {"__init__", "graph"}:  # a Graph also plays itself
+        assert not [name for name in IMPORTS[f"pitchnodes.graph.{stem}"] if ".runtime." in name], stem
 
 
 @pytest.mark.parametrize(
@@ -93,8 +100,8 @@ def test_objects_of_the_engine_leave_the_private_members_of_other_modules_alone(
         defined = {item.attr for item in used if is_own[item]} | set(
             re.findall(r"^    (?:def )?(_\w+)", path.read_text(), re.M)
         )
-        # processor.py holds the functions through which the engine reaches a node's parameters.
-        allowed = defined | ({"_reads"} if path.name == "processor.py" else set())
+        # base.py holds the functions through which the engine reaches a node's parameters.
+        allowed = defined | ({"_reads"} if path.name == "base.py" else set())
         assert [ast.unparse(item) for item in used if item.attr not in allowed] == [], path.name
 
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from ..errors import FileError, ParameterError
 from ..files import atomic_writer, expand_home
-from ..graph.graph import Progress
-from ..graph.progress import ProgressBar
+from ..graph.progress import Progress, ProgressBar
 
 
 class Destination(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..functions.common import stream_frames
 from ..graph import Block, Chain, Node
-from ..graph.graph import Progress
+from ..graph.progress import Progress
 from ..io.tracks.files import write_track
 from ..nodes.source import Source
 from .arguments import DEFAULT_FMAX, METHODS

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import FileError, ParameterError
 from ..functions.common import BLOCK_SIZE, require_finite
-from ..graph.graph import Progress
+from ..graph.progress import Progress
 from ..nodes.source import Source
 
 

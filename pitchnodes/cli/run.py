@@ -24,7 +24,7 @@ def add_arguments(add: Add) -> None:
 def main(arguments: argparse.Namespace) -> int:
     from ..catalogue import load_graph
     from ..errors import FileError
-    from ..graph.terminal import Terminal
+    from ..graph import SinkNode
 
     output: Path | None = arguments.output
     if output is not None and output.suffix.lower() not in (".npz", ".csv"):
@@ -37,7 +37,7 @@ def main(arguments: argparse.Namespace) -> int:
         for sink in graph.sinks:
             sink.path = None
     sinks = [sink for sink in graph.sinks if sink.path is None]  # the others write their files themselves
-    if not graph.sinks and (output is not None or not any(isinstance(node, Terminal) for node in graph.nodes)):
+    if not graph.sinks and (output is not None or not any(isinstance(node, SinkNode) for node in graph.nodes)):
         raise FileError(f"{arguments.graph}: the graph has no Sink, so it gives no result")
     for source in graph.sources:
         if not isinstance(getattr(source, "sound", None), str):

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import FileError, ParameterError
 from ..graph import Block
-from ..graph.graph import Progress
+from ..graph.progress import Progress
 from ..io.pipes import STANDARD_INPUT, is_pipe
 from ..io.tracks.files import TRACK_FORMATS, format_of
 from .batch import fill_folder

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputWarning, ParameterError
 from ..functions.notes import columns
 from ..graph import Block, Graph, Input, Sink
-from ..graph.graph import Progress
+from ..graph.progress import Progress
 from ..io.tracks.notes import encode_notes, format_of
 from ..nodes.notes import NoteSegmenter, tracker_of
 from .arguments import DEFAULT_FMAX

@@ -2,16 +2,15 @@
 
 from .base import Node
 from .block import Block
+from .chain import Chain
 from .composite import Composite
 from .decorator import node
 from .graph import Graph
 from .parameters import Configurable, Parameter
-from .sink import Sink, SinkNode
+from .runtime.stream import Stream
+from .sink import Sink, SinkNode, Writer
 from .source import Input
 from .spec import Axis, StreamSpec
-from .stream import Stream
-from .terminal import Writer
-from .wiring import Chain
 
 __all__ = [
     "Axis",

@@ -5,20 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 from ..errors import ParameterError
-from .base import Node
-from .instance import Assembly, InputSpecs, Instance
-from .links import Arrays
-from .parameters import Values, named, same_values
-from .playback import Supplier
-from .processor import Placeholder, Processor, input_ports, output_ports, own_attributes, values_of, working_copy
-from .routes import Port, Route, Wiring, as_route
-from .run import Run
-from .source import Input
+from .base import Node, own_attributes
+from .chain import as_chain, running
+from .parameters import Values, named
+from .ports import Port, input_ports, output_ports
+from .sink import SinkNode
+from .source import Input, SourceNode
 from .spec import StreamSpec
-from .terminal import Terminal
+from .wiring import Wiring
 
 
-class Composite(Node, Assembly):
+class Composite(Node):
     """A node that is made of other nodes. Subclass it, declare parameters and write ``wire``.
 
     The arguments of ``wire`` are the input ports, each at its own rate; one with a default is optional, and None
@@ -62,15 +59,15 @@ class Composite(Node, Assembly):
         self._has_ports = True
 
     def _changed(self, changes: dict[str, Any]) -> Self:
-        twin = super()._changed(changes)
-        if self._has_ports and twin._derived_ports() != (self.outputs, self.optional_outputs):
+        clone = super()._changed(changes)
+        if self._has_ports and clone._derived_ports() != (self.outputs, self.optional_outputs):
             raise ParameterError(f"{self.name}: its ports must not depend on {', '.join(changes)}")
-        return twin
+        return clone
 
     def _derived_ports(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The usual and the optional outputs. Wiring also lets the nodes inside refuse their values."""
         try:
-            plan = _Plan(self, dict.fromkeys(input_ports(self)))
+            plan = Plan(self, dict.fromkeys(input_ports(self)))
         except ParameterError as error:
             raise named(error, self.name) from None
         if idle := plan.idle_nodes():
@@ -84,11 +81,12 @@ class Composite(Node, Assembly):
         usual = declared.outputs or tuple(port for port in plan.usual if port not in declared.optional_outputs)
         return usual, tuple(port for port in plan.outputs if port not in usual)
 
-    def instantiate(self, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> Instance:
-        return _CompositeInstance(self, values, specs, wanted)
+    def instantiate(self, values: Values, specs: list[StreamSpec | None], wanted: Sequence[str]) -> Any:
+        """The engine calls this to prepare a run of the nodes inside."""
+        return running().CompositeInstance(self, values, specs, wanted)
 
 
-class _Plan:
+class Plan:
     """What one call of ``wire`` describes."""
 
     def __init__(self, composite: Composite, connected: Mapping[str, StreamSpec | None]) -> None:
@@ -96,35 +94,51 @@ class _Plan:
         made = composite.wire(**{port: self.inputs.get(port) for port in input_ports(composite)})
         if made is None or (isinstance(made, (tuple, list)) and not made):
             raise ParameterError("wire must return its chains, as in return audio >> pn.PitchTracker()")
-        routes = [as_route(chain) for chain in (made if isinstance(made, (tuple, list)) else [made])]
-        last = routes[-1].ports[-1]
-        self.wiring = whole = Wiring([*(Route((Port(node),)) for node in self.inputs.values()), *routes])
+        rows = [as_chain(chain).ports for chain in (made if isinstance(made, (tuple, list)) else [made])]
+        last = rows[-1][-1]
+        self.wiring = whole = Wiring([*([Port(node)] for node in self.inputs.values()), *rows])
         whole.check_inputs()
         self._refuse_strangers(whole, last.node)
-        self.outputs: dict[str, tuple[Processor, str]]
-        if isinstance(last.node, Terminal):
+        self.outputs: dict[str, tuple[Node, str]]
+        if isinstance(last.node, SinkNode):
             self.outputs = {each.input: (each.sender, each.output) for each in whole.feeding(last.node)}
             self.usual = tuple(self.outputs)
         else:
             self.outputs = whole.end_of(last, last.picked_outputs() or output_ports(last.node))
             self.usual = tuple(whole.end_of(last, last.sent()))
 
-    def _refuse_strangers(self, wiring: Wiring, last: Processor) -> None:
+    def _refuse_strangers(self, wiring: Wiring, last: Node) -> None:
         for node in wiring.nodes:
-            is_outlet = node is last and isinstance(node, Terminal) and node.keeps_result
-            is_foreign_input = isinstance(node, Placeholder) and node not in self.inputs.values()
-            if is_foreign_input or (isinstance(node, (Supplier, Terminal)) and not is_outlet):
+            is_outlet = node is last and isinstance(node, SinkNode) and node.keeps_result
+            is_foreign_input = isinstance(node, Input) and node not in self.inputs.values()
+            if is_foreign_input or (isinstance(node, (SourceNode, SinkNode)) and not is_outlet):
                 raise ParameterError(
                     f"{node.name} cannot be inside a composite: values come in through the arguments of wire, "
                     "and leave through the end of its last chain"
                 )
 
-    def idle_nodes(self) -> list[Processor]:
+    def matches(self, other: "Plan") -> bool:
+        """Whether the same nodes are wired in the same way, whatever their parameters."""
+        pairs = zip(self.wiring.nodes, other.wiring.nodes, strict=True)
+        return self._outline() == other._outline() and all(
+            isinstance(ours, Input) or _same_attributes(ours, theirs) for ours, theirs in pairs
+        )
+
+    def _outline(self) -> tuple[Any, ...]:
+        """The classes of the nodes, and the connections between their places."""
+        place = {node: index for index, node in enumerate(self.wiring.nodes)}
+        return (
+            [type(node) for node in place],
+            [(place[each.sender], each.output, place[each.receiver], each.input) for each in self.wiring.connections],
+            [(place.get(node), port) for node, port in self.outputs.values()],
+        )
+
+    def idle_nodes(self) -> list[Node]:
         """Those that serve no output."""
         used = self.needed_for(list(self.outputs))
-        return [node for node in self.wiring.nodes if node not in used and not isinstance(node, Terminal)]
+        return [node for node in self.wiring.nodes if node not in used and not isinstance(node, SinkNode)]
 
-    def needed_for(self, wanted: Sequence[str]) -> set[Processor]:
+    def needed_for(self, wanted: Sequence[str]) -> set[Node]:
         """The inputs, and the nodes that lead to these outputs."""
         if missing := set(wanted) - set(self.outputs):
             raise ParameterError(f"with the inputs {list(self.inputs)} it has no output {missing.pop()!r}")
@@ -142,70 +156,7 @@ def _input_for(port: str, spec: StreamSpec | None) -> Input:
     return node
 
 
-class _CompositeInstance(Instance):
-    """A run of the nodes inside."""
-
-    def __init__(self, composite: Composite, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> None:
-        self.values, self.input_specs = values, specs
-        self.may_restart = bool(values)
-        self._composite, self._wanted = composite, wanted
-        given = {port: spec for port, spec in zip(input_ports(composite), specs, strict=True) if spec}
-        plan = _Plan(working_copy(composite, values, wanted), given)
-        self.wiring = plan.wiring
-        self.wiring.keep_only(plan.needed_for(wanted))
-        self.tail = {port: plan.outputs[port] for port in wanted}
-        self.run = Run(self.wiring, {plan.inputs[port]: spec for port, spec in given.items()}, self.tail)
-        assert self.run.tail is not None
-        self._collector = self.run.tail
-        ports = input_ports(composite)
-        self._entries = [(ports.index(port), self.run.entries[plan.inputs[port]]) for port in given]
-        self.specs = self._collector.specs
-
-    @property
-    def lookahead(self) -> float:
-        return self._collector.lookahead
-
-    def take_over(self, values: Values, fresh: Instance | None) -> bool:
-        """If the same nodes are wired in the same way, each gets its new values as if they were set by hand."""
-        fresh = fresh or _CompositeInstance(self._composite, values, self.input_specs, self._wanted)
-        assert isinstance(fresh, _CompositeInstance)
-        if fresh.specs != self.specs or fresh.outline() != self.outline():
-            return False
-        pairs = list(zip(self.wiring.nodes, fresh.wiring.nodes, strict=True))
-        if not all(_same_attributes(old, new) for old, new in pairs if not isinstance(old, Placeholder)):
-            return False
-        for old, new in pairs:
-            worker = self.run.workers.get(old)
-            if worker is not None and not same_values(worker.instance.values, values_of(new)):
-                worker.spare = fresh.run.workers[new].instance
-                self.run.approve(old, values_of(new))
-        self.run.refresh()
-        self.values = values
-        return True
-
-    def outline(self) -> tuple[Any, ...]:
-        """The classes of the nodes, and the connections between their places."""
-        place = {node: index for index, node in enumerate(self.wiring.nodes)}
-        return (
-            [type(node) for node in place],
-            [(place[each.sender], each.output, place[each.receiver], each.input) for each in self.wiring.connections],
-            [(place[node], port) for node, port in self.tail.values()],
-        )
-
-    def process(self, arrays: list[Any]) -> Arrays:
-        for index, entry in self._entries:
-            entry.output = {}
-            entry.put(arrays[index])
-        self.run.advance()
-        if len(arrays) > 1:
-            self.finished = self._collector.ended
-        return self._collector.collect_arrays()
-
-    def flush(self) -> Arrays:
-        return self.process([None] * len(self.input_specs))
-
-
-def _same_attributes(old: Processor, new: Processor) -> bool:
+def _same_attributes(old: Node, new: Node) -> bool:
     """Whether two nodes are alike in what they hold beside their parameters. In doubt they are not."""
     ours, theirs = own_attributes(old), own_attributes(new)
     plain = (str, int, float, tuple, type(None))

@@ -7,11 +7,9 @@ from typing import Any, overload
 import numpy as np
 
 from ..errors import ParameterError
-from .base import Node
-from .frames import samples_parameter
-from .parameters import Parameter
+from .base import Node, is_framed
+from .parameters import Parameter, samples_parameter
 from .probe import Probe
-from .processor import is_framed
 from .spec import StreamSpec
 
 _FRAMING = {"frame_length": "Samples in a frame.", "hop_length": "Samples from one frame to the next."}

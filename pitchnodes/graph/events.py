@@ -5,6 +5,8 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from .spec import StreamSpec
 
+_SAME_PITCH = 0.045  # three quarters of a semitone
+
 
 def due_times(events: np.ndarray) -> np.ndarray:
     """When each event is complete. A node's look-ahead counts from there."""
@@ -28,6 +30,21 @@ def shifted(events: np.ndarray, seconds: float) -> np.ndarray:
     for name in {"time", "end"}.intersection(events.dtype.names or ()):
         moved[name] += seconds
     return moved
+
+
+def pop_same(candidates: list[np.void], event: np.void) -> np.void | None:
+    """Remove and return the candidate that lasts longest together with ``event``, in its channel and at its pitch."""
+    fields = event.dtype.names or ()
+
+    def overlap(other: np.void) -> float:
+        if "channel" in fields and other["channel"] != event["channel"]:
+            return 0.0
+        if "pitch" in fields and abs(other["pitch"] - event["pitch"]) > _SAME_PITCH * abs(event["pitch"]):
+            return 0.0
+        return min(other["end"], event["end"]) - max(other["time"], event["time"])
+
+    overlaps = list(map(overlap, candidates))
+    return candidates.pop(np.argmax(overlaps)) if max(overlaps, default=0) > 0 else None
 
 
 def with_channel_field(spec: StreamSpec) -> StreamSpec:

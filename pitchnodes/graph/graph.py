@@ -3,22 +3,20 @@
 import html
 import os
 from collections.abc import Mapping
-from fractions import Fraction
 from typing import Any
 
 from ..errors import ParameterError
 from .base import Node
-from .doubts import examine_wiring
+from .chain import Chain, Connectable, Runnable, as_chain
 from .formats.diagram import diagram
 from .formats.saving import save_graph
-from .player import Player
-from .progress import Progress as Progress
-from .routes import Port, Wiring
-from .run import Run
+from .ports import Port
+from .runtime.checks import examine_wiring
+from .runtime.player import Player
+from .runtime.run import Run
+from .sink import SinkNode
 from .spec import StreamSpec
-from .stream import Stream
-from .terminal import Terminal
-from .wiring import Chain, Connectable, Runnable, as_chain
+from .wiring import Wiring
 
 
 class Graph(Player, Runnable):
@@ -47,7 +45,7 @@ class Graph(Player, Runnable):
 
     def __init__(self, *chains: Connectable) -> None:
         self.chains = tuple(map(as_chain, chains))
-        super().__init__(Wiring(self.chains))
+        super().__init__(Wiring([chain.ports for chain in self.chains]))
         self.nodes: tuple[Node, ...] = self._wiring.nodes
         self.connections = self._wiring.connections
         if not self.sources and not self.inputs:
@@ -85,14 +83,6 @@ class Graph(Player, Runnable):
 
         return Graph(*(Chain(tuple(map(moved, chain.ports))) for chain in self.chains))
 
-    def stream(self, *, sr: float | Fraction) -> Stream:
-        """Start a run in which you feed the `Input` yourself. In a graph without one, you stand in for the `Source`.
-
-        ``push`` returns what reached the sinks, in one block; the sinks keep it too. Where several have a port of
-        one name, it is called ``"sink.port"``, after the sink's name. Sources beside the input are read along.
-        """
-        return Stream(self, sr=sr)
-
     def specs(self, node: Node) -> dict[str, StreamSpec]:
         """What each port that leaves ``node``, or reaches a sink, carries with the present parameters."""
         return dict(self._stage(node).specs)
@@ -104,13 +94,13 @@ class Graph(Player, Runnable):
     def _stage(self, node: Node) -> Any:
         if node not in self.nodes:
             raise ParameterError(f"{node!r} is not in this graph")
-        opened = {playback.source: playback.reader.spec for playback in self._playbacks}
+        opened = {playback.source: playback.reader.spec for playback in self._run.playbacks} if self._run else {}
         fed = {source: opened.get(source) or source.describe_sound() for source in self.sources}
         if self.inputs or not all(fed.values()):
             self._open()
             return self._stage(node)
         run = Run(self._wiring, fed)  # type: ignore[arg-type]
-        return run.collectors[node] if isinstance(node, Terminal) else run.sender(node)
+        return run.collectors[node] if isinstance(node, SinkNode) else run.sender(node)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the nodes, parameters and connections as JSON for `load_graph`."""

@@ -172,6 +172,10 @@ def has_old_name(item: "Configurable") -> bool:
     return any(item.parameters[name].replaced_by for name in item._values)
 
 
+def samples_parameter(default: int, help: str) -> Parameter[int]:
+    return Parameter(default, min=1, max=2**24, unit="samples", log=True, help=help)
+
+
 def _type_of(value: Any) -> type:
     return type(value.item() if isinstance(value, np.generic) else value)
 
@@ -190,7 +194,7 @@ class Configurable:
         cls._values = {
             name: parameter.default for name, parameter in cls.parameters.items() if not parameter.replaced_by
         }
-        if cls.__init__.__module__ in (__name__, f"{__package__}.processor", f"{__package__}.composite"):
+        if cls.__init__.__module__ in (__name__, f"{__package__}.base", f"{__package__}.composite"):
             cls.__signature__ = cls._signature()  # type: ignore[attr-defined]
 
     @classmethod
@@ -228,8 +232,8 @@ class Configurable:
         raise ParameterError(f"{self._label} cannot change; make another with .replace({', '.join(changes)}=...)")
 
     def _changed(self, changes: dict[str, Any]) -> Self:
-        twin = copy.copy(self)
-        twin._values = values = dict(self._values)
+        clone = copy.copy(self)
+        clone._values = values = dict(self._values)
         nested: dict[str, dict[str, Any]] = {}
         try:
             for path, value in self._take_old_names(changes, values).items():
@@ -245,10 +249,10 @@ class Configurable:
             for name, value in values.items():
                 if value is REQUIRED:
                     raise ParameterError(f"{name} is required: {self.parameters[name].describe()}")
-            twin.validate()
+            clone.validate()
         except ParameterError as error:
             raise named(error, self._label) from None
-        return twin
+        return clone
 
     def _take_old_names(self, changes: dict[str, Any], values: Values) -> dict[str, Any]:
         """Write into ``values`` what ``changes`` means for old names, and return the other changes."""

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..errors import ParameterError
 from .base import Node
@@ -11,11 +11,42 @@ from .events import due_times
 from .formats.growing import GrowingTable
 from .parameters import Parameter
 from .spec import StreamSpec
-from .terminal import Terminal, Writer
 
 
-class SinkNode(Terminal, Node):
-    """A node that ends a graph. Its `Writer` takes what arrives."""
+class Writer:
+    """Takes what reaches a sink during one run."""
+
+    def write(self, block: Block) -> None:
+        raise NotImplementedError
+
+    def change(self, specs: dict[str, StreamSpec]) -> None:
+        """From now on the ports carry ``specs``. Without this method, settings that would cause that are refused."""
+        raise ParameterError("the rate and the axes of what reaches it cannot change during a run")
+
+    def pause(self) -> None:
+        """Release a device until the next `write`."""
+
+    def close(self, complete: bool) -> None:
+        """Release everything. ``complete`` is false if an error or a reset came before the end of the input."""
+
+
+class SinkNode(Node):
+    """A node that ends a graph. Its `Writer` takes what arrives.
+
+    It takes ports of any name, unless it names its ``inputs``. Only its live parameters change during a run.
+    """
+
+    inputs: tuple[str, ...] = ()
+    outputs: tuple[str, ...] = ()
+    keeps_result: ClassVar[bool] = False
+    live: ClassVar[bool] = False  # it sets the pace, so sources should read short blocks
+
+    def check(self, specs: dict[str, StreamSpec]) -> None:
+        """Raise `ParameterError` for what it cannot take. This must have no side effect."""
+
+    def open(self, specs: dict[str, StreamSpec]) -> Writer:
+        """Called once, when a run really begins."""
+        raise NotImplementedError
 
 
 class Sink(SinkNode):
@@ -69,9 +100,9 @@ class Sink(SinkNode):
         return vars(self) | {"listeners": []}
 
     def replace(self, **changes: Any) -> Self:
-        twin = super().replace(**changes)
-        twin.clear()
-        return twin
+        clone = super().replace(**changes)
+        clone.clear()
+        return clone
 
     def clear(self) -> None:
         """Forget the result."""

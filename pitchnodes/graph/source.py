@@ -1,22 +1,55 @@
 """The nodes that begin a graph."""
 
+from typing import Any
+
+import numpy as np
+
 from .base import Node
 from .parameters import Parameter
-from .playback import Reader as Reader
-from .playback import Supplier
-from .processor import Placeholder
 from .spec import StreamSpec
 
 
-class SourceNode(Node, Supplier):
+class Reader:
+    """Opened float32 audio. ``length`` is in samples, if known."""
+
+    spec: StreamSpec
+    length: int | None = None
+    live = False
+
+    def read(self, count: int) -> np.ndarray | None:
+        """About ``count`` samples; none if a live input has nothing yet; None at the end."""
+        raise NotImplementedError
+
+    def pause(self) -> None:
+        """Release a device until the next `read`."""
+
+    def close(self) -> None:
+        """Release everything."""
+
+
+class SourceNode(Node):
     """A node that brings its own sound. Its ``prepare`` and ``process`` receive what its reader gives."""
 
     inputs = ()
     loop = Parameter(False, help="Begin again at the end, for ever.")
     realtime = Parameter(False, help="Deliver the sound no faster than it would play.")
 
+    def open_reader(self) -> Reader:
+        raise NotImplementedError
 
-class Input(Node, Placeholder):
+    def describe_sound(self) -> StreamSpec | None:
+        """What the reader will give, if that can be told without consuming anything."""
+        raise NotImplementedError
+
+    def saved_sound(self, folder: str) -> dict[str, Any]:
+        """What a graph saved in ``folder`` says about the sound. Arrays and iterables stay out of it."""
+        raise NotImplementedError
+
+    def restore_sound(self, saved: dict[str, Any], folder: str) -> None:
+        raise NotImplementedError
+
+
+class Input(Node):
     """Stands for whatever is fed in, so that a graph with branches can take blocks from `Graph.stream`.
 
     Examples

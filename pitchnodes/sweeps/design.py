@@ -7,9 +7,9 @@ from typing import Any
 
 from ..errors import ParameterError
 from ..graph import Block, Chain, Graph, Input, Node, Sink, SinkNode
+from ..graph.chain import as_chain
 from ..graph.parameters import _unknown, named
 from ..graph.source import SourceNode
-from ..graph.wiring import as_chain
 from ..nodes.source import Source
 
 Setting = dict[str, Any]

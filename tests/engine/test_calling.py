@@ -51,7 +51,7 @@ def test_progress_is_reported():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((), "give it a sound"),
+        ((), "needs a sound"),
         ((STEREO,), "needs its sample rate"),
         ((STEREO.T, SR), "transpose"),
         (([], SR), "empty"),

@@ -2,8 +2,8 @@
 
 import html
 
-from ..processor import Processor
-from ..routes import Wiring
+from ..base import Node
+from ..wiring import Wiring
 
 Box = tuple[float, float, float]  # its left side, its middle height and its width
 _BOX_HEIGHT, _ROW_HEIGHT, _LETTER_WIDTH, _LONGEST_LABEL = 28, 50, 7.2, 26
@@ -11,12 +11,12 @@ _BOX_HEIGHT, _ROW_HEIGHT, _LETTER_WIDTH, _LONGEST_LABEL = 28, 50, 7.2, 26
 
 def diagram(graph: Wiring) -> str:
     """Nodes from left to right, with the ports on their connections."""
-    ports: dict[tuple[Processor, Processor], list[str]] = {}
+    ports: dict[tuple[Node, Node], list[str]] = {}
     for sender, output, receiver, _ in graph.connections:
         ports.setdefault((sender, receiver), []).append(output)
     labels = {pair: _shortened(", ".join(names)) for pair, names in ports.items()}
     cells = _cells(graph, list(ports))
-    boxes: dict[Processor, Box] = {}
+    boxes: dict[Node, Box] = {}
     left = 2.0
     for column in range(1 + max(column for column, _ in cells.values())):
         nodes = [node for node, cell in cells.items() if cell[0] == column]
@@ -38,9 +38,9 @@ def diagram(graph: Wiring) -> str:
     )
 
 
-def _cells(graph: Wiring, edges: list[tuple[Processor, Processor]]) -> dict[Processor, tuple[int, int]]:
+def _cells(graph: Wiring, edges: list[tuple[Node, Node]]) -> dict[Node, tuple[int, int]]:
     """(column, row) for each node: after all that feed it, in a row where its arrow crosses no box."""
-    cells: dict[Processor, tuple[int, int]] = {}
+    cells: dict[Node, tuple[int, int]] = {}
     for node in graph.nodes:
         senders = [cells[sender] for sender, receiver in edges if receiver is node]
         column = 1 + max((column for column, _ in senders), default=-1)
@@ -56,7 +56,7 @@ def _shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
 
 
-def _box(node: Processor, x: float, y: float, width: float) -> str:
+def _box(node: Node, x: float, y: float, width: float) -> str:
     return (
         f"<g><title>{html.escape(repr(node))}</title>"
         f'<rect x="{x:.0f}" y="{y - _BOX_HEIGHT / 2:.0f}" width="{width:.0f}" height="{_BOX_HEIGHT}" rx="6" '

@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 
 from ...errors import FileError, ParameterError
 from ...files import PathLike, atomic_writer, read_bytes
-from ..base import Node
+from ..base import Node, given_name, rename
+from ..chain import Connectable
 from ..parameters import Configurable
-from ..plugins import plugin_types
-from ..processor import given_name, input_ports, output_ports, rename
-from ..routes import Wiring
+from ..ports import input_ports, output_ports, takes_any_port
 from ..source import SourceNode
-from ..terminal import takes_any_port
-from ..wiring import Connectable
+from ..wiring import Wiring
+from .plugins import plugin_types
 
 FORMAT, VERSION = "pitchnodes-graph", 1
 FindType = Callable[[str], type[Configurable]]

@@ -9,9 +9,9 @@ import math
 import warnings
 from fractions import Fraction
 
-from ..errors import GraphWarning, ParameterError
+from ...errors import GraphWarning, ParameterError
 
-_PATIENCE_SECONDS = 0.5  # a lag beyond the look-ahead and a block that passes without a word
+_ALLOWED_LAG = 0.5  # seconds beyond the look-ahead and a block that pass without a word
 _GROWTHS_FOR_CERTAINTY = 3
 _GROWTH_OF_LAG = 1.2
 _REMEDY = (
@@ -20,7 +20,7 @@ _REMEDY = (
 )
 
 
-class PortClock:
+class RateCheck:
     """Watches one dense port of one prepared node."""
 
     def __init__(self, label: str, rate: Fraction, input_rate: Fraction, position: int, received: int) -> None:
@@ -52,7 +52,7 @@ class PortClock:
 
     def _check_lag(self, position: int, received: int, lookahead: float) -> None:
         lag = received / self._input_rate - (position + 1) / self._rate - lookahead
-        if lag <= _PATIENCE_SECONDS + self._longest_step / self._input_rate:
+        if lag <= _ALLOWED_LAG + self._longest_step / self._input_rate:
             self._lag, self._lag_growths = 0.0, 0
             return
         # Only a node that goes on handing out values can be falling behind; a silent one may be waiting.

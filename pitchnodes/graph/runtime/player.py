@@ -7,15 +7,15 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import ParameterError
-from .base import Node
-from .block import Block
-from .playback import Playback, checked_block_size
-from .progress import Progress, reporter
-from .routes import Wiring
-from .run import Run
-from .sink import Sink
-from .source import Input, SourceNode
+from ...errors import ParameterError
+from ..base import Node
+from ..block import Block
+from ..progress import Progress, reporter
+from ..sink import Sink
+from ..source import Input, SourceNode
+from ..wiring import Wiring
+from .playback import checked_block_size
+from .session import Session
 
 
 class Player:
@@ -27,16 +27,15 @@ class Player:
         self.sources = tuple(node for node in wiring.nodes if isinstance(node, SourceNode))
         self.sinks = tuple(node for node in wiring.nodes if isinstance(node, Sink))
         self.listeners: defaultdict[Node, list[Callable[[Block], Any]]] = defaultdict(list)
-        self._run: Run | None = None
-        self._playbacks: list[Playback] = []
+        self._run: Session | None = None
         self._thread: threading.Thread | None = None
-        self._halt, self._working = threading.Event(), threading.Lock()
+        self._halt = threading.Event()
+        self._working = threading.Lock()  # held by whoever moves blocks through the run, so that only one does
         self._error: BaseException | None = None
-        self._is_writing = False
 
     def __del__(self) -> None:
-        if hasattr(self, "_run") and not self.finished:
-            self._close()
+        if run := getattr(self, "_run", None):
+            run.close()
 
     @property
     def running(self) -> bool:
@@ -46,7 +45,7 @@ class Player:
     @property
     def finished(self) -> bool:
         """Whether the input has ended, or an error has ended the run."""
-        return bool(self._playbacks) and all(playback.ended for playback in self._playbacks)
+        return self._run is not None and self._run.closed
 
     @property
     def error(self) -> BaseException | None:
@@ -56,12 +55,12 @@ class Player:
     @property
     def time(self) -> float:
         """Seconds of input read so far."""
-        return max((playback.time for playback in self._playbacks), default=0.0)
+        return self._run.time if self._run else 0.0
 
     @property
     def bad_samples(self) -> int:
         """How many NaN or infinite samples were replaced by zeros."""
-        return sum(playback.sanitise.replaced for playback in self._playbacks)
+        return sum(playback.sanitise.replaced for playback in self._run.playbacks) if self._run else 0
 
     def run(self, *, block_size: int | None = None, progress: bool | Progress = True) -> None:
         """Process all input. A stopped graph goes on where it was; a finished one begins again.
@@ -92,15 +91,13 @@ class Player:
         if self._thread is threading.current_thread():
             return  # called from a sink's callback
         self.wait()
-        if flush and self._run is not None and self._is_writing and not self.running and not self.finished:
-            try:
-                for playback in self._playbacks:
-                    self._run.entries[playback.source].put(None)
-                self._run.refresh()
-                self._run.step()
-                self._close(complete=True)
-            finally:
-                self._close()
+        if flush and (run := self._run) and run.is_writing and not self.running and not run.closed:
+            with contextlib.closing(run):
+                for playback in run.playbacks:
+                    run.entries[playback.source].put(None)
+                run.refresh()
+                run.step()
+                run.close(complete=True)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Wait for a background run to end and raise its error, if any. Returns False on a timeout."""
@@ -118,36 +115,22 @@ class Player:
         try:
             self.stop()
         finally:
-            self._close()
-            self._run, self._playbacks = None, []
+            run, self._run = self._run, None
+            if run:
+                run.close()
             for sink in self.sinks:
                 sink.clear()
 
-    def _open(self) -> None:
+    def _open(self) -> Session:
         """Open the sources and prepare the nodes. The sinks are not touched yet, so a failure costs no result."""
         if self.inputs:
             raise ParameterError(
                 "the graph begins in an Input, which has no sound and no rate; push blocks into graph.stream(sr=...), "
                 "or use graph.replace({graph.inputs[0]: pn.Source(...)})"
             )
-        with contextlib.ExitStack() as on_failure:
-            playbacks = []
-            for source in self.sources:
-                playbacks.append(Playback(source))
-                on_failure.callback(playbacks[-1].reader.close)
-            run = Run(self._wiring, {playback.source: playback.reader.spec for playback in playbacks})
-            on_failure.pop_all()
-        self._run, self._playbacks = run, playbacks
-        self._is_writing = False
+        self._run = run = Session(self._wiring, {}, has_caller=False)
         run.listeners = self.listeners
-        run.follow()
-
-    def _close(self, *, complete: bool = False) -> None:
-        for playback in self._playbacks:
-            playback.ended = True
-            playback.reader.close()
-        if self._run is not None:
-            self._run.close(complete=complete)
+        return run
 
     def _begin(self, block_size: int | None) -> int | None:
         block_size = checked_block_size(block_size)
@@ -156,66 +139,36 @@ class Player:
         try:
             self.wait()
             self._thread = None
-            if self._run is None or self.finished:
-                self._open()
-            self._begin_writing()
+            run = self._run if self._run and not self.finished else self._open()
+            run.open()
+            run.busy, run.is_idle = True, False
         except BaseException:
             self._working.release()
             raise
         self._halt.clear()
         return block_size
 
-    def _begin_writing(self) -> None:
-        assert self._run is not None
-        if not self._is_writing:
-            try:
-                self._run.refresh()
-                self._run.open()
-            except BaseException:
-                self._close()
-                raise
-            self._is_writing = True
-        self._run.busy, self._run.resting = True, False
-
     def _work(self, block_size: int | None, progress: Progress | None) -> None:
         run = self._run
         assert run is not None
-        has_several_sources = len(self._playbacks) > 1
-        has_live_sink = any(sink.live for sink in run.collectors)
         try:
-            while not self._halt.is_set() and not self.finished:
-                playback = self._furthest_behind() if has_several_sources else self._playbacks[0]
+            while not self._halt.is_set() and not run.closed:
+                playback = run.furthest_behind()
                 if (early := playback.seconds_early()) > 0 and self._halt.wait(early):
                     break
-                audio = playback.read(playback.block_size(block_size, has_live_sink))
-                run.refresh()
-                run.entries[playback.source].put(audio)
-                run.step()
-                if has_several_sources and self._is_outlasted():
-                    self._close(complete=True)
+                run.play(playback, block_size)
                 if progress is not None:
-                    progress(self.time, self._duration())
+                    progress(run.time, run.duration)
         except BaseException:
-            self._close()  # a block may be half done, so this run cannot go on
+            run.close()  # a block may be half done, so this run cannot go on
             raise
         else:
-            for playback in self._playbacks:
+            for playback in () if run.closed else run.playbacks:
                 playback.pause()
-            if self.finished:
-                self._close(complete=True)
             run.pause()
         finally:
             run.busy = False
             self._working.release()
-
-    def _furthest_behind(self) -> Playback:
-        """The source to read next, so that branches wait for each other in bounded memory."""
-        return min((each for each in self._playbacks if not each.ended), key=lambda each: each.time)
-
-    def _is_outlasted(self) -> bool:
-        """Whether a source goes on, such as a looped noise, though nothing needs it any more."""
-        ended = [playback.ended for playback in self._playbacks]
-        return any(ended) and not all(ended) and self._run is not None and self._run.exhausted
 
     def _work_in_background(self, block_size: int | None) -> None:
         try:
@@ -223,8 +176,3 @@ class Player:
         except BaseException as error:
             self._error = error
             logging.getLogger("pitchnodes").exception("The graph stopped; stop() or wait() raises this error:")
-
-    def _duration(self) -> float | None:
-        if any(playback.reader.length is None or playback.source.loop for playback in self._playbacks):
-            return None
-        return max((playback.reader.length or 0) / playback.rate for playback in self._playbacks)

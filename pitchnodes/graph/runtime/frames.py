@@ -4,24 +4,20 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..dsp.framing import Framer
-from ..errors import ParameterError
-from .parameters import Parameter
-from .processor import Processor
-from .spec import StreamSpec
+from ...dsp.framing import Framer
+from ...errors import ParameterError
+from ..base import Node
+from ..parameters import samples_parameter
+from ..spec import StreamSpec
 
 # Frames overlap, so whatever a node makes of them is larger than the block that they came from.
 _MOST_VALUES_A_CALL = 1 << 21
 
 
-def samples_parameter(default: int, help: str) -> Parameter[int]:
-    return Parameter(default, min=1, max=2**24, unit="samples", log=True, help=help)
-
-
 class FrameCutter:
     """Cuts a node's inputs into librosa's centred frames, shaped (..., frame_length, frames)."""
 
-    def __init__(self, node: Processor, specs: Sequence[StreamSpec | None]) -> None:
+    def __init__(self, node: Node, specs: Sequence[StreamSpec | None]) -> None:
         self.length, self.hop = _samples(node, "frame_length"), _samples(node, "hop_length")
         self.reach = (self.length - 1) // 2
         self._padding = getattr(node, "padding", "constant")
@@ -59,7 +55,7 @@ class FrameCutter:
             yield [None if each is None else each[..., start : start + self._frames_a_call] for each in frames]
 
 
-def _samples(node: Processor, name: str) -> int:
+def _samples(node: Node, name: str) -> int:
     if not hasattr(node, name):
         raise ParameterError(f"a framed node needs {name}, as a parameter or a plain attribute")
     parameter = samples_parameter(512, "")

@@ -1,8 +1,8 @@
 """Making blocks of the ports that feed a sink or end a stream."""
 
-from .block import Block
+from ..block import Block
+from ..spec import StreamSpec
 from .links import Arrays, Link, PortQueue, queue_for
-from .spec import StreamSpec
 
 
 class Collector:

@@ -4,14 +4,15 @@ import os
 import warnings
 from collections.abc import Iterator
 
-from ..errors import GraphWarning, ParameterError
+from ...errors import GraphWarning, ParameterError
+from ..base import Node, is_built_in, takes_any_kind
+from ..composite import Composite
+from ..ports import Connection, has_many_inputs, takes_any_port
+from ..sink import SinkNode
+from ..source import SourceNode
+from ..spec import StreamSpec
+from ..wiring import Wiring
 from .align import is_resampled, is_sound
-from .instance import Assembly
-from .playback import Supplier
-from .processor import Processor, has_many_inputs, is_built_in, takes_any_kind
-from .routes import Connection, Wiring
-from .spec import StreamSpec
-from .terminal import Terminal, takes_any_port
 
 # What an input expects is told by its name.
 _EXPECTED_KINDS = {"audio": "audio", "bands": "audio", "f0": "pitch", "guide": "pitch"}
@@ -28,14 +29,14 @@ _WORDS = {
 def examine_wiring(wiring: Wiring) -> None:
     """What can be told from the connections alone."""
     _refuse_shared_files(wiring)
-    for doubt in (*_dropped_picks(wiring), *_doubtful_mixes(wiring)):
-        warnings.warn(doubt, GraphWarning, stacklevel=3)
+    for problem in (*_dropped_picks(wiring), *_unlikely_mixes(wiring)):
+        warnings.warn(problem, GraphWarning, stacklevel=3)
 
 
 def _refuse_shared_files(wiring: Wiring) -> None:
-    writers: dict[str, Processor] = {}
+    writers: dict[str, Node] = {}
     for node in wiring.nodes:
-        if isinstance(node, Terminal) and (path := node.settings.get("path")):
+        if isinstance(node, SinkNode) and (path := node.settings.get("path")):
             other = writers.setdefault(os.path.realpath(os.path.expanduser(path)), node)
             if other is not node:
                 raise ParameterError(f"{other.name} and {node.name} both write to {path}; give each its own file")
@@ -43,46 +44,46 @@ def _refuse_shared_files(wiring: Wiring) -> None:
 
 def _dropped_picks(wiring: Wiring) -> Iterator[str]:
     read = {(each.sender, each.output) for each in wiring.connections}
-    for left, right in wiring.joints.all:
+    for left, right in wiring.joints:
         for port in left.picked_outputs():
             if (left.node, port) not in read and port not in left.picked_inputs():
                 yield f"{left.node.name} >> {right.node.name}: {port!r} was picked, but no input takes it"
 
 
-def _doubtful_mixes(wiring: Wiring) -> Iterator[str]:
+def _unlikely_mixes(wiring: Wiring) -> Iterator[str]:
     senders = {each.sender for each in wiring.connections}
-    has_sink = any(isinstance(node, Terminal) for node in wiring.nodes)
+    has_sink = any(isinstance(node, SinkNode) for node in wiring.nodes)
+    has_loop = any(isinstance(node, SourceNode) and node.loop for node in wiring.nodes)
     for node in filter(has_many_inputs, wiring.nodes):
-        loops = [_never_ends(wiring, each.sender) for each in wiring.feeding(node)]
+        loops = [has_loop and _never_ends(wiring, each.sender) for each in wiring.feeding(node)]
         if has_sink and node not in senders:
             yield f"{node.name}: nothing reads it. To add sounds up, send them all to one node: a >> mix, b >> mix"
         elif loops[0] and not all(loops):
             yield f"{node.name}: its first input sets its length, and loops for ever. Connect the looped sound last"
 
 
-def _never_ends(wiring: Wiring, node: Processor) -> bool:
-    if isinstance(node, Supplier):
-        return bool(node.loop)
-    first = next((each for each in wiring.feeding(node) if each.input == node.inputs[0]), None)
-    return first is not None and _never_ends(wiring, first.sender)
+def _never_ends(wiring: Wiring, node: Node) -> bool:
+    while first := [each.sender for each in wiring.feeding(node) if each.input == node.inputs[0]]:
+        node = first[0]
+    return isinstance(node, SourceNode) and node.loop
 
 
-def examine(wiring: Wiring, connection: Connection, spec: StreamSpec, grid: StreamSpec | None) -> None:
+def check_connection(wiring: Wiring, connection: Connection, spec: StreamSpec, grid: StreamSpec | None) -> None:
     """``spec`` is what the connection carries. ``grid`` is what the receiver's first input does, if that is another."""
     if takes_any_port(connection.receiver):
         return
     if spec.fields:
         _check_events(connection, is_first=grid is None)
-    elif connection not in wiring.doubts_raised:
-        doubt = _wrong_kind(connection, spec) if connection in wiring.implicit else None
-        if doubt := doubt or _sound_on_frames(connection, spec, grid):
-            wiring.doubts_raised.add(connection)
-            warnings.warn(doubt, GraphWarning, stacklevel=4)
+    elif connection not in wiring.warned:
+        problem = _wrong_kind(connection, spec) if connection in wiring.implicit else None
+        if problem := problem or _sound_on_frames(connection, spec, grid):
+            wiring.warned.add(connection)
+            warnings.warn(problem, GraphWarning, stacklevel=4)
 
 
 def _check_events(connection: Connection, *, is_first: bool) -> None:
     sender, output, receiver, port = connection
-    if port in _EXPECTED_KINDS or isinstance(receiver, Assembly) or (is_first and is_built_in(receiver)):
+    if port in _EXPECTED_KINDS or isinstance(receiver, Composite) or (is_first and is_built_in(receiver)):
         raise ParameterError(
             f"{receiver.name}: its input {port!r} cannot take the events of {sender.name}[{output!r}]; "
             "send them to a Sink, and feed this node a curve or sound"
@@ -105,7 +106,7 @@ def _wrong_kind(connection: Connection, spec: StreamSpec) -> str | None:
 
 def _sound_on_frames(connection: Connection, spec: StreamSpec, grid: StreamSpec | None) -> str | None:
     receiver = connection.receiver
-    if grid is None or isinstance(receiver, (Assembly, Terminal)):
+    if grid is None or isinstance(receiver, (Composite, SinkNode)):
         return None
     if not is_sound(spec, connection.input) or spec.rate <= grid.rate or is_resampled(spec, connection.input, grid):
         return None

@@ -1,52 +1,47 @@
 """One pass of audio through wired nodes."""
 
 import contextlib
-import functools
-import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ..errors import GraphWarning, ParameterError
-from .block import Block
+from ...errors import GraphWarning, ParameterError
+from ..base import Node, values_of
+from ..block import Block
+from ..observers import Observer
+from ..parameters import Values, named, same_value
+from ..ports import has_many_inputs, input_ports, output_ports
+from ..sink import SinkNode, Writer
+from ..source import Input
+from ..spec import StreamSpec
+from ..wiring import Wiring
+from .checks import check_connection
 from .collector import Collector
-from .doubts import examine
-from .instance import instantiate
 from .links import Entry, Link, Sender
-from .parameters import Values, named, same_value
-from .processor import Placeholder, Processor, followers_of, has_many_inputs, input_ports, output_ports, values_of
-from .routes import Wiring
-from .spec import StreamSpec
-from .terminal import Terminal, Writer, can_change
 from .worker import Worker
 
+Tail = Mapping[str, tuple[Node, str]]
 
-class Run:
+
+class Run(Observer):
     """Prepares every node, then moves blocks from the entries to the sinks.
 
     ``fed`` describes what each node gets from outside. ``tail`` names the ports that the caller reads itself.
-    Preparing has no side effects. `follow` lets the nodes' changes of parameter reach the run, and `open` begins
-    to write to the sinks.
+    Preparing has no side effects; `open` begins to write to the sinks.
     """
 
-    def __init__(
-        self,
-        wiring: Wiring,
-        fed: Mapping[Processor, StreamSpec],
-        tail: Mapping[str, tuple[Processor, str]] | None = None,
-    ) -> None:
-        self.entries: dict[Processor, Entry] = {}
-        self.workers: dict[Processor, Worker] = {}
-        self.collectors: dict[Terminal, Collector] = {}
-        self.change_lock = threading.RLock()
-        self.closed = False
+    def __init__(self, wiring: Wiring, fed: Mapping[Node, StreamSpec], tail: Tail | None = None) -> None:
+        super().__init__(wiring.nodes)
+        self.entries: dict[Node, Entry] = {}
+        self.workers: dict[Node, Worker] = {}
+        self.collectors: dict[SinkNode, Collector] = {}
         self.busy = False  # its owner is at work on it, even between two steps
-        self.resting = False  # a newer run of one of its nodes has begun since its last step
+        self.is_writing = False
         self.listeners: Mapping[Any, Sequence[Callable[[Block], Any]]] = {}
         self._wiring = wiring
-        self._approved = self._applied = {node: values_of(node) for node in wiring.nodes}
+        self._accepted = self._applied = {node: values_of(node) for node in wiring.nodes}
         self._refusal: Exception | None = None
-        self._writers: dict[Terminal, Writer] = {}
+        self._writers: dict[SinkNode, Writer] = {}
         self._has_stepped = False
         self._read = {(connection.sender, connection.output) for connection in wiring.connections}
         self._read.update((tail or {}).values())
@@ -54,16 +49,16 @@ class Run:
             self._prepare(node, fed.get(node))
         self.tail = Collector({name: self._link(*port) for name, port in tail.items()}) if tail else None
 
-    def sender(self, node: Processor) -> Sender:
-        return self.entries[node] if isinstance(node, Placeholder) else self.workers[node]
+    def sender(self, node: Node) -> Sender:
+        return self.entries[node] if isinstance(node, Input) else self.workers[node]
 
-    def _link(self, node: Processor, port: str) -> Link:
+    def _link(self, node: Node, port: str) -> Link:
         return Link(self.sender(node), port)
 
-    def _prepare(self, node: Processor, fed: StreamSpec | None) -> None:
+    def _prepare(self, node: Node, fed: StreamSpec | None) -> None:
         if fed is not None:
-            self.entries[node] = Entry(fed, node.outputs[0] if isinstance(node, Placeholder) else "audio")
-        if isinstance(node, Placeholder):
+            self.entries[node] = Entry(fed, node.outputs[0] if isinstance(node, Input) else "audio")
+        if isinstance(node, Input):
             return
         feeding = {each: self._link(each.sender, each.output) for each in self._wiring.feeding(node)}
         by_port = {connection.input: link for connection, link in feeding.items()}
@@ -74,22 +69,22 @@ class Run:
             links += [by_port.get(port) for port in input_ports(node)[len(links) :]]
         first = links[0] if links else None
         for connection, link in feeding.items():
-            examine(self._wiring, connection, link.spec, None if first is None or first is link else first.spec)
-        if isinstance(node, Terminal):
+            grid = None if first is None or first is link else first.spec
+            check_connection(self._wiring, connection, link.spec, grid)
+        if isinstance(node, SinkNode):
             self.collectors[node] = Collector(by_port)
             _check(node, self.collectors[node].specs)
         else:
             read = [port for port in output_ports(node) if (node, port) in self._read]
-            self.workers[node] = Worker(node, self._approved[node], links, read or node.outputs[:1], watched=read)
-
-    def follow(self) -> None:
-        """From now on, take over changes of parameter, and refuse those that this run could not work with."""
-        for node in self._wiring.nodes:
-            followers_of(node).add(node, self, functools.partial(values_of, node))
+            self.workers[node] = Worker(node, self._accepted[node], links, read)
 
     def open(self) -> None:
         """Begin to write. Results are emptied last, so a file or device that fails to open costs none."""
+        if self.is_writing:
+            return
+        self.is_writing = True
         try:
+            self.refresh()
             for sink in sorted(self.collectors, key=lambda sink: sink.keeps_result):
                 self._writers[sink] = sink.open(self.collectors[sink].specs)
         except BaseException:
@@ -107,43 +102,38 @@ class Run:
             for writer in writers.values():
                 closing.callback(writer.close, complete)
 
-    def uses(self, node: Processor) -> bool:
-        return node in self._approved
+    def note_newer_run(self) -> None:
+        self.is_idle = self._has_stepped and not self.busy
 
-    def set_aside(self) -> None:
-        self.resting = self._has_stepped and not self.busy
-
-    def leave_behind(self, refusal: Exception) -> None:
+    def keep_old_values(self, refusal: Exception) -> None:
         self._refusal = refusal
 
-    def approve(self, node: Processor, values: Values) -> None:
-        if values is not self._approved[node]:
-            self._approved = self._approved | {node: values}
+    def accept(self, node: Node, values: Values) -> None:
+        if values is not self._accepted[node]:
+            self._accepted = self._accepted | {node: values}
 
-    def try_values(self, changed: Processor, values: Values) -> None:
-        """Raise what would be raised if ``changed`` had these values. Touches nothing that is running."""
-        if isinstance(changed, Terminal):
+    def try_values(self, changed: Node, values: Values) -> None:
+        if isinstance(changed, SinkNode):
             self._try_sink_values(changed, values)
-        proposed = self._approved | {changed: values}
+        proposed = self._accepted | {changed: values}
         specs: dict[int, dict[str, StreamSpec]] = {id(entry): entry.specs for entry in self.entries.values()}
         for node, worker in self.workers.items():
             instance = worker.instance
             inputs = [link and specs[id(link.sender)][link.port] for link in worker.links]
             if proposed[node] is not instance.values or inputs != instance.input_specs:
-                spare = worker.spare
-                if spare is None or spare.values is not proposed[node] or spare.input_specs != inputs:
-                    spare = worker.spare = instantiate(node, proposed[node], inputs, worker.wanted)
-                instance = spare
+                instance = worker.prepared(proposed[node], inputs) or worker.instantiate(proposed[node], inputs)
+                worker.candidate = instance
             specs[id(worker)] = instance.specs
         for sink, collector in self.collectors.items():
             carried = {name: specs[id(link.sender)][link.port] for name, link in collector.links.items()}
             _check(sink, carried)
-            if (writer := self._writers.get(sink)) and not can_change(writer, collector.specs, carried):
+            is_fixed = sink in self._writers and type(self._writers[sink]).change is Writer.change
+            if is_fixed and carried != collector.specs:
                 raise ParameterError(f"{sink.name}: the rate and the axes of what reaches it cannot change in a run")
 
-    def _try_sink_values(self, sink: Terminal, values: Values) -> None:
+    def _try_sink_values(self, sink: SinkNode, values: Values) -> None:
         for name, parameter in sink.parameters.items() if sink in self._writers else ():
-            if not parameter.live and not same_value(values[name], self._approved[sink][name]):
+            if not parameter.live and not same_value(values[name], self._accepted[sink][name]):
                 raise ParameterError(f"{sink.name}: {name} cannot change during a run")
 
     def refresh(self) -> None:
@@ -151,12 +141,12 @@ class Run:
         if self._refusal is not None:
             refusal, self._refusal = self._refusal, None
             warnings.warn(f"this stream keeps its earlier settings, because {refusal}", GraphWarning, stacklevel=4)
-        approved = self._approved  # only a set of values that stood together was tried together
-        if approved is self._applied:
+        accepted = self._accepted  # only a set of values that stood together was tried together
+        if accepted is self._applied:
             return
-        self._applied = approved
+        self._applied = accepted
         for node, worker in self.workers.items():
-            worker.refresh(approved[node])
+            worker.refresh(accepted[node])
         if self.tail:
             self.tail.refresh()
         for sink, collector in self.collectors.items():
@@ -168,11 +158,11 @@ class Run:
         for worker in self.workers.values():
             worker.step()
 
-    def step(self) -> dict[Terminal | None, Block]:
+    def step(self) -> dict[SinkNode | None, Block]:
         """Send what was put into the entries through the graph. Returns what reached each sink, and the tail (None)."""
-        self._has_stepped, self.resting = True, False
+        self._has_stepped, self.is_idle = True, False
         self.advance()
-        blocks: dict[Terminal | None, Block] = {None: self.tail.collect()} if self.tail else {}
+        blocks: dict[SinkNode | None, Block] = {None: self.tail.collect()} if self.tail else {}
         for sink, collector in self.collectors.items():
             blocks[sink] = collector.collect()
         if self.listeners:
@@ -185,7 +175,7 @@ class Run:
 
     def _tell_listeners(self) -> None:
         for node, listeners in list(self.listeners.items()):
-            if not listeners or isinstance(node, Terminal) or not self.uses(node):
+            if not listeners or isinstance(node, SinkNode) or node not in self.nodes:
                 continue
             sender = self.sender(node)
             arrays = {port: sender.output.get(port, spec.empty()) for port, spec in sender.specs.items()}
@@ -202,10 +192,10 @@ class Run:
         stages: list[Worker | Collector] = [*ends, *self.collectors.values(), *filter(None, [self.tail])]
         return all(stage.ended for stage in stages)
 
-    def _is_read(self, node: Processor) -> bool:
+    def _is_read(self, node: Node) -> bool:
         return any((node, port) in self._read for port in output_ports(node))
 
-    def _deliver(self, sink: Terminal, block: Block) -> None:
+    def _deliver(self, sink: SinkNode, block: Block) -> None:
         for array in block.values():
             if array.shape[-1]:
                 break
@@ -220,7 +210,7 @@ class Run:
             raise
 
 
-def _check(sink: Terminal, specs: dict[str, StreamSpec]) -> None:
+def _check(sink: SinkNode, specs: dict[str, StreamSpec]) -> None:
     try:
         sink.check(specs)
     except ParameterError as error:

@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .events import due_times, in_order
-from .spec import StreamSpec
+from ..events import due_times, in_order
+from ..spec import StreamSpec
 
 Arrays = dict[str, np.ndarray]
 
@@ -20,9 +20,7 @@ class Sender(Protocol):
     positions: dict[str, int]
     output: Arrays
     ended: bool
-
-    @property
-    def lookahead(self) -> float: ...
+    lookahead: float
 
 
 class Link(NamedTuple):

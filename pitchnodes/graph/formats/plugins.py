@@ -3,7 +3,7 @@
 import warnings
 from importlib.metadata import entry_points
 
-from .parameters import Configurable
+from ..parameters import Configurable
 
 
 def plugin_types() -> dict[str, type[Configurable]]:

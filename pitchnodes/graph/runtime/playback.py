@@ -1,65 +1,26 @@
 """Reading a source during a run."""
 
+import math
 import time
-from typing import Any
+from fractions import Fraction
 
 import numpy as np
 
-from .parameters import Parameter
-from .processor import Processor
-from .samples import Sanitiser
-from .spec import StreamSpec
+from ..parameters import Parameter
+from ..samples import Sanitiser
+from ..source import SourceNode
 
-OFFLINE_BLOCK = 16384
+_OFFLINE_BLOCK = 16384
 _LIVE_BLOCK_SECONDS = 0.02
 _BLOCK_SIZE: Parameter[int | None] = Parameter(None, type=int, min=1, max=2**31, unit="samples")
 _BLOCK_SIZE.name = "block_size"
 checked_block_size = _BLOCK_SIZE.check
 
 
-class Reader:
-    """Opened float32 audio. ``length`` is in samples, if known."""
-
-    spec: StreamSpec
-    length: int | None = None
-    live = False
-
-    def read(self, count: int) -> np.ndarray | None:
-        """About ``count`` samples; none if a live input has nothing yet; None at the end."""
-        raise NotImplementedError
-
-    def pause(self) -> None:
-        """Release a device until the next `read`."""
-
-    def close(self) -> None:
-        """Release everything."""
-
-
-class Supplier(Processor):
-    """What the engine asks of a node that brings its own sound."""
-
-    loop: Any
-    realtime: Any
-
-    def open_reader(self) -> Reader:
-        raise NotImplementedError
-
-    def describe_sound(self) -> StreamSpec | None:
-        """What the reader will give, if that can be told without consuming anything."""
-        raise NotImplementedError
-
-    def saved_sound(self, folder: str) -> dict[str, Any]:
-        """What a graph saved in ``folder`` says about the sound. Arrays and iterables stay out of it."""
-        raise NotImplementedError
-
-    def restore_sound(self, saved: dict[str, Any], folder: str) -> None:
-        raise NotImplementedError
-
-
 class Playback:
     """A source during a run: looping, pacing and the repair of damaged samples."""
 
-    def __init__(self, source: Supplier, *, refuse_damage: bool = False) -> None:
+    def __init__(self, source: SourceNode, *, refuse_damage: bool = False) -> None:
         self.source, self.reader = source, source.open_reader()
         self.rate = float(self.reader.spec.rate)
         self.sanitise = Sanitiser(source.name, self.reader.spec.rate, refuse=refuse_damage)
@@ -71,9 +32,13 @@ class Playback:
     def time(self) -> float:
         return self.position / self.rate
 
+    @property
+    def duration(self) -> float | None:
+        return None if self.reader.length is None or self.source.loop else self.reader.length / self.rate
+
     def block_size(self, requested: int | None, has_live_sink: bool) -> int:
         live = self.source.realtime or self.reader.live or has_live_sink
-        return requested or (max(1, round(_LIVE_BLOCK_SECONDS * self.rate)) if live else OFFLINE_BLOCK)
+        return requested or (max(1, round(_LIVE_BLOCK_SECONDS * self.rate)) if live else _OFFLINE_BLOCK)
 
     def seconds_early(self) -> float:
         """How long to wait so that what has been delivered so far could have been played."""
@@ -96,6 +61,16 @@ class Playback:
         audio = self.sanitise(audio, self.position)
         self.position += audio.shape[-1]
         return audio
+
+    def read_until(self, seconds: Fraction) -> np.ndarray:
+        """All before that instant, or as much of it as a live input has."""
+        pieces = [self.reader.spec.empty()]
+        while not self.ended and (missing := math.ceil(seconds * self.reader.spec.rate) - self.position) > 0:
+            audio = self.read(missing)
+            if audio is None or not audio.shape[-1]:
+                break
+            pieces.append(audio)
+        return np.concatenate(pieces, axis=-1)
 
     def pause(self) -> None:
         self._clock_origin = None

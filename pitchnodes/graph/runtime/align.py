@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..spec import StreamSpec
 from .links import EventQueue, Link, PortQueue, queue_for
-from .spec import StreamSpec
 
 _PASSBAND = 0.9
 _CURVE_PORTS = ("f0", "guide", "level")
@@ -117,7 +117,7 @@ class _ResampledQueue(PortQueue):
     """Sound that is brought to ``rate`` as it arrives."""
 
     def __init__(self, link: Link, rate: Fraction) -> None:
-        from ..dsp.resample import ArrayResampler  # here, since it loads numba
+        from ...dsp.resample import ArrayResampler  # here, since it loads numba
 
         spec, ratio = link.spec, rate / link.spec.rate
         # The resampler counts from zero, so it has to start on an instant that lies on both grids.

@@ -1,0 +1,1 @@
+"""What runs a description: workers, links, alignment, restarts and checks."""
