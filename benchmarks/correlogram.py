@@ -14,7 +14,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import pitchnodes as pn
 from pitchnodes.dsp.correlogram.cochlea import lyon_sections
-from pitchnodes.functions.common import run_chain
 
 SR, FRAME, HOP, LAGS, SECONDS = 16000, 1024, 256, 321, 10
 SECTIONS = lyon_sections(SR, **pn.LyonCochlea().settings)
@@ -56,8 +55,8 @@ def main() -> None:
         "direct picture": lambda: direct(y, picture=True),
         "fast picture": lambda: pn.correlogram(y, sr=SR, frame_length=FRAME, hop_length=HOP),
         "direct summary": lambda: direct(y, picture=False),
-        "fast summary": lambda: run_chain(node, y, SR)["summary"],
-        "nonlinear picture and summary": lambda: run_chain(nonlinear, y, SR, block_size=4096),
+        "fast summary": lambda: node(y, SR)["summary"],
+        "nonlinear picture and summary": lambda: nonlinear(y, SR, block_size=4096),
         "pitch": lambda: pn.correlogram_pitch(y, fmin=55, fmax=500, sr=SR, hop_length=160),
         "pitch by argmax": lambda: pn.correlogram_pitch(
             y, fmin=55, fmax=500, sr=SR, frame_length=FRAME, hop_length=160, estimator="argmax"

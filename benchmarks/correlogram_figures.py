@@ -11,7 +11,6 @@ import numpy as np
 import scipy.signal
 
 import pitchnodes as pn
-from pitchnodes.functions.common import run_chain
 
 SR = 16000
 
@@ -33,7 +32,7 @@ def draw_pictures(path: Path) -> None:
     }
     figure, axes = plt.subplots(2, 2, figsize=(9, 4.6), sharex=True, height_ratios=(3, 1), layout="constrained")
     for (top, bottom), (title, chain) in zip(axes.T, chains.items(), strict=True):
-        frames = run_chain(chain, vowel(), SR)
+        frames = chain(vowel(), SR)
         picture, summary = frames["picture"][..., 50], frames["summary"][:, 50]
         bands, lags = (axis.values for axis in frames.specs["picture"].axes)
         limit = np.quantile(np.abs(picture), 0.995)

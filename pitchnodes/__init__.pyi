@@ -90,6 +90,7 @@ from .nodes.sound_out import Speaker as Speaker
 from .nodes.source import Source as Source
 from .nodes.spectrum import InterferenceFreeSpectrum as InterferenceFreeSpectrum
 from .nodes.splitter import PeriodicSplitter as PeriodicSplitter
+from .nodes.splitter import VoiceSplitter as VoiceSplitter
 from .nodes.tracker import PitchTracker as PitchTracker
 from .nodes.tracker import Salience as Salience
 from .nodes.voice import VoiceMeasures as VoiceMeasures

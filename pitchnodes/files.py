@@ -3,6 +3,7 @@
 import contextlib
 import os
 import secrets
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -29,28 +30,55 @@ def expand_home(path: PathLike) -> str:
 def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` only once it is complete, so a failure loses nothing."""
     path = expand_home(path)
-    target = Path(os.path.realpath(path))  # a link is written through, not replaced
-    try:
+    with naming(path):
         if Path(path).exists() and not Path(path).is_file():  # a device or a pipe cannot be replaced
             with open(path, "wb") as file:
                 yield file
             return
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with _partial_file(target.parent) as partial:
+        with partial_file(Path(os.path.realpath(path)).parent) as partial:
             with open(partial, "wb") as file:
                 yield file
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                partial.chmod(target.stat().st_mode)
-            partial.replace(target)
+            _put_in_place(partial, path)
+
+
+def publish(path: PathLike, content: bytes | Path) -> None:
+    """Give ``path`` these bytes, or those of a finished file on the same drive, all at once."""
+    if isinstance(content, Path):
+        with naming(path):
+            _put_in_place(content, expand_home(path))
+    else:
+        with atomic_writer(path) as file:
+            file.write(content)
+
+
+def _put_in_place(finished: Path, path: str) -> None:
+    target = Path(os.path.realpath(path))  # a link is written through, not replaced
+    with open(finished, "r+b") as file:
+        os.fsync(file.fileno())
+    if target.is_file():
+        finished.chmod(target.stat().st_mode)
+    elif target.exists():
+        raise OSError("it is not a file")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    finished.replace(target)
+
+
+@contextlib.contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Turn a failure to write into an error that names the file."""
+    try:
+        yield
     except OSError as error:
         raise FileError(f"{os.fspath(path)}: cannot write it: {error.strerror or error}") from None
 
 
 @contextlib.contextmanager
-def _partial_file(folder: Path) -> Iterator[Path]:
-    """A new hidden file. It is locked while in use, which tells it from one that a killed process left."""
+def partial_file(folder: Path) -> Iterator[Path]:
+    """A new hidden file. It is locked while in use, which tells it from one that a killed process left.
+
+    A folder of its name with the suffix ".parts" is removed with it.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
     while True:
         partial = folder / PARTIAL_PATTERN.replace("*", secrets.token_hex(8))
         try:
@@ -65,7 +93,7 @@ def _partial_file(folder: Path) -> Iterator[Path]:
                     return
         finally:
             with contextlib.suppress(OSError):
-                partial.unlink()
+                _remove(partial)
 
 
 def remove_abandoned_partials(folder: Path) -> None:
@@ -74,11 +102,16 @@ def remove_abandoned_partials(folder: Path) -> None:
         with contextlib.suppress(OSError):
             if sys.platform == "win32":
                 if time.time() - partial.stat().st_mtime > _MOMENT_UNOPENED:
-                    partial.unlink()
+                    _remove(partial)
                 continue
             with open(partial, "r+b") as file:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                partial.unlink()
+                _remove(partial)
+
+
+def _remove(partial: Path) -> None:
+    shutil.rmtree(partial.with_suffix(".parts"), ignore_errors=True)
+    partial.unlink()
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pitchnodes as pn
+from pitchnodes.cli.track import METHODS
 from pitchnodes.signals import harmonic_complex
 
 SR = 16000
@@ -112,8 +113,8 @@ def test_a_damaged_sample_is_an_error_with_its_position(function, value):
 
 
 def test_a_running_stream_survives_a_damaged_sample_and_says_so(function):
-    module = __import__(function.__module__, fromlist=["pitch_chain"])
-    stream, y = module.pitch_chain(**RANGE, hop_length=160).stream(sr=SR), tone(duration=2)
+    node = getattr(pn, METHODS[function.__name__])(fmin=RANGE["fmin"], fmax=RANGE["fmax"], hop_length=160)
+    stream, y = node.stream(sr=SR), tone(duration=2)
     y[[3000, 3001]] = np.nan, -np.inf
     blocks = [stream.push(y[:2000])]
     with pytest.warns(pn.InputWarning, match="sample 3000"):

@@ -1,20 +1,17 @@
 """After ten hours a frame still describes the instant that its position says, in every pitch function's chain."""
 
-import importlib
-
 import numpy as np
 import pytest
 
 import pitchnodes as pn
-from pitchnodes.cli.arguments import METHODS
+from pitchnodes.cli.track import METHODS
 
 SR, HOP, SECONDS = 11025, 221, 10 * 3600
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_no_drift_in_ten_hours(method):
-    module = importlib.import_module(f"pitchnodes.functions.{METHODS[method]}")
-    stream = module.pitch_chain(fmin=200, fmax=240, sr=SR, hop_length=HOP).stream(sr=SR)
+    stream = getattr(pn, METHODS[method])(fmin=200, fmax=240, hop_length=HOP, lookahead=None).stream(sr=SR)
     silence = np.zeros(10 * SR, np.float32)
     count = sum(len(stream.push(silence).times) for _ in range(SECONDS // 10))
     glide = pn.signals.harmonic_complex(pn.signals.sweep(200, 240, sr=SR), sr=SR, harmonics=3)

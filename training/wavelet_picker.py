@@ -8,7 +8,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pitchnodes.dsp.wavelet.picking import cues
-from pitchnodes.functions.common import run_chain
 from pitchnodes.nodes.candidates import WaveletCandidates
 from pitchnodes.nodes.wavelet_pitch import FITTED_WITH
 from training.common import piper
@@ -60,7 +59,7 @@ def fit(sentences: list[Clip], notes: list[list[Clip]]) -> np.ndarray:
         finder = WaveletCandidates(fmin=fmin, fmax=fmax, hop_length=HOP)
         finder.set(**FITTED_WITH)
         truth = labels[:: HOP // STEP]
-        f0, snr_db, level_db = (x[:, : len(truth)] for x in run_chain(finder, y.astype(np.float32), SR).values())
+        f0, snr_db, level_db = (x[:, : len(truth)] for x in finder(y.astype(np.float32), SR).values())
         known = np.isfinite(f0) & (truth != UNSURE)
         rows.append(cues(f0, snr_db, level_db)[known])
         answers.append((np.abs(np.log2(f0 / np.maximum(truth, 1))) < 1 / 20)[known])

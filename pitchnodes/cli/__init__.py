@@ -1,7 +1,6 @@
 """The ``pitchnodes`` command.
 
-Each command is a module with ``HELP``, ``add_arguments(add)`` and ``main(arguments)``. All are imported to build the
-parser, so they import what is heavy only inside ``main``.
+Each command is a module with ``add_arguments(add)`` and ``main(arguments)``, whose docstring is its help.
 """
 
 import argparse
@@ -15,14 +14,14 @@ from .. import __version__
 COMMANDS = ("track", "notes", "report", "clean", "listen", "run", "score", "nodes")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pitchnodes", description="Pitch and periodicity of recordings.")
     parser.add_argument("--version", action="version", version=f"pitchnodes {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    for name in COMMANDS:
+    for name in names:
         module = importlib.import_module(f".{name}", __name__)
         # Abbreviations would stop working as soon as a later version adds a similar flag.
-        command = commands.add_parser(name, help=module.HELP, description=module.HELP, allow_abbrev=False)
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
         module.add_arguments(command.add_argument)
     return parser
 
@@ -32,7 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Before numpy loads: the matrices here are too small for threads, which would only fight with --jobs.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    arguments = build_parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
+    # A command loads its nodes, so the others are left out.
+    arguments = build_parser([name for name in COMMANDS if name in argv[:1]] or COMMANDS).parse_args(argv)
     from ..errors import ParameterError
     from .notices import explain_compiling, plain_warnings, say
 

@@ -1,58 +1,71 @@
-"""Arguments that several commands take. Nothing heavy is imported here, so help is instant."""
+"""Arguments that several commands take."""
 
 import argparse
-import math
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..errors import ParameterError
+from ..graph import Node, Parameter
 
 # A parser's ``add_argument``.
 Add = Callable[..., object]
 
-# Each method's function, and the module of pitchnodes.functions that builds its chain.
-METHODS = {"track": "track", "pmhll": "pmhll", "wavelet_pitch": "wavelet", "correlogram_pitch": "correlogram"}
 DEFAULT_FMAX = 1100.0
+_METAVARS = {"Hz": "HZ", "s": "SECONDS", "": "N"}
 
 
-def number(kind: type, least: float, most: float = math.inf) -> Callable[[str], float]:
+def parsed_as(parameter: Parameter[Any]) -> Callable[[str], Any]:
+    """An argument type that takes what the parameter takes, so also a note name for Hz."""
+
+    def parse(text: str) -> Any:
+        value: Any = text
+        if parameter.type is not str:
+            with contextlib.suppress(ValueError):
+                value = float(text)
+        try:
+            return parameter.check(value)
+        except ParameterError:
+            note = ", nor such a note, written as C2 or F#4" if parameter.unit == "Hz" else ""
+            allowed = parameter.describe().removesuffix(", or None")
+            raise argparse.ArgumentTypeError(f"{text!r} is not {allowed}{note}") from None
+
+    return parse
+
+
+def number(kind: type, least: float, most: float | None = None) -> Callable[[str], Any]:
     """An argument type for a finite int or float in a range."""
-
-    def parse(text: str) -> float:
-        try:
-            value = kind(text)
-        except ValueError:
-            value = math.nan
-        if not (least <= value <= most and math.isfinite(value)):
-            span = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-            raise argparse.ArgumentTypeError(f"{text!r} is not a {'whole ' * (kind is int)}number {span}")
-        return value
-
-    return parse
+    return parsed_as(Parameter(type=kind, min=least, max=most))
 
 
-def hertz(least: float = 1, most: float = math.inf) -> Callable[[str], float]:
-    """An argument type for a frequency in a range, in Hz or as a note name."""
+def add_parameters(add: Add, cls: type[Node], **defaults: Any) -> None:
+    """A flag for each of these parameters, with its range and help. `Job.parameters` collects their values.
 
-    def parse(text: str) -> float:
-        try:
-            return number(float, least, most)(text)
-        except argparse.ArgumentTypeError as not_a_number:
-            from ..errors import ParameterError
-            from ..graph import Parameter
+    A default of None leaves the value to the node; ``(None, words)`` to the job, which does what the words say.
+    """
+    for name, default in defaults.items():
+        parameter = cls.parameters[name]
+        default, words = default if isinstance(default, tuple) else (default, default or parameter.default)
+        metavar = None if parameter.choices else _METAVARS.get(parameter.unit, parameter.unit.upper())
+        meaning = parameter.help.partition(" None ")[0].replace("%", "%%")
+        add(
+            f"--{name.replace('_', '-')}",
+            type=parsed_as(parameter),
+            choices=parameter.choices,
+            default=default,
+            metavar=metavar,
+            help=f"{meaning[0].lower()}{meaning[1:-1]} (default: {words})",
+        )
 
-            try:
-                return Parameter(text, type=float, min=least, max=most, unit="Hz").default
-            except ParameterError:
-                raise argparse.ArgumentTypeError(f"{not_a_number}, nor such a note, written as C2 or F#4") from None
 
-    return parse
-
-
-frequency = hertz()
-
-
-def add_pitch_range(add: Add, fmin: float = 50.0, fmax: float = DEFAULT_FMAX) -> None:
+def add_pitch_range(add: Add, cls: type[Node], fmin: float = 50.0, fmax: float = DEFAULT_FMAX) -> None:
     """--fmin and --fmax. The latter is None unless given, since its default must yield to a low sample rate."""
-    add("--fmin", type=frequency, default=fmin, metavar="HZ", help=f"lowest pitch, as 65 or C2 (default: {fmin:g})")
-    add("--fmax", type=frequency, metavar="HZ", help=f"highest pitch (default: {fmax:g})")
+    add_parameters(add, cls, fmin=(fmin, f"{fmin:g}; a note such as C2 works too"), fmax=(None, f"{fmax:g}"))
+
+
+def add_output(add: Add, formats: Sequence[str]) -> None:
+    add("-o", "--output", metavar="OUT", help="a file for one input, else a folder (default: standard output)")
+    add("--format", choices=formats, help=f"default: OUT's suffix, else {formats[0]}")
 
 
 def add_channel(add: Add) -> None:
@@ -76,8 +89,5 @@ def add_batch(add: Add) -> None:
         help="how long the cluster may be without workers (default: 30)",
     )
     add("--resume", action=argparse.BooleanOptionalAction, default=True, help="skip what is done in OUT (the default)")
+    add("--overwrite", action="store_true", help="replace files in OUT that this command did not write")
     add_quiet(add)
-
-
-def add_overwrite(add: Add) -> None:
-    add("--overwrite", action="store_true", help="replace files in the folder OUT that pitchnodes did not write")

@@ -1,75 +1,60 @@
 """A command's work on many files: jobs, a cluster, resuming, progress and the summary.
 
-``arguments`` has the flags of `arguments.add_batch`. ``work(name)`` may run in another process, so it must pickle, as a
-``functools.partial`` of a module's function does. ``settings`` is everything besides the sound that decides a result,
-as JSON can hold it.
+``arguments`` has the flags of `arguments.add_batch`.
 """
 
 import argparse
 import contextlib
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
 from ..errors import FileError
-from ..files import expand_home
-from ..io.inputs import Inputs, find_inputs
+from ..files import expand_home, publish
+from ..io.inputs import find_inputs
 from ..io.pipes import is_pipe
 from ..jobs import run_jobs
 from ..nodes.source import EXAMPLE
 from .folder import OutputFolder
+from .job import Job
 from .journal import JOURNAL, Journal, stamp
-from .notices import say
+from .notices import say, write_out
 
 _SUFFIXES_SHOWN = 4
+_ANY_RATE = 384000  # Hz; high enough for every range of pitches
 
 
-def fill_folder(
-    arguments: argparse.Namespace,
-    work: Callable[[str], bytes],
-    *,
-    suffix: str,
-    settings: Mapping[str, Any],
-    verb: str,
-    warm_up: Callable[[], object] | None = None,
-) -> int:
-    """Write each input's bytes to a file of its own in the folder ``arguments.output``. Returns the exit status."""
-    inputs = find_inputs(arguments.inputs)
-    folder = OutputFolder(Path(expand_home(arguments.output)), inputs.paths, suffix, settings, arguments.overwrite)
-    batch = _Batch(arguments, inputs)
+def fill_folder(job: Job, arguments: argparse.Namespace) -> int:
+    """Write each input's output to a file of its own in the folder ``arguments.output``. Returns the exit status."""
+    batch = _Batch(job, arguments)
+    inputs, output = batch.inputs, Path(expand_home(arguments.output))
+    folder = OutputFolder(output, inputs.paths, job.suffix, job.settings(), arguments.overwrite)
     names = []
     for name in inputs.paths:
         if arguments.resume and folder.is_done(name):
             batch.skipped += 1
         elif batch.attempt(folder.check, name):
             names.append(name)
-    batch.run(work, names, folder.write, warm_up)
+    with job.writing_in(folder.path):
+        batch.run(names, folder.write)
     folder.tidy()
-    return batch.summarise(verb, folder.path)
+    return batch.summarise(folder.path)
 
 
-def gather(
-    arguments: argparse.Namespace,
-    work: Callable[[str], Any],
-    write: Callable[[dict[str, Any]], None],
-    *,
-    settings: Mapping[str, Any],
-    verb: str,
-    warm_up: Callable[[], object] | None = None,
-) -> int:
-    """Call ``write`` once, with the value of each input that did not fail, in order. Returns the exit status.
+def gather(job: Job, arguments: argparse.Namespace, table: Callable[[dict[str, Any]], bytes]) -> int:
+    """Write one ``table`` of the values of all inputs that did not fail, in order. Returns the exit status.
 
     Values must be small and fit JSON, since a hidden journal beside the file ``arguments.output`` keeps them for
     resuming. Without such a file nothing resumes.
     """
-    inputs = find_inputs(arguments.inputs)
+    batch = _Batch(job, arguments)
+    inputs = batch.inputs
     output = None if arguments.output is None else Path(expand_home(arguments.output))
-    stamps = {name: stamp(name, settings) for name in inputs.paths}
-    batch = _Batch(arguments, inputs)
+    stamps = {name: stamp(name, job.settings()) for name in inputs.paths}
     values: dict[str, Any] = {}
     journal = None
     if output is not None and (output.is_file() or not output.exists()):
@@ -87,19 +72,24 @@ def gather(
             path = os.path.abspath(name)
             journal.record({"output": path, "input": path, "done": stamps[name], "value": value})
 
-    batch.run(work, [name for name in inputs.paths if name not in values], keep, warm_up)
+    batch.run([name for name in inputs.paths if name not in values], keep)
     if journal is not None:
         journal.compact()
     if values:
-        write({name: values[name] for name in inputs.paths if name in values})
-    return batch.summarise(verb, output if values else None)
+        data = table({name: values[name] for name in inputs.paths if name in values})
+        if output is None:
+            write_out(data)
+        else:
+            publish(output, data)
+    return batch.summarise(output if values else None)
 
 
 class _Batch:
     """Runs the jobs and counts how they went."""
 
-    def __init__(self, arguments: argparse.Namespace, inputs: Inputs) -> None:
-        self._arguments, self._inputs = arguments, inputs
+    def __init__(self, job: Job, arguments: argparse.Namespace) -> None:
+        job.node(_ANY_RATE)  # a mistake in the flags is reported once, not for every file
+        self._job, self._arguments, self.inputs = job, arguments, find_inputs(arguments.inputs)
         self.finished = self.skipped = self.failed = 0
 
     def attempt(self, step: Callable[..., object], *arguments: Any) -> bool:
@@ -111,22 +101,16 @@ class _Batch:
             return False
         return True
 
-    def run(
-        self,
-        work: Callable[[str], Any],
-        names: Sequence[str],
-        keep: Callable[[str, Any], None],
-        warm_up: Callable[[], object] | None,
-    ) -> None:
-        flags = self._arguments
+    def run(self, names: Sequence[str], keep: Callable[[str, Any], None]) -> None:
+        job, flags = self._job, self._arguments
         # Only this process can read its pipes, and a cluster's workers have another working folder.
         jobs, scheduler = (1, None) if any(map(is_pipe, names)) else (flags.jobs, flags.scheduler)
         paths = [os.path.abspath(name) if scheduler and name != EXAMPLE else name for name in names]
         outcomes = run_jobs(
-            work, paths, jobs=jobs, scheduler=scheduler, timeout=flags.scheduler_timeout, warm_up=warm_up
+            job, paths, jobs=jobs, scheduler=scheduler, timeout=flags.scheduler_timeout, warm_up=job.warm_up
         )
         tqdm.monitor_interval = 0  # its thread would make forking unsafe
-        total = len(self._inputs.paths)
+        total = len(self.inputs.paths)
         # With disable=None, tqdm shows the bar only on a terminal.
         bar = tqdm(total=total, initial=total - len(names), unit="file", leave=False, disable=flags.quiet or None)
         with bar, contextlib.closing(outcomes):
@@ -140,9 +124,9 @@ class _Batch:
                     self.failed += 1
                 bar.update()
 
-    def summarise(self, verb: str, output: Path | None) -> int:
-        summary = f"{self.finished} {verb}, {self.skipped} already done, {self.failed} failed"
-        if others := self._inputs.passed_over:
+    def summarise(self, output: Path | None) -> int:
+        summary = f"{self.finished} {self._job.verb}, {self.skipped} already done, {self.failed} failed"
+        if others := self.inputs.passed_over:
             suffixes = [suffix for suffix, _ in Counter(Path(name).suffix.lower() for name in others).most_common()]
             shown = [suffix or "no suffix" for suffix in suffixes[:_SUFFIXES_SHOWN]]
             more = ", ..." * (len(suffixes) > _SUFFIXES_SHOWN)

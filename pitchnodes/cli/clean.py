@@ -1,83 +1,69 @@
-"""``pitchnodes clean``."""
+"""Remove mains hum from files and folders, and keep only the voice if asked."""
 
 import argparse
-import os
-from typing import TYPE_CHECKING
+import warnings
 
-from .arguments import DEFAULT_FMAX, Add, add_pitch_range, add_quiet, frequency
+import numpy as np
 
-if TYPE_CHECKING:
-    from ..graph import Block
-
-HELP = "Remove mains hum from a recording, and keep only its voice if asked."
+from ..errors import InputWarning
+from ..functions.cleaning import following
+from ..graph import Block, Chain, Graph, Input, Sink
+from ..graph.progress import Progress
+from ..nodes.hum import HumRemover
+from ..nodes.levels import SILENCE_DB, Level
+from ..nodes.sound_out import AudioWriter
+from ..nodes.source import Source
+from ..nodes.splitter import VoiceSplitter
+from .arguments import Add, add_batch, add_parameters, add_pitch_range, parsed_as
+from .destination import write_each
+from .notices import say
+from .sound_job import SoundJob, add_sound_output
 
 
 def add_arguments(add: Add) -> None:
-    add("input", metavar="IN", help='an audio file, - for standard input, or "example"')
-    add("-o", "--output", required=True, metavar="OUT", help="an audio file; its suffix names the format")
-    add("--hum", type=frequency, metavar="HZ", help="the hum's fundamental (default: find 50 or 60)")
+    add_sound_output(add)
+    add("--hum", type=parsed_as(HumRemover.frequency), metavar="HZ", help="its fundamental (default: find 50 or 60)")
     add("--keep", choices=("voice", "rest"), help="write only the voice's pitched sound, or only all else")
-    add(
-        "--follow",
-        choices=("voice", "foreground"),
-        default="voice",
-        help="with --keep: a singer or speaker (the default), or any pitched sound in front",
-    )
-    add_pitch_range(add)
-    add("--subtype", metavar="NAME", help="the encoding, such as PCM_16 (default: the one that loses least)")
-    add("--overwrite", action="store_true", help="replace OUT if it exists")
-    add_quiet(add)
+    add_parameters(add, VoiceSplitter, follow=(None, "with --keep, a voice if there is one, else the foreground"))
+    add_pitch_range(add, VoiceSplitter)
+    add_batch(add)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    import numpy as np
-
-    from ..errors import ParameterError
-    from ..functions.cleaning import generous_pitch
-    from ..graph import Graph, Sink
-    from ..nodes.hum import HumRemover
-    from ..nodes.sound_out import AudioWriter
-    from ..nodes.source import Source
-    from ..nodes.splitter import PeriodicSplitter
-    from ..nodes.tracker import PitchTracker
-    from .notices import say
-
-    if os.path.isdir(arguments.output):
-        raise ParameterError(f"{arguments.output} is a folder; name a file, such as clean.flac")
-    if os.path.exists(arguments.output) and not arguments.overwrite:
-        raise ParameterError(f"{arguments.output} exists; choose another name, or add --overwrite")
-    writer = AudioWriter(arguments.output, subtype=arguments.subtype)
-    source, remover = Source(arguments.input), HumRemover(arguments.hum, lookahead=None)
-    hum, pitch = Sink(), Sink()
-    chains = [source >> remover["frequency", "level"] >> hum]
-    if arguments.keep is None:
-        chains.append(remover["audio"] >> writer)
-    else:
-        sound = source.describe_sound()
-        fmax = arguments.fmax or min(DEFAULT_FMAX, float(sound.rate) / 2 if sound else DEFAULT_FMAX)
-        tracker = PitchTracker(fmin=arguments.fmin, fmax=fmax, follow=arguments.follow, lookahead=None)
-        splitter = PeriodicSplitter()
-        chains += [
-            remover["audio"] >> generous_pitch(tracker) >> splitter["f0"],
-            tracker["f0"] >> pitch,
-            remover["audio"] >> splitter["audio"],
-            splitter["periodic" if arguments.keep == "voice" else "rest"] >> writer,
-        ]
-    Graph(*chains).run(progress=not arguments.quiet)
-
-    if not arguments.quiet:
-        say(f"wrote {arguments.output}; {_describe_hum(hum.result)}")
-    if arguments.keep and not np.isfinite(pitch.result["f0"]).any():
-        remedy = (
-            "for an instrument, add --follow foreground" if arguments.follow == "voice" else "check --fmin and --fmax"
-        )
-        say(f"warning: {arguments.input}: found no pitch to follow; {remedy}")
-    return 0
+    return write_each(Clean(arguments), arguments)
 
 
-def _describe_hum(hum: "Block") -> str:
-    import numpy as np
+class Clean(SoundJob):
+    verb = "cleaned"
 
+    def node(self, sr: float) -> HumRemover:
+        return HumRemover(self.flags.hum, lookahead=None)
+
+    def convert(self, sound: Source, sr: float, writer: AudioWriter, progress: Progress) -> None:
+        remover, sink, keep = self.node(sr), Sink(), self.flags.keep
+        chains = [Input() >> remover["frequency", "level"] >> sink]
+        if keep is None:
+            chains.append(remover["audio"] >> writer)
+        else:
+
+            def listen(pitch: Chain) -> Block:
+                return (remover["audio"] >> pitch)(sound, progress=progress)
+
+            whole = VoiceSplitter(**self.parameters(VoiceSplitter, sr) | {"follow": "foreground", "lookahead": None})
+            splitter = following(whole, self.flags.follow, sr, listen)
+            chains.append(remover["audio"] >> splitter["periodic" if keep == "voice" else "rest"] >> writer)
+            chains.append(splitter["periodic"] >> Level() >> sink["periodic"])
+        found = Graph(*chains)(sound, progress=progress)
+        if not self.flags.quiet:
+            say(f"{sound.name}: {_describe_hum(found)}")
+        if keep and np.all(found["periodic"] <= SILENCE_DB):
+            remedy = (
+                "for an instrument, leave out --follow" if self.flags.follow == "voice" else "check --fmin and --fmax"
+            )
+            warnings.warn(f"{sound.name}: found no pitch to follow; {remedy}", InputWarning, stacklevel=1)
+
+
+def _describe_hum(hum: Block) -> str:
     found = np.isfinite(hum["frequency"])
     if not found.any():
         return "found no hum"

@@ -1,58 +1,51 @@
-"""Where the results go, for a command that makes one output of each input."""
+"""Running a command that makes one output of each input: a file, standard output, or a folder of files."""
 
 import argparse
-import contextlib
 import os
-import sys
-from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from ..errors import FileError, ParameterError
-from ..files import atomic_writer, expand_home
-from ..graph.progress import Progress, ProgressBar
+from ..files import expand_home, publish
+from .batch import fill_folder
+from .job import Job
+from .notices import write_out
+from .sound_job import SoundJob
 
 
-class Destination(NamedTuple):
-    """Whether ``-o`` is a folder, rather than a file or standard output, and the format to write."""
-
-    is_folder: bool
-    format: str
-
-
-def choose_destination(
-    arguments: argparse.Namespace, formats: Sequence[str], format_of: Callable[[str], str | None]
-) -> Destination:
-    """From the inputs, ``-o`` and ``--format``. The first of ``formats`` is the default."""
-    output, inputs = arguments.output, arguments.inputs
-    one_file = len(inputs) == 1 and not os.path.isdir(inputs[0])
-    names_folder = output is not None and (
-        os.path.isdir(output) or output.endswith(("/", os.sep)) or not (Path(output).suffix or os.path.exists(output))
-    )
-    if not one_file and (output is None or (format_of(output) and not names_folder)):
-        raise ParameterError("several inputs need a folder for their outputs, such as -o results/")
-    is_folder = names_folder or not one_file
-    named_format = None if output is None or is_folder else format_of(output)
+def write_each(job: Job, arguments: argparse.Namespace) -> int:
+    """Returns the exit status."""
+    output, is_folder = arguments.output, names_folder(job, arguments)
+    named_format = None if output is None or is_folder else job.format_of(output)
     if output and not (is_folder or named_format or arguments.format):
-        raise FileError(f"{output}: end the name with one of .{', .'.join(formats)}, or give --format")
-    return Destination(is_folder, arguments.format or named_format or formats[0])
-
-
-def write_one(arguments: argparse.Namespace, work: Callable[[str, Progress | None], bytes]) -> int:
-    """Write what ``work(name, progress)`` makes of the one input to ``-o``, or to standard output."""
-    (name,) = arguments.inputs
+        raise FileError(f"{output}: end the name with one of .{', .'.join(job.formats)}, or give --format")
+    job.flags.format = arguments.format or named_format or (None if isinstance(job, SoundJob) else job.formats[0])
+    if is_folder:
+        return fill_folder(job, arguments)
     if arguments.scheduler:
         raise ParameterError("--scheduler runs a batch; give -o a folder, such as -o results/")
-    require_different(name, arguments.output)
-    with contextlib.closing(ProgressBar()) as bar:
-        data = work(name, None if arguments.quiet else bar)
-    if arguments.output is None:
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
-    else:
-        with atomic_writer(arguments.output) as file:
-            file.write(data)
+    (name,) = arguments.inputs
+    if output is None:
+        write_out(job(name, not arguments.quiet))
+        return 0
+    if not isinstance(job, SoundJob):
+        require_different(name, output)
+    elif os.path.exists(expand_home(output)) and not arguments.overwrite:
+        raise FileError(f"{output} exists; choose another name, or add --overwrite")
+    with job.writing_in(Path(os.path.realpath(expand_home(output))).parent):
+        publish(output, job(name, not arguments.quiet))
     return 0
+
+
+def names_folder(job: Job, arguments: argparse.Namespace) -> bool:
+    """Whether ``-o`` is a folder, rather than a file or standard output."""
+    output, inputs = arguments.output, arguments.inputs
+    one_file = len(inputs) == 1 and not os.path.isdir(inputs[0])
+    looks_so = output is not None and (
+        os.path.isdir(output) or output.endswith(("/", os.sep)) or not (Path(output).suffix or os.path.exists(output))
+    )
+    if not one_file and (output is None or (job.format_of(output) and not looks_so)):
+        raise ParameterError("several inputs need a folder for their outputs, such as -o results/")
+    return looks_so or not one_file
 
 
 def require_different(name: str, *outputs: str | Path | None) -> None:

@@ -3,12 +3,12 @@
 import hashlib
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import FileError
-from ..files import atomic_writer, remove_abandoned_partials
+from ..files import publish, remove_abandoned_partials
 from .journal import JOURNAL, Entry, Journal, stamp
 
 
@@ -16,7 +16,12 @@ class OutputFolder:
     """One file for each input, in a tree that mirrors the inputs'. Other commands may write there meanwhile."""
 
     def __init__(
-        self, path: Path, inputs: dict[str, Path], suffix: str, settings: Mapping[str, Any], overwrite: bool
+        self,
+        path: Path,
+        inputs: dict[str, Path],
+        suffix: Callable[[str], str],
+        settings: Mapping[str, Any],
+        overwrite: bool,
     ) -> None:
         self.path, self._inputs, self._suffix, self._overwrite = path, inputs, suffix, overwrite
         self._stamps = {name: stamp(name, settings) for name in inputs}
@@ -27,13 +32,13 @@ class OutputFolder:
 
     def _assign(self) -> dict[str, str]:
         """``a.csv``; ``a.wav.csv`` if another input has that stem; a hash of the path if that is taken too."""
-        suffix, entries = self._suffix, self._journal.entries
-        owned = {entry["input"]: output for output, entry in entries.items() if output.endswith(suffix)}
+        suffixes, entries = tuple({self._suffix(name) for name in self._inputs}), self._journal.entries
+        owned = {entry["input"]: output for output, entry in entries.items() if output.endswith(suffixes)}
         taken = {output.casefold() for source, output in owned.items() if os.path.exists(source)}
         stems = Counter(str(path.with_suffix("")).casefold() for path in self._inputs.values())
         outputs = {}
         for name, path in self._inputs.items():
-            source = os.path.abspath(name)
+            source, suffix = os.path.abspath(name), self._suffix(name)
             digest = hashlib.sha256(os.fsencode(source)).hexdigest()[:12]
             options = [path.with_suffix("").as_posix(), path.as_posix(), f"{path.as_posix()}-{digest}"]
             shared = stems[str(path.with_suffix("")).casefold()] > 1
@@ -58,7 +63,7 @@ class OutputFolder:
         if not self._overwrite and self.outputs[name] not in self._journal.entries and path.exists():
             raise FileError(f"{name}: {path} is not ours; choose another -o, or give --overwrite")
 
-    def write(self, name: str, data: bytes) -> None:
+    def write(self, name: str, data: bytes | Path) -> None:
         with self._journal.locked():
             claim = self._journal.entries.get(self.outputs[name])
             if claim is not None and claim["input"] != os.path.abspath(name) and os.path.exists(claim["input"]):
@@ -66,8 +71,7 @@ class OutputFolder:
             self.check(name)
             # The claim comes first, so that a kill at any moment leaves no file that seems foreign or up to date.
             self._journal.record(self._entry(name, False))
-            with atomic_writer(self.path / self.outputs[name]) as file:
-                file.write(data)
+            publish(self.path / self.outputs[name], data)
             self._journal.record(self._entry(name, True))
 
     def tidy(self) -> None:

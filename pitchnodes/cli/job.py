@@ -1,77 +1,81 @@
-"""Tracking one file. This is what runs in a worker, here or on a cluster."""
+"""What a command does to one input. A job runs in a worker, here or on a cluster, so it holds only its flags."""
 
-import dataclasses
-import importlib
-import io
+import argparse
+import contextlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..functions.common import stream_frames
-from ..graph import Block, Chain, Node
-from ..graph.progress import Progress
-from ..io.tracks.files import write_track
+from ..errors import FileError, ParameterError
+from ..graph import Block, Chain, Graph, Node
+from ..graph.progress import Progress, reporter
 from ..nodes.source import Source
-from .arguments import DEFAULT_FMAX, METHODS
-from .reading import open_sound
+from .arguments import DEFAULT_FMAX
+
+# These flags say where and how a batch runs, and have no part in what an output holds.
+_PLACES = ("command", "inputs", "output", "plot")
+_RUNNING = ("jobs", "scheduler", "scheduler_timeout", "resume", "overwrite", "quiet")
 
 
-@dataclasses.dataclass(frozen=True)
-class TrackOptions:
-    """Everything besides the sound that decides an output."""
+class Job:
+    """A command subclasses this, writes `node` and `encode`, and hands it to `write_each` or `gather`."""
 
-    method: str
-    fmin: float
-    fmax: float | None
-    hop: float
-    lookahead: float | None
-    channel: int | None
-    format: str
-    follow: str | None = None
-    remove_hum: bool = False
+    verb = "done"  # for the summary
+    formats: tuple[str, ...] = ()  # of the output; the first is the default
 
-    def for_journal(self) -> dict[str, Any]:
-        """Options that have a default here are left out while they keep it, since older journals lack them."""
-        values = ((field, getattr(self, field.name)) for field in dataclasses.fields(self))
-        return {field.name: value for field, value in values if value != field.default}
+    def __init__(self, arguments: argparse.Namespace) -> None:
+        self.flags = argparse.Namespace(**vars(arguments))
 
-    def hop_length(self, sr: float) -> int:
-        return max(1, round(self.hop * sr))
+    def node(self, sr: float) -> Node | Chain | Graph:
+        """The task, for sound at this rate."""
+        raise NotImplementedError
 
-    def chain(self, sr: float) -> Node | Chain:
-        module = importlib.import_module(f"..functions.{METHODS[self.method]}", __package__)
-        given = {name: value for name in ("lookahead", "follow") if (value := getattr(self, name)) is not None}
-        fmax = self.fmax or min(DEFAULT_FMAX, sr / 2)
-        tracker = module.pitch_chain(fmin=self.fmin, fmax=fmax, sr=sr, hop_length=self.hop_length(sr), **given)
-        if not self.remove_hum:
-            return tracker
-        from ..nodes.hum import HumRemover
+    def encode(self, result: Block) -> bytes:
+        """The output file, in ``self.flags.format``."""
+        raise NotImplementedError
 
-        # A live tracker has spent its look-ahead itself.
-        return HumRemover(lookahead=None if self.lookahead is None else 0.0)["audio"] >> tracker
+    def work(self, sound: Source, sr: float, progress: Progress) -> Any:
+        return self.encode(self.node(sr)(sound, progress=progress))
+
+    def __call__(self, name: str, progress: bool = False) -> Any:
+        sound = self.source(name)
+        try:
+            with contextlib.closing(sound.open_reader()) as reader:
+                sr = float(reader.spec.rate)
+            with reporter(progress) as report:
+                return self.work(sound, sr, report)
+        except FileError:
+            raise
+        except ParameterError as error:
+            raise FileError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
 
     def source(self, name: str) -> Source:
-        return Source(name, channel=self.channel, mono=self.channel is None, name=name)
+        return Source(name, channel=self.flags.channel, mono=self.flags.channel is None, name=name)
+
+    def parameters(self, cls: type[Node], sr: float) -> dict[str, Any]:
+        """The flags that are parameters of this class. Those that were left out keep the node's defaults."""
+        given = {name: value for name, value in vars(self.flags).items() if value is not None}
+        given.setdefault("fmax", min(DEFAULT_FMAX, sr / 2))
+        return {name: value for name, value in given.items() if name in cls.parameters}
+
+    def settings(self) -> dict[str, Any]:
+        """Everything besides the sound that decides an output, for the journal."""
+        return {name: value for name, value in vars(self.flags).items() if name not in _PLACES + _RUNNING}
 
     def warm_up(self) -> None:
-        """Find mistakes in the options before any file is read, and load the kernels once for all workers."""
-        sr = max(16000, round(4 * (self.fmax or DEFAULT_FMAX)))
-        tone = np.sin(2 * np.pi * self.fmin * 1.01 / sr * np.arange(sr // 4), dtype=np.float32)
-        list(stream_frames(self.chain(sr), [tone], sr, self.hop_length(sr)))
+        """Load the kernels once for all workers."""
+        sr = max(16000, round(4 * (self.flags.fmax or DEFAULT_FMAX)))
+        self.node(sr)(np.sin(2 * np.pi * 1.01 * self.flags.fmin / sr * np.arange(sr // 4)), sr)
 
+    def format_of(self, path: str) -> str | None:
+        """The format that an output's name asks for."""
+        return next((name for name in self.formats if path.lower().endswith(f".{name.lower()}")), None)
 
-def track_file(name: str, options: TrackOptions, progress: Progress | None = None) -> Block:
-    """Only the frames are kept, so memory hardly grows with the length of the file."""
-    with open_sound(name, options.channel, progress) as (blocks, sr):
-        return Block.concatenate(stream_frames(options.chain(sr), blocks, sr, options.hop_length(sr)))
+    def suffix(self, name: str) -> str:
+        """That of this input's output in a folder."""
+        return f".{self.flags.format}"
 
-
-def encoded(frames: Block, track_format: str) -> bytes:
-    file = io.BytesIO()
-    extras = {port: values for port, values in frames.items() if port not in ("f0", "voiced")}
-    write_track(file, track_format, frames.times, frames["f0"], extras)
-    return file.getvalue()
-
-
-def track_to_bytes(name: str, options: TrackOptions, progress: Progress | None = None) -> bytes:
-    return encoded(track_file(name, options, progress), options.format)
+    def writing_in(self, folder: Path) -> contextlib.AbstractContextManager[Any]:
+        """Entered for as long as outputs are made for this folder."""
+        return contextlib.nullcontext()

@@ -1,10 +1,28 @@
-"""``pitchnodes listen``."""
+"""Show the microphone's note in the terminal, and send its pitch over OSC."""
 
 import argparse
+import contextlib
+import math
+import shutil
+import sys
 
-from .arguments import Add, add_channel, add_pitch_range, add_quiet, number
+import numpy as np
 
-HELP = "Show the microphone's note in the terminal, and send its pitch over OSC."
+from ..errors import ParameterError
+from ..graph import Block, Graph, Sink
+from ..io.microphone import Microphone
+from ..nodes.curves import HzToMidi
+from ..nodes.levels import SILENCE_DB, Gate, Level
+from ..nodes.osc import OSCSender
+from ..nodes.source import Source
+from ..nodes.tracker import PitchTracker
+from .arguments import DEFAULT_FMAX, Add, add_channel, add_pitch_range, add_quiet, number
+from .notices import say
+
+_NOTE_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+_FRAMES_A_READING = 8
+_NEEDLE_REACH = 10  # characters for 50 cents
+_SILENT_SECONDS = 3
 
 
 def _osc_target(text: str) -> tuple[str, int]:
@@ -19,7 +37,7 @@ def add_arguments(add: Add) -> None:
     add("--device", metavar="NAME", help="a number or part of a name (default: the system's input)")
     add("--list-devices", action="store_true", help="print the input devices, and stop")
     add("--osc", type=_osc_target, metavar="[HOST:]PORT", help="send /pitchnodes/f0, midi, voiced_prob and level there")
-    add_pitch_range(add)
+    add_pitch_range(add, PitchTracker)
     add_channel(add)
     add("--tuning", type=number(float, 300, 600), default=440.0, metavar="HZ", help="of A4 (default: 440)")
     add(
@@ -33,7 +51,94 @@ def add_arguments(add: Add) -> None:
     add_quiet(add)
 
 
-def main(arguments: argparse.Namespace) -> int:
-    from .listening import list_devices, listen
+def list_devices() -> int:
+    try:
+        import sounddevice
+    except (ImportError, OSError) as error:
+        raise ParameterError(f"a microphone needs sounddevice and PortAudio, the 'live' extra: {error}") from None
+    inputs = [device for device in sounddevice.query_devices() if device["max_input_channels"]]
+    if not inputs:
+        raise ParameterError("this computer has no sound input")
+    for device in inputs:
+        print(f"{device['index']:3}  {device['name']}")
+    return 0
 
-    return list_devices() if arguments.list_devices else listen(arguments)
+
+class Display:
+    """A tuner's line that redraws itself on a terminal; anywhere else, a line for each new note."""
+
+    def __init__(self) -> None:
+        self.redraws = sys.stdout.isatty()
+        self._waiting = np.empty((3, 0))
+        self._note, self._printed, self._level = "", "", SILENCE_DB
+        self._may_be_muted = True
+
+    def __call__(self, block: Block) -> None:
+        if len(block["level"]):
+            self._level = float(block["level"][-1])
+        self._waiting = np.concatenate([self._waiting, [block.times_of("f0"), block["f0"], block["midi"]]], axis=1)
+        while self._waiting.shape[1] >= _FRAMES_A_READING:
+            (times, hertz, midi), self._waiting = np.split(self._waiting, [_FRAMES_A_READING], axis=1)
+            self._notice_silence(times[-1])
+            voiced = np.count_nonzero(~np.isnan(hertz))
+            middle = np.argsort(hertz)[voiced // 2]  # NaN sorts last
+            self._show(times[0], *((hertz[middle], midi[middle]) if 2 * voiced > len(hertz) else (math.nan, math.nan)))
+
+    def _notice_silence(self, seconds: float) -> None:
+        self._may_be_muted &= self._level <= SILENCE_DB
+        if self._may_be_muted and seconds > _SILENT_SECONDS:
+            self._may_be_muted = False
+            say("the input is perfectly silent; is it muted, or may this terminal not use it? See --list-devices")
+
+    def _show(self, seconds: float, hertz: float, midi: float) -> None:
+        note, reading, needle = "", "-", list("-" * _NEEDLE_REACH + "|" + "-" * _NEEDLE_REACH)
+        if not math.isnan(midi):
+            nearest = round(midi)
+            note = f"{_NOTE_NAMES[nearest % 12]}{nearest // 12 - 1}"
+            reading = f"{note:<3} {round(100 * (midi - nearest)):+3d} cents {hertz:7.1f} Hz"
+            needle[round(_NEEDLE_REACH * (1 + 2 * (midi - nearest)))] = "O"
+        if self.redraws:
+            line = f"{reading:<24}  {''.join(needle)}  {self._level:4.0f} dB"
+            print(f"\r{line[: shutil.get_terminal_size().columns - 1]}", end="", flush=True)
+        elif note == self._note != self._printed:  # two readings in a row, so no note that a glide only passes
+            self._printed = note
+            if note:
+                print(f"{seconds:8.2f} s  {reading}", flush=True)
+        self._note = note
+
+
+def _source(arguments: argparse.Namespace) -> Source:
+    channel, device = arguments.channel, arguments.device
+    if arguments.file is None:
+        device = int(device) if device and device.isdecimal() else device
+        return Source(Microphone(device, (channel or 0) + 1), channel=channel)
+    if device is not None:
+        raise ParameterError("give a FILE or a --device, not both")
+    return Source(arguments.file, channel=channel, mono=channel is None, realtime=True)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    if arguments.list_devices:
+        return list_devices()
+    source, display = _source(arguments), Display()
+    tracker = PitchTracker(fmin=arguments.fmin, fmax=arguments.fmax or DEFAULT_FMAX)
+    level, gate, midi = Level(), Gate(threshold=arguments.threshold), HzToMidi(tuning=arguments.tuning)
+    chains = [source >> tracker["f0"] >> gate >> midi, source >> level >> gate["level"]]
+    ends: list[Sink | OSCSender] = [] if arguments.quiet else [Sink(callback=display)]
+    if arguments.osc:
+        host, port = arguments.osc
+        ends.append(OSCSender(port, host=host))
+    for end in ends:
+        chains += [gate >> end["f0"], midi >> end, tracker["voiced_prob"] >> end, level >> end]
+    graph = Graph(*chains)
+
+    def stop_in_time(seconds: float, _: float | None) -> None:
+        if seconds >= (arguments.duration or math.inf):
+            graph.stop()
+
+    with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
+        graph.run(progress=stop_in_time)
+    graph.reset()
+    if display.redraws and not arguments.quiet:
+        print()
+    return 0

@@ -1,11 +1,9 @@
-"""``pitchnodes nodes``: the node reference, made from the declarations."""
+"""Print the reference of all nodes, with those of plugins, as Markdown."""
 
 import argparse
 import inspect
 import re
 from typing import Any
-
-HELP = "Print the reference of all nodes, with those of plugins, as Markdown."
 
 
 def add_arguments(add: Any) -> None:
@@ -39,9 +37,10 @@ def _section(name: str, cls: Any) -> str:
         ):
             ports = [f"`{port}`" for port in usual] + [f"`{port}` (optional)" for port in optional]
             lines += [f"- {side}: {', '.join(ports)}"] if ports else []
-    if cls.parameters:
+    parameters = {key: parameter for key, parameter in cls.parameters.items() if not parameter.replaced_by}
+    if parameters:
         lines += ["", "| parameter | default | values | meaning |", "|---|---|---|---|"]
-    for key, parameter in cls.parameters.items():
+    for key, parameter in parameters.items():
         default = "required" if parameter.default is REQUIRED else f"`{parameter.default!r}`"
         cells = (f"`{key}`", default, parameter.describe(), parameter.help)
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")

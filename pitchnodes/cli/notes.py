@@ -1,30 +1,61 @@
-"""``pitchnodes notes``."""
+"""Transcribe files and folders into notes, as MIDI, a table or a TextGrid."""
 
 import argparse
+import warnings
 
-from .arguments import Add, add_batch, add_channel, add_overwrite, add_pitch_range, number
+import numpy as np
 
-HELP = "Transcribe files and folders into notes, as MIDI, a table or a TextGrid."
-FORMATS = ("csv", "tsv", "mid", "TextGrid")
+from ..errors import InputWarning, ParameterError
+from ..graph import Block, Graph, Input, Sink
+from ..io.tracks.notes import encode_notes, format_of
+from ..nodes.notes import NoteSegmenter, tracker_of
+from .arguments import Add, add_batch, add_channel, add_output, add_parameters, add_pitch_range, number
+from .destination import write_each
+from .job import Job
 
 
 def add_arguments(add: Add) -> None:
-    add("-o", "--output", metavar="OUT", help="a file for one input, else a folder (default: standard output)")
-    add("--format", choices=FORMATS, help="default: OUT's suffix, else csv")
-    add_pitch_range(add, fmin=65)
-    add("--max-voices", type=number(int, 1, 16), default=1, metavar="N", help="notes at once (default: 1, a melody)")
-    add("--onset-threshold", type=number(float, 0.05, 0.95), metavar="P", help="higher for fewer notes (default: 0.4)")
-    add("--min-duration", type=number(float, 0, 10), metavar="SECONDS", help="of a note (default: 0.04)")
+    add_output(add, Transcribe.formats)
+    add_pitch_range(add, NoteSegmenter, fmin=65)
+    add_parameters(add, NoteSegmenter, max_voices=1, onset_threshold=None, min_duration=None)
     add("--tuning", type=number(float, -12, 12), metavar="SEMITONES", help="above A440 (default: estimated)")
     add("--pitch-bends", action="store_true", help="make MIDI notes follow the pitch curve")
     add("--program", type=number(int, 0, 127), default=0, metavar="N", help="MIDI instrument (default: 0, piano)")
     add("--tempo", type=number(float, 10, 1000), default=120.0, metavar="BPM", help="of MIDI's grid (default: 120)")
     add_channel(add)
     add_batch(add)
-    add_overwrite(add)
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from .transcribing import transcribe
+    return write_each(Transcribe(arguments), arguments)
 
-    return transcribe(arguments, FORMATS)
+
+class Transcribe(Job):
+    verb = "transcribed"
+    formats = ("csv", "tsv", "mid", "TextGrid")
+    format_of = staticmethod(format_of)
+
+    def node(self, sr: float) -> Graph:
+        segmenter = NoteSegmenter(**self.parameters(NoteSegmenter, sr), lookahead=None, name="notes")
+        sound, sink = Input(), Sink()
+        if not self.flags.pitch_bends:
+            return Graph(sound >> segmenter["notes"] >> sink)
+        if self.flags.format != "mid":
+            raise ParameterError("only MIDI has pitch bends; give -o a name that ends in .mid, or --format mid")
+        pitch = sound >> tracker_of(segmenter)["f0"]
+        return Graph(pitch >> segmenter["f0"], sound >> segmenter["notes"] >> sink, pitch >> sink)
+
+    def encode(self, result: Block) -> bytes:
+        flags, notes = self.flags, result["notes"]
+        if not len(notes):
+            warnings.warn("no notes were found", InputWarning, stacklevel=1)
+        return encode_notes(
+            flags.format,
+            np.column_stack([notes["time"], notes["end"]]),
+            notes["pitch"],
+            notes["velocity"],
+            tuning=flags.tuning,
+            pitch_bends=flags.pitch_bends and (result.times_of("f0"), result["f0"]),
+            program=flags.program,
+            tempo=flags.tempo,
+        )

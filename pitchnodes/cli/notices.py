@@ -17,6 +17,11 @@ def say(message: str) -> None:
     tqdm.write(f"pitchnodes: {message}", file=sys.stderr)
 
 
+def write_out(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()
+
+
 @contextlib.contextmanager
 def plain_warnings() -> Iterator[None]:
     """Show each warning about the input once, as one line without Python's source."""

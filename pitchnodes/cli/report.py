@@ -1,16 +1,27 @@
-"""``pitchnodes report``."""
+"""Measure jitter, shimmer, HNR, CPPS, pitch and vibrato, with one row for each file."""
 
 import argparse
+import csv
+import io
+import os
 
+from ..errors import FileError
+from ..functions.voice import UNITS, Results, checked_span, measure_sound
+from ..graph.formats.tables import inert
+from ..graph.progress import Progress
+from ..nodes.source import Source
+from ..nodes.voice import VoiceRecords
 from .arguments import Add, add_batch, add_channel, add_pitch_range, number
+from .batch import gather
+from .job import Job
 
-HELP = "Measure jitter, shimmer, HNR, CPPS, pitch and vibrato, with one row for each file."
-DEFAULT_FMAX = 600.0
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_FMAX = VoiceRecords.fmax.default
 
 
 def add_arguments(add: Add) -> None:
     add("-o", "--output", metavar="OUT", help="a .csv or .tsv file (default: CSV on standard output)")
-    add_pitch_range(add, fmin=60.0, fmax=DEFAULT_FMAX)
+    add_pitch_range(add, VoiceRecords, fmin=60.0, fmax=_FMAX)
     add("--start", type=number(float, 0), default=0.0, metavar="SECONDS", help="measure from here (default: 0)")
     add("--stop", type=number(float, 0), metavar="SECONDS", help="and up to here (default: the end)")
     add_channel(add)
@@ -18,6 +29,44 @@ def add_arguments(add: Add) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from .reporting import report
+    output = arguments.output
+    if output is not None and (_delimiter(output) is None or os.path.isdir(output)):
+        raise FileError(f"{output}: the table is one file whose name ends with .csv or .tsv, such as -o table.csv")
+    arguments.fmax = arguments.fmax or _FMAX
+    checked_span(arguments.start, arguments.stop)  # a mistake is reported once, not for every file
+    return gather(Report(arguments), arguments, lambda rows: _table(rows, output and _delimiter(output) or ","))
 
-    return report(arguments, arguments.fmax or DEFAULT_FMAX)
+
+class Report(Job):
+    verb = "measured"
+
+    def node(self, sr: float) -> VoiceRecords:
+        return VoiceRecords(**self.parameters(VoiceRecords, sr), lookahead=None, name="voice_report")
+
+    def work(self, sound: Source, sr: float, progress: Progress) -> Results:
+        measures, duration = measure_sound(self.node(sr), sound, sr, *checked_span(self.flags.start, self.flags.stop))
+        return measures | {"duration": duration}
+
+
+def _delimiter(path: str) -> str | None:
+    return _DELIMITERS.get(os.path.splitext(path)[1].lower())
+
+
+def _table(rows: dict[str, Results], delimiter: str) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter)
+    columns = ["duration", *UNITS]
+    writer.writerow(["file", *columns, "reasons"])
+    for name, results in rows.items():
+        cells = ("" if isinstance(results[column], str) else f"{results[column]:.7g}" for column in columns)
+        writer.writerow([inert(name), *cells, _reasons(results)])
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _reasons(results: Results) -> str:
+    """Each reason once, after the measures that it explains."""
+    explained: dict[str, list[str]] = {}
+    for name in UNITS:
+        if isinstance(reason := results[name], str):
+            explained.setdefault(reason, []).append(name)
+    return " | ".join(f"{' '.join(names)}: {reason}" for reason, names in explained.items())

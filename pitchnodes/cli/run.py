@@ -1,12 +1,13 @@
-"""``pitchnodes run``."""
+"""Run a saved graph on a file."""
 
 import argparse
 import re
 from pathlib import Path
 
+from ..catalogue import load_graph
+from ..errors import FileError
+from ..graph import SinkNode
 from .arguments import Add
-
-HELP = "Run a saved graph on a file."
 
 
 def add_arguments(add: Add) -> None:
@@ -22,10 +23,6 @@ def add_arguments(add: Add) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from ..catalogue import load_graph
-    from ..errors import FileError
-    from ..graph import SinkNode
-
     output: Path | None = arguments.output
     if output is not None and output.suffix.lower() not in (".npz", ".csv"):
         raise FileError(f"{output}: a result is saved as .npz or .csv")

@@ -1,4 +1,4 @@
-"""``pitchnodes score``."""
+"""Score a pitch track, or notes, against a reference, with mir_eval."""
 
 import argparse
 import functools
@@ -7,8 +7,6 @@ from collections.abc import Callable
 from typing import Any
 
 from .arguments import Add
-
-HELP = "Score a pitch track, or notes, against a reference, with mir_eval."
 
 
 def add_arguments(add: Add) -> None:

@@ -1,17 +1,17 @@
 """Taking periodic sound out of a recording."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
-from ..graph import Axis, Block, Chain, Graph, Input, Node, Sink, StreamSpec, node
+from ..graph import Block, Chain, Node
 from ..nodes.hum import HumRemover
-from ..nodes.splitter import LONGEST_FRAME, SHORTEST_FRAME, PeriodicSplitter
-from ..nodes.tracker import PitchTracker
-from .common import as_audio, blocks_of, checked, require_pitches_alone, run_chain
+from ..nodes.splitter import PeriodicSplitter, VoiceSplitter, tracker_and_splitter
+from .common import as_audio
+from .steered import Steered, steered
 
-_TRACKER_LOOKAHEAD = 0.01  # what the tracker gets of a look-ahead before the splitter gets any
-_LEAST_PROBABILITY = 0.2
 _LEAST_VOICE = 0.25  # of the frames with any pitch; with less, a recording counts as having no voice
 
 
@@ -63,7 +63,7 @@ def remove_hum(
     remover = HumRemover(
         frequency=frequency, harmonics=harmonics, memory=memory, lookahead=lookahead, shared=shared, name="remove_hum"
     )
-    return run_chain(remover["audio"], as_audio(y, sr), sr)["audio"]
+    return remover["audio"](as_audio(y, sr), sr)["audio"]
 
 
 def split_periodic(
@@ -87,7 +87,7 @@ def split_periodic(
         The range in which the pitch is tracked, in Hz.
     sr : number
         The sample rate.
-    f0 : array, shape (..., frames) or (..., voices, frames), or None
+    f0 : number, note name, array shaped (..., frames) or (..., voices, frames), or None
         Pitches to follow instead, as from `track` or `multipitch`: Hz, and NaN or 0 where there is none.
         One row, shaped (frames,), steers all channels.
     hop_length : int
@@ -106,7 +106,8 @@ def split_periodic(
 
     See Also
     --------
-    PeriodicSplitter : the node.
+    VoiceSplitter : the node.
+    PeriodicSplitter : the node for a given pitch.
 
     Examples
     --------
@@ -118,92 +119,28 @@ def split_periodic(
     True
     """
     audio = as_audio(y, sr)
-    splitter = PeriodicSplitter(lookahead=lookahead, name="split_periodic")
     if f0 is None:
-        waits = splitter.lookahead
-        if waits is not None:
-            frame = min(round(waits - _TRACKER_LOOKAHEAD, 9), LONGEST_FRAME)
-            splitter.lookahead = frame if frame >= SHORTEST_FRAME else 0.0
-            waits -= splitter.lookahead
-        # Averaging cannot wait for the next frame to interpolate, so it needs the pitch more often.
-        hop_length = max(1, round(sr * (0.002 if splitter.lookahead == 0 else 0.01)))
-        tracker = PitchTracker(fmin=fmin, fmax=fmax, hop_length=hop_length, lookahead=waits, name="split_periodic")
-        rows = [_track(tracker, audio[channel], sr, follow) for channel in np.ndindex(audio.shape[:-1])]
-        f0 = np.reshape(rows, (*audio.shape[:-1], -1))
-    hop_length = checked("hop_length", hop_length, default=512, min=1, max=2**24, unit="samples")
-    sound, known = Input(), _KnownPitch(_checked_pitches(f0, audio.shape, sr, hop_length), hop_length)
-    stream = Graph(sound >> splitter >> Sink(), sound >> known >> splitter["f0"]).stream(sr=sr)
-    parts = Block.concatenate([*map(stream.push, blocks_of(audio)), stream.flush()])
+        whole = VoiceSplitter(fmin=fmin, fmax=fmax, follow="foreground", lookahead=lookahead, name="split_periodic")
+        splitter = following(whole, follow, sr, lambda pitch: pitch(audio, sr))
+    else:
+        alone = PeriodicSplitter(lookahead=lookahead, name="split_periodic")
+        splitter = steered(alone, f0, audio, sr=sr, hop_length=hop_length)
+    parts = splitter(audio, sr)
     return parts["periodic"], parts["rest"]
 
 
-@node(output="f0", unit="Hz", kind="pitch")
-def _Likely(f0: np.ndarray, f0_guess: np.ndarray, voiced_prob: np.ndarray) -> np.ndarray:
-    return np.where(voiced_prob > _LEAST_PROBABILITY, f0_guess, f0)
-
-
-def generous_pitch(tracker: PitchTracker) -> Chain:
-    """The pitch that steers a split. A missed frame loses all of the voice, and a false one passes little noise."""
-    return tracker["f0", "f0_guess", "voiced_prob"] >> _Likely()
-
-
-def _track(tracker: PitchTracker, audio: np.ndarray, sr: float, follow: str | None) -> np.ndarray:
-    def pitch_of(what: str) -> np.ndarray:
-        return run_chain(generous_pitch(tracker.replace(follow=what)), audio, sr)["f0"]
-
+def following(whole: VoiceSplitter, follow: str | None, sr: float, run: Callable[[Chain], Block]) -> Node:
+    """The splitter for ``follow``. None needs to hear all the sound first, which ``run`` sends through a chain."""
     if follow is not None:
-        return pitch_of(follow)
+        return whole.replace(follow=follow)
     try:
-        voice = pitch_of("voice")
-    except ParameterError:  # no voice has such pitches; any other mistake is raised again
-        return pitch_of("foreground")
-    if np.isfinite(voice).mean() >= _LEAST_VOICE:
-        return voice
-    anything = pitch_of("foreground")
-    return voice if np.isfinite(voice).sum() >= _LEAST_VOICE * np.isfinite(anything).sum() else anything
-
-
-def _checked_pitches(f0: ArrayLike, shape: tuple[int, ...], sr: float, hop_length: int) -> np.ndarray:
-    """``f0`` with the sound's leading axes, and perhaps one more for voices."""
-    require_pitches_alone(f0)
-    *channels, length = shape
-    try:
-        pitches = np.asarray(f0)
-    except ValueError:
-        pitches = np.empty(0, object)
-    if pitches.dtype.kind not in "fiu" or not pitches.size:
-        raise ParameterError("f0 must be an array of Hz, such as the first result of track or multipitch")
-    frames = 1 + length // hop_length
-    if pitches.ndim <= 1:
-        pitches = np.broadcast_to(pitches, (*channels, pitches.size if pitches.ndim else frames))
-    if pitches.shape[: len(channels)] != tuple(channels) or pitches.ndim - len(shape) not in (0, 1):
-        leading = "".join(f"{size}, " for size in channels)
-        raise ParameterError(f"f0 must be shaped ({leading}frames) or ({leading}voices, frames), not {pitches.shape}")
-    if pitches.shape[-1] not in (frames, -(-length // hop_length)):
-        fitting = max(1, length // max(1, pitches.shape[-1] - 1))
-        raise ParameterError(
-            f"f0 has {pitches.shape[-1]} frames on its last axis, but {length} samples at hop_length={hop_length} "
-            f"have {frames}; give the hop_length that it was tracked with, which is about {fitting}"
-        )
-    if np.any((pitches < 0) | (pitches >= sr / 2)):
-        raise ParameterError(f"f0 must be from 0 up to half of sr={sr:g}, or NaN where there is no pitch")
-    return pitches
-
-
-class _KnownPitch(Node):
-    """Hands out frames of pitch in step with the sound that they describe."""
-
-    outputs = ("f0",)
-
-    def __init__(self, pitches: np.ndarray, hop_length: int) -> None:
-        super().__init__()
-        self._pitches, self._hop_length = pitches, hop_length
-
-    def prepare(self, audio: StreamSpec) -> StreamSpec:
-        self._position = 0
-        voices = [Axis("voice", np.arange(size)) for size in self._pitches.shape[len(audio.axes) : -1]]
-        return audio.derive(*voices, unit="Hz", kind="pitch")
-
-    def process(self, audio: np.ndarray) -> np.ndarray:
-        start, self._position = self._position, self._position + audio.shape[-1]
-        return self._pitches[..., np.arange(start, self._position) // self._hop_length]
+        pitch, splitter = tracker_and_splitter(whole.replace(follow="voice"), sr)
+    except ParameterError:  # no voice has such pitches
+        return whole.replace(follow="foreground")
+    tracked = run(pitch)
+    f0, hop = tracked["f0"], round(sr / tracked.specs["f0"].rate)
+    voiced = np.isfinite(f0).sum(axis=-1, keepdims=True)
+    if np.any(voiced < _LEAST_VOICE * f0.shape[-1]):
+        anything = run(tracker_and_splitter(whole.replace(follow="foreground"), sr)[0])["f0"]
+        f0 = np.where(voiced >= _LEAST_VOICE * np.isfinite(anything).sum(axis=-1, keepdims=True), f0, anything)
+    return Steered(splitter, f0, hop, step=hop)

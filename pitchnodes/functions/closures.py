@@ -5,9 +5,8 @@ from numpy.typing import ArrayLike
 
 from ..errors import ParameterError
 from ..nodes.events import ExcitationEvents
-from ..nodes.steering import HINDSIGHT
-from .common import as_audio, checked, run_chain
-from .steered import run_steered
+from .common import as_audio, checked
+from .steered import steered
 
 
 def excitation_events(
@@ -36,8 +35,9 @@ def excitation_events(
         The range of the voice's pitch, in Hz.
     threshold : number
         The salience in dB that a lone event, such as a click, needs where there is no pitch.
-    f0 : number, np.ndarray [shape=(..., 1 + n // hop_length)] or None
-        The pitch, NaN where unvoiced. By default `track` finds it.
+    f0 : number, note name, array shaped (..., frames) or (..., voices, frames), or None
+        The pitch, NaN where unvoiced. By default `track` finds it. Several voices need ``sparse=False``, and get a
+        row each.
     hop_length : int
         Samples between the values of `f0`.
     units : {"time", "samples"}
@@ -68,10 +68,12 @@ def excitation_events(
     units = checked("units", units, default="time", choices=("time", "samples"))
     if sparse and audio.ndim > 1:
         raise ParameterError("channels differ in their number of events; pass one channel, or use sparse=False")
-    node = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold, pitch_lookahead=HINDSIGHT)
-    port = "closures" if sparse else "salience"
-    result = run_chain(node[port], audio, sr) if f0 is None else run_steered(node, audio, f0, sr, hop_length, port)
+    finder = ExcitationEvents(fmin=fmin, fmax=fmax, threshold=threshold, lookahead=None, name="excitation_events")
+    node = steered(finder, f0, audio, sr=sr, hop_length=hop_length)
     if not sparse:
-        return result[port].reshape(audio.shape)
-    times, salience = np.array(result[port]["time"]), result[port]["salience"].astype(np.float32)
+        return node["salience"](audio, sr)["salience"]
+    found = node["closures"](audio, sr)["closures"]
+    if "channel" in (found.dtype.names or ()) and found["channel"].any():
+        raise ParameterError("voices differ in their number of events; pass one row of f0, or use sparse=False")
+    times, salience = found["time"].copy(), found["salience"].astype(np.float32)
     return np.rint(times * float(sr)).astype(int) if units == "samples" else times, salience

@@ -2,9 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,15 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..dsp.processors import count_processors
 from ..errors import ParameterError
-from ..graph import Block, Chain, Node, Parameter, StreamSpec
-from ..graph.instance import run_alone
+from ..graph import Chain, Node, Parameter
 from ..graph.samples import as_array, find_damage, to_float32
 from ..graph.spec import exact_rate
 
 PitchResult = tuple[np.ndarray, np.ndarray, np.ndarray]
-
-# Long enough to amortise Python, short enough that intermediate results stay small.
-BLOCK_SIZE = 1 << 16
 
 
 def checked(name: str, value: Any, **declaration: Any) -> Any:
@@ -38,20 +32,9 @@ def _declared(name: str, **declaration: Any) -> Parameter[Any]:
 def as_audio(y: ArrayLike, sr: float) -> np.ndarray:
     """A whole recording as float32, or an error that says what is wrong with it and where."""
     audio = to_float32(as_array(y, whole=True))
-    require_finite(audio, 0, exact_rate(sr))
-    return audio
-
-
-def require_finite(audio: np.ndarray, start: int, rate: Fraction) -> None:
-    if damage := find_damage(audio, start, rate):
+    if damage := find_damage(audio, 0, exact_rate(sr)):
         raise ParameterError(f"the audio is not finite everywhere: {damage}")
-
-
-def require_pitches_alone(f0: Any) -> None:
-    """A tracker's flags and probabilities would pass for the pitches of further voices or channels."""
-    others = [np.asarray(part) for part in f0[1:]] if isinstance(f0, tuple) else []
-    if any(part.ndim and part.dtype.kind in "bf" and (part <= 1).all() for part in others):
-        raise ParameterError("f0 must be one array of Hz, not all that a tracker returns; use pn.track(...)[0]")
+    return audio
 
 
 def resolve_hop(frame_length: int, hop_length: int | None) -> int:
@@ -59,27 +42,6 @@ def resolve_hop(frame_length: int, hop_length: int | None) -> int:
     frame_length = checked("frame_length", frame_length, default=2048, min=1, max=2**24, unit="samples")
     hop_length = max(1, frame_length // 4) if hop_length is None else hop_length
     return checked("hop_length", hop_length, default=512, min=1, max=2**24, unit="samples")
-
-
-def blocks_of(audio: np.ndarray, block_size: int = BLOCK_SIZE) -> Iterator[np.ndarray]:
-    return (audio[..., start : start + block_size] for start in range(0, audio.shape[-1], block_size))
-
-
-def run_chain(chain: Node | Chain, audio: np.ndarray, sr: float, block_size: int = BLOCK_SIZE) -> Block:
-    """All that ``chain`` gives for a recording."""
-    stream = chain.stream(sr=sr)
-    return Block.concatenate([*map(stream.push, blocks_of(audio, block_size)), stream.flush()])
-
-
-def stream_frames(chain: Node | Chain, blocks: Iterable[np.ndarray], sr: float, hop_length: int) -> Iterator[Block]:
-    """The chain's frames as they become final: ``1 + n // hop_length`` in all, even if it rounds ``n`` up inside."""
-    stream, length = chain.stream(sr=sr), 0
-    for block in blocks:
-        length += block.shape[-1]
-        yield stream.push(block)
-    last, count = stream.flush(), 1 + length // hop_length
-    exact = all(last.starts[port] + values.shape[-1] == count for port, values in last.items())
-    yield last if exact else last.between(stop=count * hop_length / exact_rate(sr))
 
 
 def run_pitch(
@@ -92,7 +54,7 @@ def run_pitch(
     center: bool,
     fill_na: float | None,
     workers: int = 1,
-    block_size: int = BLOCK_SIZE,
+    block_size: int | None = None,
 ) -> PitchResult:
     """Run a chain that ends in a pitch node, and return what ``librosa.pyin`` would.
 
@@ -123,12 +85,7 @@ def run_pitch(
     voiced = np.empty(f0.shape, bool)
 
     def track_channel(channel: tuple[int, ...]) -> None:
-        blocks = blocks_of(audio[channel], block_size)
-        frames: Mapping[str, np.ndarray]
-        if isinstance(chain, Node):
-            frames = run_alone(chain, StreamSpec.audio(sr), blocks, ports)
-        else:
-            frames = Block.concatenate(stream_frames(chain[ports], blocks, sr, hop_length))
+        frames = chain[ports](audio[channel], sr, block_size=block_size)
         for result, port in zip((f0, voiced, probability), ports, strict=True):
             result[channel] = frames[port][first : first + count]
 

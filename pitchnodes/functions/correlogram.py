@@ -13,7 +13,8 @@ from ..nodes.cochlea import LyonCochlea
 from ..nodes.correlogram import CorrelogramNode, whole_lags
 from ..nodes.correlogram_pitch import CorrelogramPitch, SummaryPitch
 from ..nodes.filterbank import FilterbankDesign
-from .common import PitchResult, as_audio, blocks_of, resolve_hop, run_pitch, stream_frames
+from ..running import results
+from .common import PitchResult, as_audio, resolve_hop, run_pitch
 from .memory import allocate
 
 LYON = LyonCochlea()
@@ -90,7 +91,7 @@ def correlogram(
     )
     block_size = hop * max(1, PICTURE_BLOCK_VALUES // math.prod(frame_shape))
     for channel in np.ndindex(audio.shape[:-1]):
-        for block in stream_frames(chain, blocks_of(audio[channel], block_size), sr, hop):
+        for block in results(chain, audio[channel], sr, block_size):
             frames, start = np.moveaxis(block["picture"], -1, 0), block.starts["picture"]
             picture[channel][start : start + len(frames)] = frames
     return np.moveaxis(picture, -3, -1)
@@ -143,15 +144,15 @@ def theoretical_correlogram(
     return np.moveaxis(picture, 0, -1) if lines.ndim == 2 else picture[0]
 
 
-def pitch_chain(
+def _pitch_chain(
     *,
     fmin: float | str,
     fmax: float | str,
     sr: float,
     hop_length: int,
-    frame_length: int = 2048,
-    estimator: str = "viterbi",
-    cochlea: FilterbankDesign | None = LYON,
+    frame_length: int,
+    estimator: str,
+    cochlea: FilterbankDesign | None,
 ) -> Node | Chain:
     """The nodes that `correlogram_pitch` runs."""
     picker = SummaryPitch(fmin=fmin, fmax=fmax, estimator=estimator, name="correlogram_pitch")
@@ -230,7 +231,7 @@ def correlogram_pitch(
     220
     """
     hop = resolve_hop(frame_length, hop_length)
-    chain = pitch_chain(
+    chain = _pitch_chain(
         fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, frame_length=frame_length, estimator=estimator, cochlea=cochlea
     )
     return run_pitch(chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na)

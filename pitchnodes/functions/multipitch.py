@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..nodes.multipitch import MultiPitchTracker
-from .common import as_audio, run_chain
+from .common import as_audio
 
 
 def multipitch(
@@ -57,5 +57,5 @@ def multipitch(
     tracker = MultiPitchTracker(
         fmin=fmin, fmax=fmax, hop_length=hop_length, max_voices=max_voices, lookahead=lookahead, name="multipitch"
     )
-    frames = run_chain(tracker, as_audio(y, sr), sr)
+    frames = tracker(as_audio(y, sr), sr)
     return frames["f0"].astype(float), frames["probability"].astype(float)

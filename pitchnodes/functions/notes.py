@@ -5,10 +5,9 @@ from numpy.typing import ArrayLike
 
 from ..dsp.notes.cues import FRAME_RATE
 from ..errors import ParameterError
-from ..graph import Axis, Block, Graph, Input, Node, Sink, StreamSpec
-from ..graph.instance import run_alone
 from ..nodes.notes import MIN_DURATION, ONSET_THRESHOLD, NoteSegmenter
-from .common import as_audio, blocks_of, require_pitches_alone, resolve_hop
+from .common import as_audio
+from .steered import steered
 
 _BLOCK_SIZE = 1 << 19  # longer than usual, as each block passes through several nodes
 
@@ -45,7 +44,7 @@ def notes(
         Shorter notes are left out. In seconds.
     lookahead : float or None
         Seconds after an onset or offset that may affect it, as in a live `NoteSegmenter`. None is all that helps.
-    f0 : array, shape (frames,) or (voices, frames), or None
+    f0 : number, note name, array shaped (frames,) or (voices, frames), or None
         A pitch track of ``y`` to use instead of tracking it, in Hz, with NaN or 0 where there is none.
     hop_length : int
         Samples between the frames of ``f0``, and otherwise unused. About 10 ms is best.
@@ -89,45 +88,7 @@ def notes(
         lookahead=lookahead,
         name="notes",
     )
-    blocks = blocks_of(audio, _BLOCK_SIZE)
-    if f0 is None:
-        found = run_alone(segmenter, StreamSpec.audio(sr), blocks, ["notes"])["notes"]
-    else:
-        sound, given = Input(), _GivenTrack(f0, resolve_hop(2048, hop_length), len(audio))
-        stream = Graph(sound >> given >> segmenter["f0"], sound >> segmenter["notes"] >> Sink()).stream(sr=sr)
-        found = Block.concatenate([*map(stream.push, blocks), stream.flush()])["notes"]
-    return columns(found)[: 2 + bool(return_velocity)]
-
-
-def columns(events: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The intervals, Hz and velocities of a port of notes."""
-    return np.column_stack([events["time"], events["end"]]), events["pitch"].copy(), events["velocity"].copy()
-
-
-class _GivenTrack(Node):
-    """Hands out the nearest frames of a finished track, in step with the sound."""
-
-    outputs = ("f0",)
-
-    def __init__(self, f0: ArrayLike, hop_length: int, length: int) -> None:
-        super().__init__(name="notes")
-        require_pitches_alone(f0)
-        try:
-            self._rows, self._hop = np.atleast_2d(np.asarray(f0, np.float32)), hop_length
-        except (TypeError, ValueError):
-            raise ParameterError("f0 must be one array of Hz, such as pn.track(...)[0]") from None
-        frames = 1 + length // hop_length
-        if self._rows.ndim > 2 or not self._rows.size or abs(self._rows.shape[1] - frames) > 1:
-            raise ParameterError(
-                f"with hop_length={hop_length}, f0 must have the shape ({frames},) or (voices, {frames}), "
-                f"not {np.shape(f0)}; give the hop_length that it was tracked with"
-            )
-
-    def prepare(self, audio: StreamSpec) -> StreamSpec:
-        self._step, self._received = max(round(audio.rate / FRAME_RATE), 1), 0
-        return audio.derive(Axis("voice", np.arange(len(self._rows))), hop=self._step, unit="Hz", kind="pitch")
-
-    def process(self, audio: np.ndarray) -> np.ndarray:
-        first, self._received = -(-self._received // self._step) * self._step, self._received + len(audio)
-        nearest = np.rint(np.arange(first, self._received, self._step) / self._hop).astype(int)
-        return self._rows.take(nearest, axis=1, mode="clip")
+    node = steered(segmenter, f0, audio, sr=sr, hop_length=hop_length, step=round(sr / FRAME_RATE))
+    found = node["notes"](audio, sr, block_size=_BLOCK_SIZE)["notes"]
+    columns = np.column_stack([found["time"], found["end"]]), found["pitch"].copy(), found["velocity"].copy()
+    return columns if return_velocity else columns[:2]

@@ -7,11 +7,6 @@ from ..nodes.pmhll_pitch import PMHLLPitch
 from .common import PitchResult, resolve_hop, run_pitch
 
 
-def pitch_chain(*, fmin: float, fmax: float, sr: float, hop_length: int) -> PMHLLPitch:
-    """What `pmhll` runs with its defaults. Every method has such a function, for the command line."""
-    return PMHLLPitch(fmin=fmin, fmax=fmax, hop_length=hop_length, name="pmhll")
-
-
 def pmhll(
     y: ArrayLike,
     *,

@@ -11,20 +11,6 @@ from .common import PitchResult, resolve_hop, run_pitch
 _BLOCK_SIZE = 1 << 18  # the tracker keeps little for each sample, and threads wait less for each other
 
 
-def pitch_chain(
-    *,
-    fmin: float | str,
-    fmax: float | str,
-    sr: float,
-    hop_length: int,
-    frame_length: int = 2048,
-    lookahead: float | None = None,
-    follow: str = "foreground",
-) -> PitchTracker:
-    """The node that `track` runs. It needs neither ``sr`` nor ``frame_length``; other methods' chains do."""
-    return PitchTracker(fmin=fmin, fmax=fmax, hop_length=hop_length, lookahead=lookahead, follow=follow, name="track")
-
-
 def track(
     y: ArrayLike,
     *,
@@ -100,6 +86,6 @@ no_trough_prob, pad_mode, transition_min_prob
     220.0
     """
     hop = resolve_hop(frame_length, hop_length)
-    chain = pitch_chain(fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, lookahead=lookahead, follow=follow)
+    node = PitchTracker(fmin=fmin, fmax=fmax, hop_length=hop, lookahead=lookahead, follow=follow, name="track")
     framing: dict[str, Any] = {"sr": sr, "frame_length": frame_length, "hop_length": hop, "center": center}
-    return run_pitch(chain, y, **framing, fill_na=fill_na, workers=workers, block_size=_BLOCK_SIZE)
+    return run_pitch(node, y, **framing, fill_na=fill_na, workers=workers, block_size=_BLOCK_SIZE)

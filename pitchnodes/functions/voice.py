@@ -1,17 +1,20 @@
 """The voice report of whole recordings."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..dsp.voice.measures import COUNTS, UNITS, Results, measure
+from ..dsp.voice.analysis import FRAME
+from ..dsp.voice.measures import COUNTS, UNITS, Results, Stretch, between, measure
 from ..errors import ParameterError
-from ..graph import StreamSpec
-from ..nodes.voice import VoiceMeasures, VoiceRecords
-from .common import as_audio, blocks_of, checked
+from ..graph import Input
+from ..nodes.source import Source
+from ..nodes.voice import VoiceRecords
+from ..running import results
+from .common import as_audio, checked
 
 _CONTEXT = 0.5  # seconds that are analysed either side of a stretch, so that its edges are no edges of the sound
 _ROUNDING = 0.01  # seconds by which a stretch may outlast the sound
@@ -46,39 +49,34 @@ def _shown(name: str, value: Any) -> str:
     return f"{value:.2f} {UNITS[name]}" if UNITS[name] else f"{100 * value:.3f}%"
 
 
-def check_settings(
-    *, fmin: float | str, fmax: float | str, start: float, stop: float | None
-) -> tuple[float, float, float, float]:
-    """The same four as numbers, with infinity for no `stop`."""
-    node = VoiceMeasures(fmin=fmin, fmax=fmax, name="voice_report")
+def checked_span(start: float, stop: float | None) -> tuple[float, float]:
+    """The same two as numbers, with infinity for no `stop`."""
     start = checked("start", start, default=0.0, min=0, max=1e9, unit="s")
     end = math.inf if stop is None else checked("stop", stop, default=0.0, min=0, max=1e9, unit="s")
     if end <= start:
         raise ParameterError(f"stop={end:g} must lie after start={start:g}; both are in seconds")
-    return node.fmin, node.fmax, start, end
+    return start, end
 
 
-def measure_blocks(
-    blocks: Iterable[np.ndarray], *, sr: float, fmin: float | str, fmax: float | str, start: float, stop: float | None
-) -> tuple[Results, float]:
-    """The measures of one channel that comes in blocks, and the seconds that they describe."""
-    fmin, fmax, start, end = check_settings(fmin=fmin, fmax=fmax, start=start, stop=stop)
-    spec = StreamSpec.audio(sr)
-    records, rate = VoiceRecords(spec, fmin, fmax), float(spec.rate)
-    first, position = round(max(start - _CONTEXT, 0) * rate), 0
-    for block in blocks:
-        if position + len(block) > first:
-            records.process(block[max(first - position, 0) :])
-        position += len(block)
-        if position / rate > end + _CONTEXT:
-            break
-    duration = position / rate
-    for name, seconds, limit in (("start", start, duration), ("stop", stop and end, duration + _ROUNDING)):
-        if seconds and seconds >= limit:
-            raise ParameterError(f"{name}={seconds:g} lies beyond the end of the sound, at {duration:g} s")
-    records.flush()
-    offset = (first + 0.5) / rate
-    return measure(records.stretch(start - offset, end - offset)), min(end, duration) - start
+def measure_sound(node: VoiceRecords, sound: Source, sr: float, start: float, stop: float) -> tuple[Results, float]:
+    """The measures of one channel from ``start`` to ``stop``, and the seconds that they describe."""
+    first, duration = round(max(start - _CONTEXT, 0) * sr), 0.0
+
+    def excerpt() -> Iterator[np.ndarray]:
+        nonlocal duration
+        for block in results(Input(), sound):
+            duration = (block.starts["audio"] + len(block["audio"])) / sr
+            yield block.between(first / sr, stop + _CONTEXT)["audio"]
+            if duration > stop + _CONTEXT:
+                return
+        if start >= duration or math.inf > stop >= duration + _ROUNDING:
+            beyond = f"start={start:g}" if start >= duration else f"stop={stop:g}"
+            raise ParameterError(f"{beyond} lies beyond the end of the sound, at {duration:g} s")
+
+    records, offset = node(excerpt(), sr), (first + 0.5) / sr
+    pulses, frames = (between(part, start - offset, stop - offset) for part in records.values())
+    stretch = Stretch(pulses, frames.astype(FRAME), float(records.specs["frame_records"].rate), node.fmin, node.fmax)
+    return measure(stretch), min(stop, duration) - start
 
 
 def voice_report(
@@ -133,12 +131,13 @@ def voice_report(
     (nan, 'the pitch has no regular swing of 3 to 12 Hz')
     """
     audio = as_audio(y, sr)
+    node, span = VoiceRecords(fmin=fmin, fmax=fmax, lookahead=None, name="voice_report"), checked_span(start, stop)
     values = {name: np.full(audio.shape[:-1], np.nan) for name in UNITS}
     reasons: dict[str, list[str]] = {}
     for channel in np.ndindex(audio.shape[:-1]):
-        results, _ = measure_blocks(blocks_of(audio[channel]), sr=sr, fmin=fmin, fmax=fmax, start=start, stop=stop)
+        measures, _ = measure_sound(node, Source(audio[channel], sr), sr, *span)
         where = f"channel {', '.join(map(str, channel))}: " if channel else ""
-        for name, result in results.items():
+        for name, result in measures.items():
             if isinstance(result, str):
                 reasons.setdefault(name, []).append(where + result)
             else:

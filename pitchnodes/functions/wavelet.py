@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
-from ..graph.hertz import as_hertz
 from ..nodes.candidates import WaveletCandidates
 from ..nodes.spectrum import InterferenceFreeSpectrum
 from ..nodes.wavelet_pitch import WaveletPitch
-from .common import PitchResult, as_audio, resolve_hop, run_chain, run_pitch
-from .steered import run_steered
+from .common import PitchResult, as_audio, resolve_hop, run_pitch
+from .steered import steered
 
 
 def wavelet_candidates(
@@ -90,13 +89,8 @@ def wavelet_candidates(
         min_periods=min_periods,
         downsample=downsample,
     )
-    frames = run_chain(node["candidates", "snr_db"], as_audio(y, sr), sr)
+    frames = node["candidates", "snr_db"](as_audio(y, sr), sr)
     return frames["candidates"], frames["snr_db"]
-
-
-def pitch_chain(*, fmin: float, fmax: float, sr: float, hop_length: int) -> WaveletPitch:
-    """What `wavelet_pitch` runs with its defaults. Every method has such a function, for the command line."""
-    return WaveletPitch(fmin=fmin, fmax=fmax, hop_length=hop_length, name="wavelet_pitch")
 
 
 def wavelet_pitch(
@@ -181,8 +175,8 @@ def interference_free_spectrum(
         The sound. Leading axes are independent channels.
     sr : number
         Its sample rate.
-    f0 : number, np.ndarray [shape=(..., 1 + n // hop_length)] or None
-        The pitch, NaN where unvoiced. By default it is found by `wavelet_pitch`.
+    f0 : number, note name, array shaped (..., frames) or (..., voices, frames), or None
+        The pitch, NaN where unvoiced. By default it is found by `wavelet_pitch`. Each voice gets its own spectrogram.
     hop_length : int
         Samples between frames.
     n_fft : int
@@ -214,4 +208,4 @@ def interference_free_spectrum(
     node = InterferenceFreeSpectrum(hop_length=hop_length, n_fft=n_fft, fmin=fmin, default_f0=default_f0, order=order)
     if f0 is None:
         f0 = wavelet_pitch(audio, fmin=fmin, fmax=fmax, sr=sr, hop_length=hop_length)[0]
-    return run_steered(node, audio, as_hertz("f0", f0), sr, hop_length)["power"][0]
+    return steered(node, f0, audio, sr=sr, hop_length=hop_length, step=node.hop_length)(audio, sr)["power"]

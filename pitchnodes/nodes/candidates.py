@@ -7,6 +7,7 @@ from ..dsp.wavelet.picking import DEFAULT_THRESHOLD, PitchPicker
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 from .attributes import AveragingParameters
+from .old_names import PICKER_DELAY
 from .pitch import PITCH_OUTPUTS, check_nyquist, pitch_ports, pitch_specs
 from .wavelets import WaveletParameters, check_size
 
@@ -112,7 +113,8 @@ class CandidatePicker(Node):
     threshold = Parameter(
         DEFAULT_THRESHOLD, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this."
     )
-    delay = Parameter(0.08, min=0, max=1, unit="s", help="How long a decision waits for later frames.")
+    lookahead = Parameter(0.08, min=0, max=1, unit="s", help="How long a decision waits, to the nearest frame.")
+    delay = PICKER_DELAY
     first_guess = Parameter(220.0, min=5, max=96000, unit="Hz", log=True, help="f0_guess until a candidate appears.")
 
     def prepare(self, candidates: StreamSpec, snr_db: StreamSpec, level_db: StreamSpec) -> dict[str, StreamSpec]:
@@ -122,8 +124,8 @@ class CandidatePicker(Node):
             raise ParameterError("it needs the outputs of one WaveletCandidates; put that in front")
         *self._channels, count = candidates.shape
         frame_time = 1 / float(candidates.rate)
-        delay = round(self.delay / frame_time)
-        self.lookahead = delay * frame_time
+        delay = round(self.lookahead / frame_time)
+        self._actual_lookahead = delay * frame_time
         self._pickers = {
             channel: PitchPicker(count, frame_time, delay, self.threshold, self.first_guess)
             for channel in np.ndindex(*self._channels)

@@ -13,6 +13,7 @@ from ..graph import Node, Parameter, StreamSpec
 from .cochlea import LyonCochlea
 from .correlogram import whole_lags
 from .filterbank import FilterbankDesign
+from .old_names import PATH_DELAY, decision_wait
 from .pitch import PITCH_OUTPUTS, check_nyquist, check_range, pitch_ports, pitch_specs
 
 ESTIMATORS = ("viterbi", "argmax")
@@ -28,14 +29,17 @@ class _PeakPitch(Node):
 
     fmin = Parameter(55.0, min=10, max=20000, unit="Hz", log=True, help="The lowest pitch.")
     fmax = Parameter(1000.0, min=10, max=96000, unit="Hz", log=True, help="The highest pitch.")
-    delay = Parameter(0.5, min=0, max=5, unit="s", help="How long a frame waits for the path to settle.")
+    lookahead: Parameter[float | None] = Parameter(
+        None, type=float, min=0, max=5, unit="s", help="How long a frame waits. None gives the path 0.5 s to settle."
+    )
+    delay = PATH_DELAY
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
 
-    def _new_tracker(self, lag_rate: float, frame_rate: float) -> PeakTracker:
-        frames = math.floor(self.delay * frame_rate + 1e-9)
-        self.lookahead = frames / frame_rate
+    def _new_tracker(self, lag_rate: float, frame_rate: float, spent: float = 0.0) -> PeakTracker:
+        frames = math.floor(decision_wait(self, usual=PATH_DELAY.default, spent=lambda: spent) * frame_rate + 1e-9)
+        self._actual_lookahead = spent + frames / frame_rate
         return PeakTracker(self.fmin, self.fmax, lag_rate, frame_rate, frames)
 
 
@@ -76,7 +80,7 @@ class SummaryPitch(_PeakPitch):
         if self._first > self._last:  # the range lies between two whole lags
             self._first = self._last = min(round(self._sr / math.sqrt(self.fmin * self.fmax)), len(lags) - 1)
         frames = summary.replace(axes=summary.axes[:-1])
-        self._shape, self.lookahead = frames.shape, 0.0
+        self._shape, self._actual_lookahead = frames.shape, 0.0
         count = frames.channels if self.estimator == "viterbi" else 0
         self._trackers = [self._new_tracker(self._sr, float(summary.rate)) for _ in range(count)]
         # Double precision, so that sr / lag is exact to the decimals that the paper prints.
@@ -104,14 +108,14 @@ class CorrelogramPitch(_PeakPitch):
     """Pitch of sound from its summary correlogram: the default estimator of `correlogram_pitch`.
 
     It blends compressed, taper-corrected summaries over 32 and 64 ms, and longer ones if `fmin` is below
-    55 Hz, then picks their peaks as `SummaryPitch` does. The look-ahead is `delay` plus half the longest taper.
+    55 Hz, then picks their peaks as `SummaryPitch` does. Half the longest taper is part of `lookahead`.
 
     Ports: "f0" (NaN where unvoiced), "voiced", "voiced_prob" and the optional "f0_guess".
 
     Examples
     --------
     >>> tone = np.sin(2 * np.pi * 220 * np.arange(8000) / 16000)
-    >>> round(float(CorrelogramPitch(delay=0.05).stream(sr=16000).push(tone)["f0"][10]))
+    >>> round(float(CorrelogramPitch(lookahead=0.08).stream(sr=16000).push(tone)["f0"][10]))
     220
     """
 
@@ -132,8 +136,7 @@ class CorrelogramPitch(_PeakPitch):
         self._summary = PitchSummary(sr, self.fmin, self.fmax, response, self.compression)
         half = self._summary.frame_length // 2
         self._framer = Framer(self.hop_length, half, half - 1)
-        self._tracker = self._new_tracker(self._summary.lag_rate, sr / self.hop_length)
-        self.lookahead += (half - 1) / sr
+        self._tracker = self._new_tracker(self._summary.lag_rate, sr / self.hop_length, spent=(half - 1) / sr)
         return pitch_specs(audio.derive(hop=self.hop_length))
 
     def process(self, audio: np.ndarray) -> Ports | None:

@@ -1,19 +1,24 @@
 """Instants of excitation."""
 
+from typing import Any
+
 import numpy as np
 
 from ..dsp.voice.closures import DEFAULT_THRESHOLD, ClosureFinder
 from ..dsp.voice.path import Weights
-from ..graph import Node, Parameter, StreamSpec
+from ..graph import Composite, Node, Parameter, StreamSpec
+from .old_names import PITCH_LOOKAHEAD
 from .pitch import check_nyquist, check_range
-from .steering import Steering, pitch_lookahead
+from .steering import voice_pitch
 
 
-class ExcitationEvents(Node):
+class ExcitationEvents(Composite):
     """Finds the instants at which a voice is excited, such as glottal closures, whatever its polarity.
 
     Voiced sound has one event in each period. The period comes from the input "f0" or, if that is not connected,
     from a `PitchTracker` inside. Creak, doubled periods and clicks have events without a pitch.
+
+    The search waits about 0.24 s, and longer if `fmin` is below 42 Hz. The tracker gets the rest of `lookahead`.
 
     Ports
     -----
@@ -30,47 +35,52 @@ class ExcitationEvents(Node):
     array([100, 260, 420])
     """
 
-    optional_inputs = ("f0",)
     outputs = ("salience",)
     optional_outputs = ("closures",)
-    per_channel = True
 
     fmin = Parameter(55.0, min=10, max=2000, unit="Hz", log=True, help="The lowest rate of events in a voice.")
     fmax = Parameter(600.0, min=10, max=2000, unit="Hz", log=True, help="The highest rate of events.")
     threshold = Parameter(
         DEFAULT_THRESHOLD, min=1, max=30, unit="dB", help="Salience that a lone event needs where there is no pitch."
     )
-    pitch_lookahead = pitch_lookahead()
+    lookahead: Parameter[float | None] = Parameter(
+        0.35, optional=True, min=0.0, unit="s", help="How long an event waits for later input. None is all that helps."
+    )
+    pitch_lookahead = PITCH_LOOKAHEAD
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
 
-    def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> dict[str, StreamSpec]:
+    def wire(self, audio: Any, f0: Any = None) -> Any:
+        finder = _Closures(fmin=self.fmin, fmax=self.fmax, threshold=self.threshold, name=self.name)
+        return (f0 or voice_pitch(self, audio, finder)) >> finder["f0"], audio >> finder
+
+
+class _Closures(Node):
+    inputs = ("audio", "f0")
+    outputs = ("salience", "closures")
+    per_channel = True
+
+    fmin, fmax, threshold = ExcitationEvents.fmin, ExcitationEvents.fmax, ExcitationEvents.threshold
+
+    def prepare(self, audio: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
         check_nyquist(self.fmax, audio)
         self._sr = float(audio.rate)
-        self._finder = finder = ClosureFinder(self._sr, self.fmin, self.fmax, Weights(self.threshold))
-        self._steering = Steering(
-            audio,
-            finder.factor,
-            connected=f0 is not None,
-            fmin=self.fmin,
-            fmax=self.fmax,
-            lookahead=self.pitch_lookahead,
-        )
-        self._reach = max(finder.reach, self._steering.reach + finder.steering_reach) + 1
+        self._finder = ClosureFinder(self._sr, self.fmin, self.fmax, Weights(self.threshold))
+        self._reach = self._finder.reach + 1
         self.lookahead = self._reach / self._sr
         self._spec = closures_spec(audio)
         self._waiting = self._spec.empty()
         self._received = self._sent = 0
         return {"salience": audio.derive(unit="dB", kind="events"), "closures": self._spec}
 
-    def process(self, audio: np.ndarray, f0: np.ndarray | None = None) -> dict[str, np.ndarray]:
+    def process(self, audio: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
+        factor = self._finder.factor
+        self._finder.steer(f0[-self._received % factor :: factor])
         self._received += len(audio)
-        self._finder.steer(self._steering.process(audio, f0))
         return self._ports(self._finder.process(audio), max(self._received - self._reach + 1, 0))
 
     def flush(self) -> dict[str, np.ndarray]:
-        self._finder.steer(self._steering.flush())
         return self._ports(self._finder.flush(), self._received)
 
     def _ports(self, found: np.ndarray, stop: int) -> dict[str, np.ndarray]:

@@ -6,6 +6,7 @@ from ..errors import ParameterError
 from ..graph import Chain, Composite, Input, Parameter
 from .highpass import HighPass
 from .loop_picker import LoopPicker
+from .old_names import AUTOMATIC_DELAY, decision_wait, wait_of
 from .pitch import check_nyquist, check_range
 from .pmhll import PMHLLBank
 from .resample import Resample
@@ -20,7 +21,8 @@ class PMHLLPitch(Composite):
     """One pitch from a scanning bank of locked loops: the node that `pmhll` runs.
 
     It is ``HighPass >> Resample >> Resample >> PMHLLBank >> LoopPicker``. The bank gives 400 frames a second, so
-    the frames of this node may run up to 3 ms past the end of its input.
+    the frames of this node may run up to 3 ms past the end of its input. A `lookahead` of 30 ms, or two periods of
+    `fmin`, undoes the lag of the loops.
 
     Ports: "f0" (NaN where unvoiced), "voiced", "voiced_prob" and the optional "f0_guess".
 
@@ -49,9 +51,10 @@ class PMHLLPitch(Composite):
         help="The loops hear up to here. None is 2.25 times fmax, and at least 1125 Hz.",
     )
     threshold = Parameter(0.5, min=0, max=1, help="The probability above which a frame is voiced.")
-    delay: Parameter[float | None] = Parameter(
-        None, type=float, min=0, max=1, unit="s", help="How long a frame waits. None is 30 ms or two periods of fmin."
+    lookahead: Parameter[float | None] = Parameter(
+        None, type=float, min=0, unit="s", help="How long a frame waits for later input. None is all that helps."
     )
+    delay = AUTOMATIC_DELAY
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
@@ -75,12 +78,11 @@ class PMHLLPitch(Composite):
             image_time=0.6,
             settle_above=3,
         )
-        delay = max(0.03, 2 / self.fmin) if self.delay is None else self.delay
-        return (
-            audio
-            >> HighPass(self.fmin / 2)
+        loops = (
+            HighPass(self.fmin / 2)
             >> Resample(hop * _BANK_FRAME_RATE / 2, passband=0.5, attenuation=50)
             >> Resample(hop * _BANK_FRAME_RATE, passband=0.7, attenuation=60)
             >> bank
-            >> LoopPicker(rate=frame_rate, lookahead=delay, threshold=self.threshold)
         )
+        wait = decision_wait(self, usual=max(0.03, 2 / self.fmin), spent=lambda: wait_of(loops, audio))
+        return audio >> loops >> LoopPicker(rate=frame_rate, lookahead=min(wait, 1), threshold=self.threshold)

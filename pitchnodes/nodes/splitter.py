@@ -8,14 +8,17 @@ import numpy as np
 from ..dsp.split.averaging import PeriodAverager
 from ..dsp.split.spectral import SpectralSplitter
 from ..errors import ParameterError
-from ..graph import Axis, Node, Parameter, StreamSpec
+from ..graph import Axis, Chain, Composite, Input, Node, Parameter, StreamSpec, node
 from .checks import require_real
+from .tracker import PitchTracker
 
 # Seconds. A shorter frame cannot resolve a low voice's harmonics, and in a longer one they do not hold still.
 SHORTEST_FRAME = 0.04
 LONGEST_FRAME = 0.11
 _FEWEST_FRAME_SAMPLES = 32
 _LOWEST_PITCH = 1.0
+_TRACKER_LOOKAHEAD = 0.01  # what the tracker gets of a look-ahead before the splitter gets any
+_LEAST_PROBABILITY = 0.2  # a missed frame loses all of the voice, and a false one passes little noise
 
 
 class PeriodicSplitter(Node):
@@ -90,6 +93,53 @@ class PeriodicSplitter(Node):
             "periodic": periodic.reshape(*self._specs["periodic"].shape, count),
             "rest": rest.reshape(*self._specs["rest"].shape, count),
         }
+
+
+class VoiceSplitter(Composite):
+    """Track a voice, and split the sound into its periodic part and the rest: the node that `split_periodic` runs.
+
+    It is a `PitchTracker` that steers a `PeriodicSplitter`. With a ``lookahead`` below 50 ms it averages the past
+    periods, as a hearing aid could. From there on it filters short-time spectra, which is better.
+
+    Ports: "periodic" and "rest", which add up to the input.
+
+    Examples
+    --------
+    >>> import pitchnodes as pn
+    >>> parts = VoiceSplitter(follow="foreground")(pn.signals.harmonic_complex(220, sr=16000), sr=16000)
+    >>> bool(parts["rest"][4000:8000].std() < 0.03 * parts["periodic"].std())
+    True
+    """
+
+    fmin, fmax = PitchTracker.fmin, PitchTracker.fmax
+    follow = Parameter("voice", choices=("voice", "foreground"), help="Only a singer or speaker, or what is in front.")
+    lookahead: Parameter[float | None] = Parameter(
+        0.01, optional=True, min=0.0, unit="s", help="How long a sample waits for later input. None is all that helps."
+    )
+
+    def wire(self, audio: Input) -> tuple[Chain, Chain]:
+        pitch, splitter = tracker_and_splitter(self, float(audio.spec.rate) if audio.spec else 16000)
+        return audio >> pitch >> splitter["f0"], audio >> splitter
+
+
+def tracker_and_splitter(whole: VoiceSplitter, sr: float) -> tuple[Chain, PeriodicSplitter]:
+    """The two halves of a `VoiceSplitter`, each with its share of the look-ahead."""
+    frame = left = whole.lookahead
+    if left is not None:
+        frame = min(round(left - _TRACKER_LOOKAHEAD, 9), LONGEST_FRAME)
+        frame = frame if frame >= SHORTEST_FRAME else 0.0
+        left -= frame
+    # Averaging cannot wait for the next frame to interpolate, so it needs the pitch more often.
+    hop = max(1, round(sr * (0.002 if frame == 0 else 0.01)))
+    tracker = PitchTracker(
+        fmin=whole.fmin, fmax=whole.fmax, follow=whole.follow, hop_length=hop, lookahead=left, name=whole.name
+    )
+    return tracker["f0", "f0_guess", "voiced_prob"] >> _Likely(), PeriodicSplitter(lookahead=frame, name=whole.name)
+
+
+@node(output="f0", unit="Hz", kind="pitch")
+def _Likely(f0: np.ndarray, f0_guess: np.ndarray, voiced_prob: np.ndarray) -> np.ndarray:
+    return np.where(voiced_prob > _LEAST_PROBABILITY, f0_guess, f0)
 
 
 def _voice_axes(audio: StreamSpec, f0: StreamSpec) -> tuple[Axis, ...]:

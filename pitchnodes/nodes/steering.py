@@ -1,53 +1,42 @@
-"""The pitch that steers the search for closures."""
+"""The tracker inside a node that a pitch steers."""
+
+from typing import Any
 
 import numpy as np
 
-from ..graph import Parameter, StreamSpec
+from ..graph import Chain, Graph, Input, Node, Sink, StreamSpec
+from .old_names import PITCH_LOOKAHEAD, decision_wait, wait_of
+from .resample import Resample
 from .tracker import PitchTracker
 
-HINDSIGHT = 1.6  # seconds for whole recordings: all that helps the tracker, which then tells faint hum from the voice
+_CURVE_RATE = 1000  # Hz. A node holds each value of its "f0", which at this rate makes the pitch only 0.5 ms late.
 
 
-def pitch_lookahead() -> Parameter[float]:
-    """The parameter of a node that has a tracker inside."""
-    return Parameter(0.1, min=0.0, max=HINDSIGHT, unit="s", help="The look-ahead of the tracker inside.")
+def voice_pitch(owner: Any, audio: Input, steered: Node) -> Chain:
+    """The pitch for a composite with `fmin`, `fmax` and `lookahead`. It gets the wait that `steered` leaves."""
+
+    def pitch(lookahead: float | None) -> Chain:
+        tracker = PitchTracker(fmin=owner.fmin, fmax=owner.fmax, lookahead=lookahead, name=owner.name)
+        return _Upright(name=owner.name) >> tracker["f0"] >> Resample(_CURVE_RATE)
+
+    def spent() -> float:
+        sound = Input()
+        return wait_of(Graph(sound >> steered >> Sink(), sound >> pitch(0.0) >> steered["f0"]), audio)
+
+    if owner.lookahead is None:
+        return audio >> pitch(None)
+    return audio >> pitch(decision_wait(owner, usual=PITCH_LOOKAHEAD.default, spent=spent))
 
 
-class Steering:
-    """Gives one pitch for every `factor` samples: from the port "f0" if that is connected, or else the tracker's.
+class _Upright(Node):
+    """Inverts a sound that begins downwards. The tracker can tell the two apart, and a voice's measures must not."""
 
-    A value comes at most `reach` samples late.
-    """
+    per_channel = True
 
-    def __init__(
-        self, audio: StreamSpec, factor: int, *, connected: bool, fmin: float, fmax: float, lookahead: float
-    ) -> None:
-        self._factor, self._hop = factor, max(round(audio.rate / 100), 1)
-        self._received = self._frames = self._sent = self.reach = 0
-        self._tracker, self._polarity = None, np.float32(0)
-        if not connected:
-            tracker = PitchTracker(fmin=fmin, fmax=fmax, hop_length=self._hop, lookahead=lookahead)
-            self._tracker = tracker["f0"].stream(sr=audio.rate)
-            self.reach = int(self._tracker.lookahead * audio.rate) + self._hop + factor
+    def prepare(self, audio: StreamSpec) -> StreamSpec:
+        self._polarity = np.float32(0)
+        return audio
 
-    def process(self, audio: np.ndarray, f0: np.ndarray | None) -> np.ndarray:
-        first, self._received = -self._received % self._factor, self._received + len(audio)
-        if self._tracker is None:
-            assert f0 is not None
-            return f0[first :: self._factor]
-        # The tracker can tell a sound from its inverse, so it always hears the one that begins upwards.
+    def process(self, audio: np.ndarray) -> np.ndarray:
         self._polarity = self._polarity or np.sign(audio[np.argmax(audio != 0)])
-        return self._nearest(self._tracker.push(self._polarity * audio)["f0"])
-
-    def flush(self) -> np.ndarray:
-        if self._tracker is None:
-            return np.zeros(0)
-        f0 = self._tracker.flush()["f0"]
-        return self._nearest(np.r_[f0, f0[-1:]])  # the last frame may lie almost a hop before the end
-
-    def _nearest(self, f0: np.ndarray) -> np.ndarray:
-        """Each frame, held for half a hop either side of its time."""
-        first, self._frames = self._frames, self._frames + len(f0)
-        stop = max(-((self._hop // 2 - self._frames * self._hop) // self._factor), self._sent)
-        samples, self._sent = np.arange(self._sent, stop) * self._factor, stop
-        return f0[(samples + self._hop // 2) // self._hop - first]
+        return self._polarity * audio

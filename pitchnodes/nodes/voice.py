@@ -1,64 +1,28 @@
 """The running voice report."""
 
+from typing import Any
+
 import numpy as np
 
 from ..dsp.voice.analysis import FRAME, VoiceAnalysis
 from ..dsp.voice.closures import PULSE
 from ..dsp.voice.measures import UNITS, Stretch, between, measure
-from ..graph import Node, Parameter, StreamSpec
+from ..graph import Composite, Node, Parameter, StreamSpec
 from .events import closures_spec
+from .old_names import PITCH_LOOKAHEAD
 from .pitch import check_nyquist, check_range
-from .steering import HINDSIGHT, Steering, pitch_lookahead
+from .steering import voice_pitch
 
 _USUAL = ("jitter_local", "shimmer_local", "hnr", "cpps", "vibrato_rate", "vibrato_extent")
 
 
-class VoiceRecords:
-    """The pulses and frames of one channel, which `VoiceMeasures` measures by the window and `voice_report` whole.
-
-    A record comes at most `reach` samples late.
-    """
-
-    def __init__(
-        self, audio: StreamSpec, fmin: float, fmax: float, *, connected: bool = False, lookahead: float = HINDSIGHT
-    ) -> None:
-        check_nyquist(fmax, audio)
-        self._analysis = analysis = VoiceAnalysis(float(audio.rate), fmin, fmax)
-        self._steering = Steering(
-            audio, analysis.factor, connected=connected, fmin=fmin, fmax=fmax, lookahead=lookahead
-        )
-        self._range = fmin, fmax
-        self._pulses, self._frames = [np.zeros(0, PULSE)], [np.zeros(0, FRAME)]
-        self.reach = max(analysis.reach, self._steering.reach + analysis.steering_reach)
-
-    def process(self, audio: np.ndarray, f0: np.ndarray | None = None) -> np.ndarray:
-        """Take the next sound, and return the new pulses."""
-        self._analysis.steer(self._steering.process(audio, f0))
-        return self._keep(*self._analysis.process(audio))
-
-    def flush(self) -> np.ndarray:
-        self._analysis.steer(self._steering.flush())
-        return self._keep(*self._analysis.flush())
-
-    def stretch(self, start: float, stop: float) -> Stretch:
-        pulses, frames = (between(np.concatenate(parts), start, stop) for parts in (self._pulses, self._frames))
-        return Stretch(pulses, frames, self._analysis.frame_rate, *self._range)
-
-    def forget(self, before: float) -> None:
-        kept = self.stretch(before, np.inf)
-        self._pulses, self._frames = [kept.pulses], [kept.frames]
-
-    def _keep(self, pulses: np.ndarray, frames: np.ndarray) -> np.ndarray:
-        self._pulses.append(pulses)
-        self._frames.append(frames)
-        return pulses
-
-
-class VoiceMeasures(Node):
+class VoiceMeasures(Composite):
     """The measures of `voice_report`, running: each value describes the `window` seconds before its time.
 
     They are research measures, not validated for diagnosis. A measure that the window cannot support is NaN. The pitch
     comes from the input "f0" or, if that is not connected, from a `PitchTracker` inside.
+
+    The analysis waits about 0.26 s, and longer with a lower `fmin`. The tracker gets the rest of `lookahead`.
 
     Ports
     -----
@@ -82,10 +46,8 @@ class VoiceMeasures(Node):
     True
     """
 
-    optional_inputs = ("f0",)
-    outputs = _USUAL
-    optional_outputs = (*(name for name in UNITS if name not in _USUAL), "closures")
-    per_channel = True
+    outputs: tuple[str, ...] = _USUAL
+    optional_outputs: tuple[str, ...] = (*(name for name in UNITS if name not in _USUAL), "closures")
 
     fmin = Parameter(60.0, min=20, max=2000, unit="Hz", log=True, help="The lowest pitch of the voice.")
     fmax = Parameter(600.0, min=20, max=2000, unit="Hz", log=True, help="The highest pitch of the voice.")
@@ -93,38 +55,75 @@ class VoiceMeasures(Node):
     hop_length: Parameter[int | None] = Parameter(
         None, type=int, min=16, max=2**24, unit="samples", log=True, help="Samples between values. None is 100 ms."
     )
-    pitch_lookahead = pitch_lookahead()
+    lookahead: Parameter[float | None] = Parameter(
+        0.37, optional=True, min=0.0, unit="s", help="How long a value waits for later input. None is all that helps."
+    )
+    pitch_lookahead = PITCH_LOOKAHEAD
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
 
-    def prepare(self, audio: StreamSpec, f0: StreamSpec | None = None) -> dict[str, StreamSpec]:
-        self._records = VoiceRecords(
-            audio, self.fmin, self.fmax, connected=f0 is not None, lookahead=self.pitch_lookahead
-        )
-        self._sr, self._hop = float(audio.rate), self.hop_length or max(round(audio.rate / 10), 1)
-        self._spec = closures_spec(audio)
-        self._received = self._sent = 0
-        self.lookahead = self._records.reach / self._sr
-        specs = {name: audio.derive(hop=self._hop, unit=unit) for name, unit in UNITS.items()}
-        return specs | {"closures": self._spec}
+    def wire(self, audio: Any, f0: Any = None) -> Any:
+        meter = _Meter(fmin=self.fmin, fmax=self.fmax, window=self.window, hop_length=self.hop_length, name=self.name)
+        ports = (*self.outputs, *self.optional_outputs)
+        return (f0 or voice_pitch(self, audio, meter)) >> meter["f0"], audio >> meter[ports]
 
-    def process(self, audio: np.ndarray, f0: np.ndarray | None = None) -> dict[str, np.ndarray]:
+
+class VoiceRecords(VoiceMeasures):
+    """The pulses and frames behind the measures, as events, so that `voice_report` can measure all of them at once."""
+
+    outputs = ("pulse_records", "frame_records")
+    optional_outputs = ()
+
+
+class _Meter(Node):
+    inputs = ("audio", "f0")
+    outputs = (*UNITS, "closures", *VoiceRecords.outputs)
+    per_channel = True
+
+    fmin, fmax = VoiceMeasures.fmin, VoiceMeasures.fmax
+    window, hop_length = VoiceMeasures.window, VoiceMeasures.hop_length
+
+    def prepare(self, audio: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
+        check_nyquist(self.fmax, audio)
+        self._sr, self._hop = float(audio.rate), self.hop_length or max(round(audio.rate / 10), 1)
+        self._analysis = VoiceAnalysis(self._sr, self.fmin, self.fmax)
+        self._pulses, self._frames = np.zeros(0, PULSE), np.zeros(0, FRAME)
+        self._received = self._sent = 0
+        self.lookahead = self._analysis.reach / self._sr
+        frames = audio.derive(hop=round(self._sr / self._analysis.frame_rate))
+        self._specs = {name: audio.derive(hop=self._hop, unit=unit) for name, unit in UNITS.items()}
+        self._specs["closures"] = closures_spec(audio)
+        self._specs["pulse_records"] = audio.derive_events(**dict.fromkeys(PULSE.names or (), ""))
+        self._specs["frame_records"] = frames.derive_events(**dict.fromkeys(FRAME.names or (), ""))
+        return self._specs
+
+    def process(self, audio: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
+        factor = self._analysis.factor
+        self._analysis.steer(f0[-self._received % factor :: factor])
         self._received += len(audio)
-        return self._ports(self._records.process(audio, f0), self._received - self._records.reach)
+        return self._ports(*self._analysis.process(audio), self._received - self._analysis.reach)
 
     def flush(self) -> dict[str, np.ndarray]:
-        return self._ports(self._records.flush(), self._received)
+        return self._ports(*self._analysis.flush(), self._received)
 
-    def _ports(self, pulses: np.ndarray, last_sample: int) -> dict[str, np.ndarray]:
+    def _ports(self, pulses: np.ndarray, frames: np.ndarray, last_sample: int) -> dict[str, np.ndarray]:
+        self._pulses, self._frames = np.concatenate([self._pulses, pulses]), np.concatenate([self._frames, frames])
         stop = max(last_sample // self._hop + 1, self._sent)
         values = np.full((len(UNITS), stop - self._sent), np.nan, np.float32)
         for column, index in enumerate(range(self._sent, stop) if UNITS.keys() & self.wanted else ()):
             # Half a sample keeps a frame on the window's edge from falling either way by rounding.
             end = (index * self._hop - 0.5) / self._sr
-            results = measure(self._records.stretch(end - self.window, end))
+            records = self._between(end - self.window, end)
+            results = measure(Stretch(*records, self._analysis.frame_rate, self.fmin, self.fmax))
             values[:, column] = [np.nan if isinstance(value, str) else value for value in results.values()]
         self._sent = stop
-        self._records.forget((stop * self._hop - 1) / self._sr - self.window)
-        closures = self._spec.events(time=pulses["time"], salience=pulses["salience"])
-        return dict(zip(UNITS, values, strict=True)) | {"closures": closures}
+        self._pulses, self._frames = self._between((stop * self._hop - 1) / self._sr - self.window, np.inf)
+        return dict(zip(UNITS, values, strict=True)) | {
+            "closures": self._specs["closures"].events(time=pulses["time"], salience=pulses["salience"]),
+            "pulse_records": pulses.astype(self._specs["pulse_records"].dtype),
+            "frame_records": frames.astype(self._specs["frame_records"].dtype),
+        }
+
+    def _between(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
+        return between(self._pulses, start, stop), between(self._frames, start, stop)

@@ -1,25 +1,29 @@
 """Pitch from the wavelet candidates."""
 
+from typing import Any
+
 from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
 from ..graph import Chain, Composite, Input, Parameter
 from .candidates import CandidatePicker, WaveletCandidates
+from .old_names import AUTOMATIC_DELAY, decision_wait, wait_of
 from .pitch import check_range
 
 # The settings of WaveletCandidates with which the picker's weights were fitted.
-FITTED_WITH = {"n_candidates": 6, "min_periods": 5.0}
+FITTED_WITH: dict[str, Any] = {"n_candidates": 6, "min_periods": 5.0}
 
 
 class WaveletPitch(Composite):
     """One pitch from the wavelet candidates: the node that `wavelet_pitch` runs.
 
     It is ``WaveletCandidates >> CandidatePicker``. It measures the first harmonic, so that must be in the sound.
+    The wavelets wait about nine periods of `fmin`. The picker gets the rest of `lookahead`, or with None up to 250 ms.
 
     Ports: "f0" (NaN where unvoiced), "voiced", "voiced_prob" and the optional "f0_guess".
 
     Examples
     --------
     >>> import pitchnodes as pn
-    >>> frames = WaveletPitch(delay=0.08).stream(sr=16000).push(pn.signals.harmonic_complex(220, sr=16000))
+    >>> frames = WaveletPitch(lookahead=0.26).stream(sr=16000).push(pn.signals.harmonic_complex(220, sr=16000))
     >>> round(float(frames["f0"][50]), 1)
     220.0
     """
@@ -35,14 +39,10 @@ class WaveletPitch(Composite):
     threshold = Parameter(
         DEFAULT_THRESHOLD, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this."
     )
-    delay: Parameter[float | None] = Parameter(
-        None,
-        type=float,
-        min=0,
-        max=1,
-        unit="s",
-        help="How long a decision waits. None is 250 frames, from 80 to 250 ms.",
+    lookahead: Parameter[float | None] = Parameter(
+        None, type=float, min=0, unit="s", help="How long a frame waits for later input. None is all that helps."
     )
+    delay = AUTOMATIC_DELAY
 
     def validate(self) -> None:
         check_range(self.fmin, self.fmax)
@@ -50,8 +50,14 @@ class WaveletPitch(Composite):
     def wire(self, audio: Input) -> Chain:
         sr = 16000.0 if audio.spec is None else float(audio.spec.rate)  # any rate gives the same ports
         hop = self.hop_length or max(1, round(sr / 100))
+        candidates = WaveletCandidates(
+            fmin=self.fmin, fmax=self.fmax, hop_length=hop, integration=self.integration, **FITTED_WITH
+        )
         # A longer wait decides better, but the cost of a frame grows with the frames that wait.
-        delay = min(max(250 * hop / sr, 0.08), 0.25) if self.delay is None else self.delay
-        candidates = WaveletCandidates(fmin=self.fmin, fmax=self.fmax, hop_length=hop, integration=self.integration)
-        picker = CandidatePicker(threshold=self.threshold, delay=delay, first_guess=(self.fmin * self.fmax) ** 0.5)
-        return audio >> candidates.replace(**FITTED_WITH) >> picker
+        usual = min(max(250 * hop / sr, 0.08), 0.25)
+        # The picker rounds its wait to whole frames, which can add half of one.
+        rounding = hop / sr / 2 if audio.spec else 0.0
+        wait = decision_wait(self, usual=usual, spent=lambda: wait_of(candidates, audio) + rounding)
+        middle = (self.fmin * self.fmax) ** 0.5
+        picker = CandidatePicker(threshold=self.threshold, lookahead=min(wait, 1), first_guess=middle)
+        return audio >> candidates >> picker

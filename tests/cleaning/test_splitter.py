@@ -136,7 +136,7 @@ def test_any_pitches_and_any_length_give_bounded_parts(length, lookahead):
     ("arguments", "complaint"),
     [
         ({"f0": np.full(401, 200.0)}, "hop_length that it was tracked with, which is about 80"),
-        ({"f0": np.full(63, -1.0)}, "from 0 up to"),
+        ({"f0": np.full(63, 9000.0)}, "at most sr / 2"),
         ({"f0": np.ones(63, bool)}, "array of Hz"),
         ({"f0": np.ones((2, 2, 63))}, "must be shaped"),
         ({"follow": "singer"}, "one of"),

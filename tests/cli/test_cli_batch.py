@@ -101,8 +101,8 @@ def test_a_reference_beside_the_sound_is_not_overwritten(capfd):
 def test_a_file_that_kills_its_worker_fails_alone(monkeypatch, capfd):
     for index in range(6):
         write_tone(f"in/{index}.wav", 200)
-    track_file = job.track_file
-    monkeypatch.setattr(job, "track_file", lambda name, *rest: os._exit(9) if "2" in name else track_file(name, *rest))
+    call = job.Job.__call__
+    monkeypatch.setattr(job.Job, "__call__", lambda self, name: os._exit(9) if "2" in name else call(self, name))
     assert main(["track", "in", "-o", "out", "--jobs", "2"]) == 1
     assert sorted(pitches()) == ["0.csv", "1.csv", "3.csv", "4.csv", "5.csv"]
     assert "2.wav: the process that read it died" in capfd.readouterr().err

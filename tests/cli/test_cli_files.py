@@ -15,7 +15,7 @@ from scipy.io import wavfile
 
 import pitchnodes as pn
 from pitchnodes.cli import main
-from pitchnodes.cli.arguments import METHODS
+from pitchnodes.cli.track import METHODS
 
 SR = 48000
 TONE = 0.2 * pn.signals.harmonic_complex(220, sr=SR, duration=1.5, noise=0.02)

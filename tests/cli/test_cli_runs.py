@@ -49,15 +49,15 @@ def median_pitches():
 def test_a_command_that_runs_in_the_middle_of_another_costs_neither_anything(monkeypatch, capfd):
     for path, f0 in {"x/a.wav": 100, "x/b.wav": 150, "y/b.wav": 200, "y/c.wav": 250}.items():
         write_tone(path, f0)
-    track_file = job.track_file
+    call = job.Job.__call__
 
-    def interrupted(name, *rest):
+    def interrupted(self, name):
         if name == os.path.join("x", "b.wav"):
             assert main(["track", "y", "-o", "out"]) == 0
-        return track_file(name, *rest)
+        return call(self, name)
 
     with monkeypatch.context() as patch, atomic_writer("out/other.txt") as being_written:
-        patch.setattr(job, "track_file", interrupted)
+        patch.setattr(job.Job, "__call__", interrupted)
         assert main(["track", "x", "-o", "out"]) == 0
         being_written.write(b"whole")
     assert Path("out/other.txt").read_text() == "whole"
@@ -73,7 +73,7 @@ from pitchnodes.cli.folder import OutputFolder
 names = {str(path): Path(path.name) for path in Path(sys.argv[1]).iterdir()}
 print(flush=True)
 input()
-folder = OutputFolder(Path("out"), names, ".csv", {}, False)
+folder = OutputFolder(Path("out"), names, lambda _: ".csv", {}, False)
 for name in names:
     folder.write(name, name.encode())
     folder.tidy()
@@ -94,7 +94,7 @@ def test_two_processes_that_race_for_the_same_names_lose_nothing():
             step(writer)
     assert [writer.returncode for writer in writers] == [0, 0]
     assert {path.read_text() for path in Path("out").glob("*.csv")} == set(map(str, inputs))
-    folder = OutputFolder(Path("out"), {str(path): Path(path.name) for path in inputs}, ".csv", {}, False)
+    folder = OutputFolder(Path("out"), {str(path): Path(path.name) for path in inputs}, lambda _: ".csv", {}, False)
     assert all(folder.is_done(str(path)) for path in inputs)
 
 
@@ -125,7 +125,9 @@ def test_one_table_of_many_files_resumes(capfd):
     arguments = parser.parse_args(["in"], argparse.Namespace(output="table.csv"))
     tables = []
     for work in (lambda name: 1 / ("b" not in name), lambda name: 2):
-        status = batch.gather(arguments, work, lambda rows: tables.append([*rows.values()]), settings={}, verb="seen")
+        seeing = type("Seeing", (job.Job,), {"verb": "seen", "node": lambda *_: None, "__call__": staticmethod(work)})
+        status = batch.gather(seeing(arguments), arguments, lambda rows: json.dumps([*rows.values()]).encode())
+        tables.append(json.loads(Path("table.csv").read_text()))
         assert status == (len(tables) == 1)
     assert tables == [[1, 1], [1, 2, 1]]
     assert "1 seen, 2 already done, 0 failed" in capfd.readouterr().err
@@ -134,8 +136,8 @@ def test_one_table_of_many_files_resumes(capfd):
 ENDLESS = """
 import os, sys, time
 from pitchnodes.cli import job, main
-job.TrackOptions.warm_up = lambda self: None
-job.track_file = lambda *_: (open(f"{os.getpid()}.busy", "w"), time.sleep(3600))
+job.Job.warm_up = lambda self: None
+job.Job.__call__ = lambda *_: (open(f"{os.getpid()}.busy", "w"), time.sleep(3600))
 sys.exit(main(["track", "in", "-o", "out", "--jobs", "2"]))
 """
 

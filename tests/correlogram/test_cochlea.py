@@ -3,7 +3,6 @@ import pytest
 import scipy.signal
 
 import pitchnodes as pn
-from pitchnodes.functions.common import run_chain
 
 DESIGNS = [pn.LyonCochlea(), pn.LyonCochlea(q=4, step=0.5), pn.Gammatone(n_bands=12), pn.Gammatone(bandwidth=3)]
 
@@ -84,7 +83,7 @@ def test_hair_cells_rectify_and_smooth():
     x = np.random.default_rng(1).standard_normal((3, 500)).astype(np.float32)
     keep = np.exp(-2 * np.pi * 700 / 16000)
     expected = scipy.signal.lfilter([(1 - keep) ** 2], [1, -2 * keep, keep**2], np.maximum(x, 0))
-    np.testing.assert_allclose(run_chain(pn.HairCells(cutoff=700), x, 16000)["bands"], expected, atol=1e-6)
+    np.testing.assert_allclose(pn.HairCells(cutoff=700)(x, 16000)["bands"], expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("design, order", [(pn.LyonCochlea(step=1), 1), (pn.Gammatone(n_bands=9), -1)])
@@ -92,7 +91,7 @@ def test_hair_cells_rectify_and_smooth():
 def test_gain_control_follows_its_equations_from_high_bands_to_low(design, order, level):
     x = level * np.random.default_rng(2).standard_normal(600).astype(np.float32)
     expected = plain_gain_control(design.build(16000).process(x)[::order].astype(float), 16000)[::order]
-    actual = run_chain(pn.Filterbank(design) >> pn.LyonGainControl(), x, 16000)["bands"]
+    actual = (pn.Filterbank(design) >> pn.LyonGainControl())(x, 16000)["bands"]
     np.testing.assert_allclose(actual, expected, rtol=1e-4, atol=1e-7 * expected.max())
 
 
@@ -100,7 +99,7 @@ def test_gain_control_follows_its_equations_from_high_bands_to_low(design, order
 def test_silence_decays_to_zero_without_denormal_numbers(design):
     bank = design.build(8000)
     bands = bank.process(impulse(32000))
-    smoothed = run_chain(pn.Filterbank(design) >> pn.HairCells(), impulse(32000), 8000)["bands"]
+    smoothed = (pn.Filterbank(design) >> pn.HairCells())(impulse(32000), 8000)["bands"]
     assert not bank._state.any()
     for values in (bands, smoothed):
         assert not values[:, -100:].any()
@@ -110,7 +109,7 @@ def test_silence_decays_to_zero_without_denormal_numbers(design):
 def test_hair_cells_let_loops_lock_to_the_envelope_of_unresolved_harmonics():
     y = pn.signals.schouten_tone(3000, sr=16000, modulation=200)
     bank = pn.Filterbank(pn.Gammatone(fmin=2800, fmax=3200, n_bands=3)) >> pn.HairCells(cutoff=400)
-    f0 = run_chain(bank >> pn.PMHLLBank(start=[190]), y, 16000)["f0"]
+    f0 = (bank >> pn.PMHLLBank(start=[190]))(y, 16000)["f0"]
     np.testing.assert_allclose(np.median(f0[..., f0.shape[-1] // 2 :], axis=-1), 200, atol=1)
 
 

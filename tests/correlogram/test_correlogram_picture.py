@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import pitchnodes as pn
-from pitchnodes.functions.common import run_chain
 
 SR = 16000
 PARTIALS, AMPLITUDES = np.array([310.0, 440.0, 1130.0, 2570.0]), np.array([1.0, 0.6, 0.4, 0.3])
@@ -36,7 +35,7 @@ def test_the_fast_algorithm_is_the_papers_integral():
     periodogram = abs(np.fft.fft(x[512:1536] * taper, 8192)) ** 2 / (taper @ taper)
     gains = pn.LyonCochlea().power_response(abs(angles) * SR / (2 * np.pi), SR)
     expected = np.fft.ifft(periodogram * gains).real[:, :321]
-    frames = run_chain(pn.CorrelogramNode()["summary", "picture"], x, SR)
+    frames = pn.CorrelogramNode()["summary", "picture"](x, SR)
     scaled = expected / expected[:, :1] ** 0.75
     assert np.all(abs(frames["picture"][..., 4] - scaled) < 1e-4 * scaled[:, :1])
     np.testing.assert_allclose(frames["summary"][:, 4], expected.sum(axis=0), atol=1e-5 * expected[:, 0].sum())
@@ -46,7 +45,7 @@ def test_given_bands_it_correlates_each():
     x, design = noise(2000), pn.Gammatone(n_bands=5)
     chain = pn.Filterbank(design) >> pn.CorrelogramNode(rescale=0)["picture"]
     expected = np.array([autocovariance(band, 1024, 1024, 321) for band in design.build(SR).process(x)])
-    assert np.all(abs(run_chain(chain, x, SR)["picture"][..., 4] - expected) < 1e-5 * expected[:, :1])
+    assert np.all(abs(chain(x, SR)["picture"][..., 4] - expected) < 1e-5 * expected[:, :1])
 
 
 @pytest.mark.parametrize("exponent", [0, 0.75, 1])
@@ -55,7 +54,7 @@ def test_given_bands_it_correlates_each():
 def test_the_summary_is_the_sum_of_the_bands(exponent, direct, level):
     node = pn.CorrelogramNode(rescale=exponent, compression=exponent, unbiased=True)["summary", "picture"]
     x = level * np.r_[noise(1000), np.zeros(3000, np.float32)]
-    frames = run_chain(pn.Filterbank(pn.LyonCochlea(step=1)) >> node if direct else node, x, SR)
+    frames = (pn.Filterbank(pn.LyonCochlea(step=1)) >> node if direct else node)(x, SR)
     summary = frames["summary"]
     np.testing.assert_allclose(summary[:, :5], frames["picture"].sum(axis=0)[:, :5], atol=1e-4 * summary.max())
     assert np.isfinite(summary).all() and np.isfinite(frames["picture"]).all()
@@ -63,7 +62,7 @@ def test_the_summary_is_the_sum_of_the_bands(exponent, direct, level):
 
 def test_unbiased_and_remove_mean_leave_a_tones_true_covariance():
     x = (3 + np.sqrt(2) * np.sin(2 * np.pi * np.arange(3000) / 40)).astype(np.float32)
-    summary = run_chain(pn.CorrelogramNode(cochlea=None, unbiased=True, remove_mean=True), x, SR)["summary"]
+    summary = pn.CorrelogramNode(cochlea=None, unbiased=True, remove_mean=True)(x, SR)["summary"]
     np.testing.assert_allclose(summary[:, 6], np.cos(2 * np.pi * np.arange(321) / 40), atol=1e-3)
 
 
@@ -75,7 +74,7 @@ def errors_from_theory(length, glide=0.0):
     node = pn.CorrelogramNode(frame_length=length, hop_length=middle, max_lag=0.005, rescale=0, unbiased=glide > 0)
     theory = pn.theoretical_correlogram(PARTIALS, AMPLITUDES, sr=SR, max_lag=0.005, rescale=0)
     chains = (node["picture"], pn.Filterbank(pn.LyonCochlea()) >> node["picture"])
-    pictures = [run_chain(chain, x, SR)["picture"][..., 1] for chain in chains]
+    pictures = [chain(x, SR)["picture"][..., 1] for chain in chains]
     return [np.linalg.norm(picture - theory) / np.linalg.norm(theory) for picture in pictures]
 
 

@@ -5,7 +5,6 @@ import pytest
 
 import pitchnodes as pn
 from pitchnodes.dsp.viterbi import PathDecoder
-from pitchnodes.functions.common import run_chain
 
 PAPER = {"sr": 16000, "fmin": 133, "fmax": 400, "frame_length": 1024, "estimator": "argmax"}
 TABLE_1 = {1950: 195.122, 2000: 200.0, 2050: 205.128, 2100: 210.526, 2150: 195.122, 2200: 200.0, 2250: 205.128}
@@ -63,7 +62,7 @@ def test_the_swept_tone_gives_the_argmax_of_its_theoretical_covariance():
 
 def test_argmax_is_the_largest_value_of_the_summary_in_range():
     y = np.random.default_rng(0).standard_normal(8000).astype(np.float32)
-    summary = run_chain(pn.CorrelogramNode(frame_length=1024), y, 16000)["summary"]
+    summary = pn.CorrelogramNode(frame_length=1024)(y, 16000)["summary"]
     f0 = pn.correlogram_pitch(y, fill_na=None, **PAPER)[0]
     np.testing.assert_array_equal(f0, 16000 / (40 + summary[40:121].argmax(axis=0)))
 
@@ -118,7 +117,7 @@ def test_in_strong_noise_waiting_helps_and_both_beat_argmax():
     y = pn.signals.harmonic_complex(140, sr=16000, duration=3, noise=2.5)
 
     def share_right(node):
-        return np.mean(abs(np.log2(run_chain(node["f0_guess"], y, 16000)["f0_guess"] / 140)) < 1 / 24)
+        return np.mean(abs(np.log2(node["f0_guess"](y, 16000)["f0_guess"] / 140)) < 1 / 24)
 
     argmax = pn.CorrelogramNode() >> pn.SummaryPitch(estimator="argmax")
     assert share_right(pn.CorrelogramPitch()) > share_right(pn.CorrelogramPitch(delay=0)) > 1.5 * share_right(argmax)
@@ -130,7 +129,7 @@ def test_the_nonlinear_summary_has_the_residue_pitch(cells, remove_mean):
     y = 0.1 * pn.signals.harmonic_complex(180, sr=16000, duration=0.5, harmonics={4: 1, 5: 1, 6: 1, 7: 1})
     correlogram = pn.CorrelogramNode(unbiased=True, remove_mean=remove_mean)
     chain = pn.Filterbank(pn.LyonCochlea()) >> cells() >> correlogram >> pn.SummaryPitch()
-    np.testing.assert_allclose(run_chain(chain, y, 16000)["f0"][8:-4], 180, rtol=0.005)
+    np.testing.assert_allclose(chain(y, 16000)["f0"][8:-4], 180, rtol=0.005)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -11,7 +11,17 @@ from surface import MODULES, surface
 
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("surface-*.json"))
 # Changes that break no program, as the test words them, each with its reason.
-ACCEPTED: dict[str, str] = {}
+ACCEPTED = {
+    "clean --follow changed its default from 'voice' to None": "it wrote silence for what split_periodic keeps",
+    **{
+        f"pitchnodes:{node} {change}": "it became a composite; only the engine calls these two methods"
+        for node in ("ExcitationEvents", "VoiceMeasures")
+        for change in (
+            *(f".{method} lost the argument {port}" for method in ("prepare", "process") for port in ("audio", "f0")),
+            ".prepare requires the new argument first",
+        )
+    },
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -72,6 +82,8 @@ def name_breaks(old, new):
     for base in set(old.get("bases", ())) - set(new.get("bases", ())):
         yield f"is no longer a {base}"
     for name, arguments in old.get("members", {}).items():
+        if name in new.get("parameters", ()) and arguments is None:
+            continue  # an attribute that has become a parameter reads as before
         if name not in new["members"]:
             yield f"lost .{name}"
         elif arguments is not None:
@@ -93,7 +105,11 @@ def command_breaks(old, new):
     for flag, facts in old.items():
         if flag not in new:
             yield f"lost {flag}"
-        elif any(facts[fact] != new[flag][fact] for fact in ("nargs", "default")) or lost_choices(facts, new[flag]):
+            continue
+        if facts["default"] != new[flag]["default"]:
+            yield f"{flag} changed its default from {facts['default']} to {new[flag]['default']}"
+        takes_more = flag.startswith("argument") and (facts["nargs"], new[flag]["nargs"]) == (None, "+")
+        if (facts["nargs"] != new[flag]["nargs"] and not takes_more) or lost_choices(facts, new[flag]):
             yield f"changed {flag} from {facts} to {new[flag]}"
     for flag, facts in new.items():
         if facts["required"] and not old.get(flag, {}).get("required"):

@@ -11,6 +11,10 @@ RECIPES = {
         lambda: {"node": pn.HumRemover(400, lookahead=0.33, shared=False), "sr": 2000},
         lambda: {"node": pn.HumRemover(lookahead=None), "sr": 250, "duration": 4},
     ],
+    pn.VoiceSplitter: [
+        lambda: {"node": pn.VoiceSplitter(follow="foreground")},
+        lambda: {"node": pn.VoiceSplitter(lookahead=0.1)},
+    ],
     pn.PeriodicSplitter: [
         steered(None),
         steered(0.01, tolerance=0),

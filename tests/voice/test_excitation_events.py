@@ -8,7 +8,6 @@ from scipy import linalg, signal
 import pitchnodes as pn
 from pitchnodes.dsp.voice.inverse import InverseFilter, Prediction
 from pitchnodes.dsp.voice.matching import best_lag
-from pitchnodes.nodes.steering import HINDSIGHT
 
 
 def matches(instants, closures):
@@ -151,10 +150,3 @@ def test_no_cycle_is_lost_where_a_pulse_has_two_peaks(seed):
     instants, _ = pn.excitation_events(y, sr=SR)
     assert abs(len(instants) - len(times) / 2) < 1
     assert np.diff(instants).max() < 0.012
-
-
-@pytest.mark.parametrize("sr", [2000, 8000, 11025, 16000, 22050, 96000])
-def test_whole_recordings_are_steered_with_all_the_trackers_hindsight(sr):
-    y = pn.signals.harmonic_complex(150, sr=sr) + np.random.default_rng(0).standard_normal(sr)
-    search = {"fmin": 55, "fmax": 600, "sr": sr, "hop_length": round(sr / 100)}
-    np.testing.assert_array_equal(pn.track(y, lookahead=HINDSIGHT, **search), pn.track(y, **search))

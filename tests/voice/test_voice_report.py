@@ -107,7 +107,7 @@ def test_a_stretch_describes_only_its_part():
 
 def test_the_running_measures_are_the_report_of_their_window():
     y = pn.signals.vowel([120, 150], sr=SR, duration=1.4, snr_db=30)[0]
-    stream = pn.VoiceMeasures(window=1, pitch_lookahead=1.5)[(*UNITS, "closures")].stream(sr=SR)
+    stream = pn.VoiceMeasures(window=1, lookahead=None)[(*UNITS, "closures")].stream(sr=SR)
     running = pn.Block.concatenate([*map(stream.push, np.array_split(y, 7)), stream.flush()])
     report = pn.voice_report(y, sr=SR, start=0.2, stop=1.2)
     np.testing.assert_allclose([running[name][12] for name in UNITS], list(report.values()), rtol=1e-3)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import pitchnodes as pn
-from pitchnodes.functions.common import run_chain
 
 
 def ripple_db(power):
@@ -24,13 +23,13 @@ def test_pulses_give_no_ripple_in_time_or_frequency(f0, order):
 def test_it_finds_its_own_pitch_where_the_plain_spectrum_ripples():
     y = np.float32(np.arange(16000) % 77 == 0)
     assert ripple_db(pn.interference_free_spectrum(y, sr=16000, hop_length=100)[:, 15:-15]) < 0.1
-    plain = run_chain(pn.InterferenceFreeSpectrum()["plain"], y, 16000)["plain"]
+    plain = pn.InterferenceFreeSpectrum()["plain"](y, 16000)["plain"]
     assert plain[:, 5:-5].max() > 1000 * plain[:, 5:-5].min()
 
 
 def test_white_noise_reads_its_variance():
     y = 3 * np.random.default_rng(0).standard_normal(32000).astype(np.float32)
-    for power in run_chain(pn.InterferenceFreeSpectrum(hop_length=200)["power", "plain"], y, 16000).values():
+    for power in pn.InterferenceFreeSpectrum(hop_length=200)["power", "plain"](y, 16000).values():
         assert power[:, 5:-5].mean() == pytest.approx(9, rel=0.05)
 
 
@@ -61,5 +60,5 @@ def test_each_frame_and_channel_is_steered_by_its_own_f0():
 
 def test_one_sample_and_a_wrong_f0():
     assert pn.interference_free_spectrum([0.0], n_fft=64).tolist() == [[0.0]] * 33
-    with pytest.raises(pn.ParameterError, match=r"shaped \(4,\)"):
+    with pytest.raises(pn.ParameterError, match="have 4"):
         pn.interference_free_spectrum(np.zeros(2000), f0=[100, 100])

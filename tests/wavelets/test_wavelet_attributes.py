@@ -5,14 +5,13 @@ import pytest
 import wavelet_reference
 
 import pitchnodes as pn
-from pitchnodes.functions.common import run_chain
 
 SR = 8000
 CARRIERS = 180 * 2 ** (np.arange(6) / 12)
 
 
 def analyse(node, y, carriers=CARRIERS, **settings):
-    return run_chain(pn.Filterbank(pn.Wavelets(carriers=carriers, **settings)) >> node, np.float32(y), SR)
+    return (pn.Filterbank(pn.Wavelets(carriers=carriers, **settings)) >> node)(np.float32(y), SR)
 
 
 @pytest.mark.parametrize("level", [1e-6, 1, 2e9])

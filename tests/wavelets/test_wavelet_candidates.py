@@ -5,7 +5,6 @@ import pytest
 import wavelet_reference
 
 import pitchnodes as pn
-from pitchnodes.functions.common import run_chain
 
 
 def noisy_pulses(f0, snr_db, sr=44100, duration=2.0):
@@ -61,7 +60,7 @@ def test_every_sample_agrees_with_a_long_hop():
 def test_phase_and_level_are_those_of_the_fundamental(hop, f0):
     phase = 2 * np.pi * f0 * np.arange(8000) / 16000 + 2
     node = pn.WaveletCandidates(hop_length=hop, fmax=8000)["phase", "level_db", "periodicity"]
-    frames = run_chain(node, np.float32(0.01 * np.cos(phase) + 0.02), 16000)
+    frames = node(np.float32(0.01 * np.cos(phase) + 0.02), 16000)
     inner = np.arange(2000 // hop, 6000 // hop)
     assert np.abs(np.exp(1j * frames["phase"][inner]) - np.exp(1j * phase[inner * hop])).max() < 0.01
     assert np.abs(frames["level_db"][0, inner]).max() < 0.3
@@ -119,7 +118,7 @@ def test_any_settings_and_split_keep_the_frames_and_the_lookahead(seed):
         downsample=bool(seed % 4),
     )["candidates", "snr_db", "phase"]
     y = rng.standard_normal(rng.integers(1, sr // 2)).astype(np.float32)
-    whole, stream, blocks = run_chain(node, y, sr), node.stream(sr=sr), []
+    whole, stream, blocks = node(y, sr), node.stream(sr=sr), []
     hop, fed, out = node.nodes[0].hop_length, 0, 0
     for block in np.split(y, np.sort(rng.integers(0, len(y), 30))):
         blocks.append(stream.push(block))

@@ -7,7 +7,6 @@ from scipy import signal
 import pitchnodes as pn
 from pitchnodes.dsp.decimation import Decimator, lowpass
 from pitchnodes.dsp.wavelet.envelopes import ENVELOPES, half_span, wavelet
-from pitchnodes.functions.common import run_chain
 
 # Table 1's duration, and Table 2's lengths at 27.5, 40 and 55 Hz.
 TABLES = {
@@ -61,7 +60,7 @@ def test_bank_is_a_centred_convolution(envelope, block_size):
     y[2000:4500] = 0
     carriers = [300, 41.5, 55, 77, 1999]
     node = pn.Filterbank(pn.Wavelets(carriers=carriers, envelope=envelope))
-    bands = run_chain(node, y, 8000, block_size)["bands"]
+    bands = node(y, 8000, block_size=block_size)["bands"]
     filters = [wavelet(envelope, half_span(envelope, 1.05), carrier / 8000) for carrier in carriers]
     expected = np.array([np.convolve(y, taps, "same") for taps in filters])
     np.testing.assert_allclose(bands, expected, rtol=0, atol=1e-13)

@@ -1,0 +1,58 @@
+"""The job of a command whose output is sound."""
+
+import contextlib
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import FileError
+from ..files import naming, partial_file, remove_abandoned_partials
+from ..graph import Graph, Input
+from ..graph.progress import Progress
+from ..io.recording import encoding
+from ..nodes.sound_out import AudioWriter
+from ..nodes.source import Source
+from .arguments import Add
+from .job import Job
+
+_FORMATS = ("flac", "wav", "aiff", "ogg", "opus", "mp3")
+
+
+def add_sound_output(add: Add) -> None:
+    add("-o", "--output", required=True, metavar="OUT", help="an audio file for one input, else a folder")
+    add("--format", choices=_FORMATS, help="default: OUT's suffix, else the input's, else flac")
+    add("--subtype", metavar="NAME", help="the encoding, such as PCM_16 (default: the one that loses least)")
+
+
+class SoundJob(Job):
+    """Keeps the channels. Sound may not fit in memory, so `work` returns a hidden file beside the output."""
+
+    formats = _FORMATS
+
+    def convert(self, sound: Source, sr: float, writer: AudioWriter, progress: Progress) -> None:
+        Graph(Input() >> self.node(sr) >> writer)(sound, progress=progress)  # type: ignore[operator]
+
+    def work(self, sound: Source, sr: float, progress: Progress) -> Path:
+        path = self._parts / f"{secrets.token_hex(8)}{self.suffix(sound.name)}"
+        self.convert(sound, sr, AudioWriter(path, subtype=self.flags.subtype), progress)
+        return path
+
+    def source(self, name: str) -> Source:
+        return Source(name, name=name)
+
+    def format_of(self, path: str) -> str | None:
+        with contextlib.suppress(FileError):
+            encoding(path, None)
+            return Path(path).suffix[1:]
+        return None
+
+    def suffix(self, name: str) -> str:
+        return f".{self.flags.format or self.format_of(name) or self.formats[0]}"
+
+    @contextlib.contextmanager
+    def writing_in(self, folder: Path) -> Iterator[None]:
+        remove_abandoned_partials(folder)
+        with contextlib.ExitStack() as stack:
+            with naming(folder):
+                self._parts = stack.enter_context(partial_file(folder)).with_suffix(".parts").absolute()
+            yield
