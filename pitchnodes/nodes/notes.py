@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dsp.notes.cues import FRAME_RATE, Cues
 from ..dsp.notes.decide import Note
-from ..dsp.notes.network import DELAYS, load_weights
+from ..dsp.notes.network import DELAYS
 from ..dsp.notes.spectrum import Spectrum
 from ..dsp.notes.stream import Segmenter
 from ..errors import ParameterError
@@ -125,7 +125,7 @@ class _Boundaries(Node):
         count = int(np.prod(channels))
         self._voices, self._hz, self._rate = f0.channels // count, power.axes[-1].values, float(power.rate)
         self._cues = [Cues(self._hz, self._voices) for _ in range(count)]
-        self._segmenters = [Segmenter(load_weights(self.network), self.network, self._voices) for _ in range(count)]
+        self._segmenters = [Segmenter(self.network, self._voices) for _ in range(count)]
         self.lookahead = self._segmenters[0].delay / self._rate
         fields = {"pitch": "Hz", "velocity": ""} | ({"channel": ""} if channels else {})
         self._specs = {

@@ -2,54 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit, logit
+from scipy.special import logit
 
 import pitchnodes as pn
-from pitchnodes.dsp.multipitch import layout, network, peaks, spectra, voices
+from pitchnodes.dsp.multipitch import layout, peaks, spectra, voices
 from pitchnodes.dsp.notes import cues
-from pitchnodes.dsp.notes import network as note_network
 from pitchnodes.dsp.notes.spectrum import Spectrum
 
 SR = layout.SR
-
-
-def moved(x, steps=0, bins=0):
-    """What lay ``steps`` earlier and ``bins`` higher, in an array of (steps, channels, bins)."""
-    padded = np.pad(x, ((steps, 0), (0, 0), (200, 200)))
-    return padded[: len(x), :, 200 + bins : 200 + bins + layout.PITCH_BINS]
-
-
-def plain_salience(w, features, head):
-    def mix(name, x):
-        return np.einsum("oc,scb->sob", w[f"{name}.weight"], x) + np.reshape(w.get(f"{name}.bias", 0), (-1, 1))
-
-    def gather(x, ratios):
-        return np.concatenate([moved(x, bins=round(36 * np.log2(ratio))) for ratio in ratios], axis=1)
-
-    def past(name, x, dilation):
-        taps = w[f"{name}.weight"]
-        return w[f"{name}.bias"][:, None] + sum(
-            taps[:, :, t, b] @ moved(x, (taps.shape[2] - 1 - t) * dilation, b - 1)
-            for t, b in np.ndindex(taps.shape[2:])
-        )
-
-    x = mix("harmonics", gather(features, layout.MULTIPLES)) + mix("register", layout.register()[None])
-    x = mix("narrow", x.clip(0))
-    for k, dilation in enumerate(layout.BLOCK_DILATIONS):
-        said = mix(f"blocks.{k}.speak", x).clip(0)
-        heard = mix(f"blocks.{k}.listen", gather(said, layout.RIVALS)) + past(f"blocks.{k}.past", x, dilation)
-        heard += mix(f"blocks.{k}.strongest", said.max(axis=2, keepdims=True))
-        x = x + mix(f"blocks.{k}.back", heard.clip(0))
-    hidden = past(f"heads.{head}.past", x, layout.HEADS[head].dilation).clip(0)
-    return mix(f"heads.{head}.out", hidden).reshape(-1, layout.PITCH_BINS)
-
-
-@pytest.mark.parametrize("head", range(len(layout.HEADS)))
-def test_the_salience_network(head):
-    features = np.random.default_rng(head).random((20, layout.FEATURES, layout.SPECTRUM_BINS), np.float32) ** 3
-    fast = network.Network(network.load_weights(), head)
-    logits = np.concatenate([fast.process(part) for part in np.split(features, [1, 8])])
-    assert logits == pytest.approx(plain_salience(network.load_weights(), features.astype(float), head), abs=2e-3)
 
 
 @pytest.mark.parametrize("hz", [97.3, 440.0, 3217.0])
@@ -84,18 +44,6 @@ def test_a_thread_sounds_where_the_best_of_all_paths_says_so():
         evidence = logit((found[:count, 1, 0] + 0.01) / 1.02) - logit((decision.threshold + 0.01) / 1.02)
         best = paths[np.argmax(paths @ evidence - decision.switch * switches)]
         assert np.array_equal(voices.Voices(1, count + 4, decision).process(found)[0, 0] > 0, best)
-
-
-@pytest.mark.parametrize("name", note_network.DELAYS)
-def test_the_note_network(name):
-    w, given = note_network.load_weights(name), np.random.default_rng(0).random((2, 90, cues.CUES), np.float32)
-    x = given.astype(float) @ w["first.weight"].T + w["first.bias"]
-    for k, dilation in enumerate(note_network.DILATIONS):
-        taps = [np.pad(x.clip(0), ((0, 0), (age * dilation, 0), (0, 0)))[:, :90] for age in (2, 1, 0)]
-        x = x + np.concatenate(taps, axis=2) @ w[f"layers.{k}.weight"].T + w[f"layers.{k}.bias"]
-    fast = note_network.Network(w, 2)
-    answers = np.concatenate([fast.process(part) for part in np.split(given, [1, 40], axis=1)], axis=1)
-    assert answers == pytest.approx(expit(x.clip(0) @ w["last.weight"].T + w["last.bias"]), abs=1e-4)
 
 
 def test_the_cues_of_a_note():

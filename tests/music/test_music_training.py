@@ -8,6 +8,7 @@ import pytest
 
 import pitchnodes as pn
 from pitchnodes.dsp.multipitch import network as pitches
+from pitchnodes.dsp.network.layers import load_weights
 from pitchnodes.dsp.notes import network as notes
 
 torch = pytest.importorskip("torch")
@@ -47,7 +48,7 @@ def cache(module, tmp_path):
 
 def test_the_training_for_several_pitches_gives_weights(module, stock, cache):
     weights = module("multipitch.fit").fit(stock, cache, 2)
-    assert shapes(weights) == shapes(pitches.load_weights())
+    assert shapes(weights) == shapes(load_weights(pitches.WEIGHTS_FILE))
     assert all(np.isfinite(values).all() for values in weights.values())
 
 
@@ -55,7 +56,7 @@ def test_the_training_for_notes_gives_weights(module, stock, cache):
     examples = [module("notes.examples").example(np.random.default_rng(seed), stock) for seed in range(3)]
     fit = module("notes.fit")
     weights = fit.fit(examples * fit.BATCH, "live", cache, 2)
-    assert shapes(weights) == shapes(notes.load_weights("live"))
+    assert shapes(weights) == shapes(load_weights(notes.weights_file("live")))
     assert all(np.isfinite(values).all() and values.any() for values in weights.values())
 
 

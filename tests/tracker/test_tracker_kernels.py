@@ -5,9 +5,9 @@ import pytest
 from scipy import special
 from scipy.signal import lfilter
 
-from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, scout, spectra
+from pitchnodes.dsp.network.layers import Kind, lag, load_weights
+from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, selector, spectra
 from pitchnodes.dsp.tracker.combiner import Combiner, models_for, shipped
-from pitchnodes.dsp.tracker.network import Kind
 from pitchnodes.dsp.tracker.refine import Refiner
 
 
@@ -42,7 +42,7 @@ def plain_layers(table, weights, given, sites):
         return np.maximum(total, 0 if layer.rectify else -np.inf) + (0 if layer.skip is None else inputs[layer.skip])
 
     def at_sites(name, frame):
-        (first, *others), picked = table[name].taps, frame - network.lag(table, name)
+        (first, *others), picked = table[name].taps, frame - lag(table, name)
         if picked < 0:  # such sites lie nowhere, so they have no neighbours
             absent = [weights[f"{tap.source}.absent"] for tap in others]
             return {None: apply(name, frame, [read(first, frame, "nowhere"), *absent])}
@@ -51,7 +51,7 @@ def plain_layers(table, weights, given, sites):
     for name, layer in table.items():
         if layer.kind == Kind.POOL:
             values[name] = [np.max(list(rows.values()), axis=0) for rows in values[layer.taps[0].source]]
-        elif layer.kind == Kind.FRAME:
+        elif layer.kind == Kind.DENSE:
             values[name] = [apply(name, frame, [read(tap, frame) for tap in layer.taps]) for frame in frames]
         elif layer.kind == Kind.SITE:
             values[name] = [at_sites(name, frame) for frame in frames]
@@ -62,7 +62,7 @@ def plain_layers(table, weights, given, sites):
 def test_the_streamed_network_equals_its_plain_form(name):
     model, y, bins = shipped(name), noisy_tone(200, 75, noise=1), range(32, 112)
     whole = evidence.EvidenceBank(bins).process(y)
-    sites = scout.Scout(model.weights, len(bins), model.size.sites).process(whole)
+    sites = selector.Selector(model.weights, len(bins), model.size.sites).process(whole)
     rows = [dict(enumerate(frame.T.astype(float))) for frame in readings(whole, model.size.readings)]
     plain = plain_layers(network.layers(model.size), model.weights, {"summary": whole.summary, "readings": rows}, sites)
     for delay in model.size.delays:
@@ -78,23 +78,23 @@ def test_the_streamed_network_equals_its_plain_form(name):
         np.testing.assert_allclose(got.voicing, np.array(plain[f"{stage}_voicing"])[delay:, head], atol=1e-3)
 
 
-def test_the_scout_picks_the_highest_scores():
+def test_the_selector_picks_the_highest_scores():
     weights, heard = shipped("patient").weights, evidence.EvidenceBank(range(32, 112)).process(noisy_tone(200, 21))
-    hidden = weights["scout"] @ readings(heard, weights["scout"].shape[1]) + weights["scout.bias"][:, None]
-    scores = (weights["scout_vote"] @ np.maximum(hidden, 0))[:, 0] + weights["scout_vote.bias"]
+    hidden = weights["selector"] @ readings(heard, weights["selector"].shape[1]) + weights["selector.bias"][:, None]
+    scores = (weights["selector_score"] @ np.maximum(hidden, 0))[:, 0] + weights["selector_score.bias"]
     carried = np.zeros(82)
-    for own, sites in zip(scores, scout.Scout(weights, 80, 16).process(heard), strict=True):
+    for own, sites in zip(scores, selector.Selector(weights, 80, 16).process(heard), strict=True):
         total = own + np.max([carried[:-2], carried[1:-1], carried[2:]], axis=0)
-        carried[1:-1] = scout.CARRIED * np.maximum(total - scout.PLAUSIBLE, 0)
+        carried[1:-1] = selector.CARRIED * np.maximum(total - selector.PLAUSIBLE, 0)
         assert len(set(sites)) == 16
         np.testing.assert_allclose(total[sites], np.sort(total)[::-1][:16], atol=0.07)
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3, 4, 11])
-def test_the_scout_picks_the_same_however_few_frames_it_is_given(frames):
+def test_the_selector_picks_the_same_however_few_frames_it_is_given(frames):
     weights, y = shipped("live").weights, noisy_tone(200, 33, noise=1)
-    whole = scout.Scout(weights, 80, 16).process(evidence.EvidenceBank(range(32, 112)).process(y))
-    bank, picker = evidence.EvidenceBank(range(32, 112)), scout.Scout(weights, 80, 16)
+    whole = selector.Selector(weights, 80, 16).process(evidence.EvidenceBank(range(32, 112)).process(y))
+    bank, picker = evidence.EvidenceBank(range(32, 112)), selector.Selector(weights, 80, 16)
     parts = [picker.process(bank.process(y[at:][: frames * grid.STEP])) for at in range(0, len(y), frames * grid.STEP)]
     np.testing.assert_array_equal(np.concatenate(parts), whole)
 
@@ -136,9 +136,9 @@ def test_comb_evidence_is_the_comb_pairs_power_ratio():
         lags = round(period) + np.arange(-1, 2)
         for row in range(combs.N_ROWS):
             x, ratios = signals[row // 2][1::2], []
-            for lag in lags:
-                delayed = np.pad(x, (lag, 0))[: len(x)]
-                keep = np.exp(-80 / (0.6 * lag + 1, 160 + 2 * lag)[row % 2])
+            for shift in lags:
+                delayed = np.pad(x, (shift, 0))[: len(x)]
+                keep = np.exp(-80 / (0.6 * shift + 1, 160 + 2 * shift)[row % 2])
                 plus, minus = (
                     lfilter([1], [1, -keep], np.square(x + sign * delayed).reshape(-1, 80).sum(1)) for sign in (1, -1)
                 )
@@ -208,4 +208,4 @@ def test_whatever_is_followed_has_one_network_for_each_head(follow):
 def test_the_weights_are_small_and_need_no_pickle():
     paths = [network.weights_file(name) for name in network.SIZES]
     assert sum(path.stat().st_size for path in paths[0].parents[2].rglob("*.npz")) < 1_000_000
-    assert all(np.isfinite(values).all() for path in paths for values in network.load_weights(path).values())
+    assert all(np.isfinite(values).all() for path in paths for values in load_weights(path).values())

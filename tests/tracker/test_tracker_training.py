@@ -42,7 +42,7 @@ def stock(training):
 @pytest.mark.parametrize("network", SIZES)
 def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, network, tmp_path, monkeypatch):
     plan, parent = training.recipe.ROUNDS[network][-1]._replace(steps=2, rate=0.01), shipped("patient")
-    plan = plan._replace(scout_steps=min(plan.scout_steps, 4))
+    plan = plan._replace(selector_steps=min(plan.selector_steps, 4))
     cache = training.recipe.Cache(tmp_path, 0, tmp_path)
     weights = training.recipe.train(plan, stock, parent, cache, network).weights
     assert {name: w.shape for name, w in weights.items()} == {
@@ -51,14 +51,14 @@ def test_a_round_changes_every_layer_and_a_second_run_resumes(training, stock, n
     assert all(np.isfinite(values).all() for values in weights.values())
     shared = [name for name in weights if name in parent.weights and weights[name].ndim == 2]
     unchanged = {name for name in shared if np.array_equal(weights[name], parent.weights[name])}
-    assert unchanged == (set() if plan.scout_steps else {"scout", "scout_vote"})
+    assert unchanged == (set() if plan.selector_steps else {"selector", "selector_score"})
     monkeypatch.setattr(training.fit, "loss_of", None)
     resumed = training.recipe.train(plan, stock, parent, cache, network).weights
     assert all(np.array_equal(resumed[name], weights[name]) for name in weights)
 
 
 def test_the_first_round_starts_from_nothing(training, stock, tmp_path):
-    plan = training.recipe.ROUNDS["live"][0]._replace(steps=1, scout_steps=2)
+    plan = training.recipe.ROUNDS["live"][0]._replace(steps=1, selector_steps=2)
     model = training.recipe.train(plan, stock, None, training.recipe.Cache(tmp_path, 0, tmp_path), "first")
     assert set(model.weights) == set(shipped("voice").weights)
     assert all(np.isfinite(values).all() for values in model.weights.values())

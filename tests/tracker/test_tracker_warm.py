@@ -19,7 +19,8 @@ def test_the_stages_compile_the_very_variants_that_a_call_needs():
     pn.track(pn.signals.example()[0], fmin=65, fmax=1000)  # fills the cache, so that the program is quick
     program = f"""
 import pitchnodes as pn
-from pitchnodes.dsp.tracker import combs, decide, network, refine, runner, scale, warm
+from pitchnodes.dsp.network import runner
+from pitchnodes.dsp.tracker import combs, decide, network, refine, scale, warm
 for stage in warm.STAGES:
     stage()
 before = [kernel.signatures for kernel in ({KERNELS})]

@@ -7,7 +7,7 @@ docs/music-model-card.md says what RECORDINGS holds and what must be installed.
 A training that was stopped goes on when the same command is run again.
 """
 
-from pitchnodes.dsp.multipitch.network import WEIGHTS_FILE, load_weights
+from pitchnodes.dsp.multipitch.network import WEIGHTS_FILE, shipped
 from training.common import command
 from training.common.descent import export
 from training.multipitch import fit, stock, validate
@@ -18,7 +18,7 @@ def main() -> None:
     training, held_out = cache.get("stock", lambda: stock.make(cache))
     if job == "weights":
         export(fit.fit(training, cache), WEIGHTS_FILE)
-    validate.report(held_out, load_weights())
+    validate.report(held_out, shipped())
 
 
 if __name__ == "__main__":

@@ -6,9 +6,9 @@ import numpy as np
 from mir_eval import multipitch
 
 from pitchnodes.dsp.multipitch.layout import FRAME, HEADS
-from pitchnodes.dsp.multipitch.network import Weights
 from pitchnodes.dsp.multipitch.stream import HIGHEST_PITCH, HINDSIGHT, LOWEST_PITCH, Candidates
 from pitchnodes.dsp.multipitch.voices import Decision, Voices
+from pitchnodes.dsp.network.runner import Network
 from training.multipitch.scenes import Scene, scene
 from training.multipitch.stock import Stock
 
@@ -30,14 +30,14 @@ def _score(scenes: list[Scene], candidates: list[np.ndarray], hindsight: int, de
     return hits / total
 
 
-def report(stock: Stock, weights: Weights) -> None:
+def report(stock: Stock, network: Network) -> None:
     """F1 for each setting of the decision, live and with hindsight."""
     rng = np.random.default_rng(0)
     scenes = {kind: [scene(rng, stock, FRAMES, kind) for _ in range(SCENES)] for kind in KINDS}
     for head, hindsight, switches in ((1, 0, (0.3, 1.0)), (2, HINDSIGHT, (2.0, 4.0))):
         tail = (0, (HEADS[head].delay + hindsight + 2) * FRAME)
         found = {
-            kind: [Candidates(weights, head, LOWEST_PITCH, HIGHEST_PITCH).process(np.pad(y, tail)) for y, _ in group]
+            kind: [Candidates(network, head, LOWEST_PITCH, HIGHEST_PITCH).process(np.pad(y, tail)) for y, _ in group]
             for kind, group in scenes.items()
         }
         for decision in itertools.starmap(Decision, itertools.product((0.25, 0.35, 0.45, 0.55), switches)):

@@ -9,7 +9,8 @@ A training that was stopped goes on when the same command is run again.
 
 import numpy as np
 
-from pitchnodes.dsp.notes.network import DELAYS, load_weights, weights_file
+from pitchnodes.dsp.network.layers import load_weights
+from pitchnodes.dsp.notes.network import DELAYS, weights_file
 from training.common import command
 from training.common.descent import export
 from training.multipitch import stock
@@ -32,7 +33,7 @@ def main() -> None:
     for name in DELAYS:
         if job == "weights":
             export(fit.fit(training, name, cache), weights_file(name))
-        validate.report(held_out, load_weights(name), name)
+        validate.report(held_out, load_weights(weights_file(name)), name)
 
 
 if __name__ == "__main__":

@@ -3,15 +3,15 @@
 import numpy as np
 from mir_eval import transcription
 
+from pitchnodes.dsp.network.layers import Weights
 from pitchnodes.dsp.notes.cues import CUES, FRAME_RATE, PITCH_CUES
-from pitchnodes.dsp.notes.network import Weights
 from pitchnodes.dsp.notes.stream import Segmenter
 from training.notes.examples import KINDS, Example
 
 
 def counts(example: Example, weights: Weights, name: str, threshold: float) -> np.ndarray:
     """Notes right in onset and pitch, those right in offset too, and the mean of the numbers found and true."""
-    segmenter = Segmenter(weights, name, len(example.f0))
+    segmenter = Segmenter(name, len(example.f0), weights)
     f0 = np.pad(example.f0, ((0, 0), (0, segmenter.delay)), constant_values=np.nan)
     cues = np.pad(example.cues.astype(np.float32), ((0, 0), (0, segmenter.delay), (0, 0)))
     decibels = 20 * cues[..., (PITCH_CUES + CUES) // 2 - 1]  # the level of all of a voice's harmonics

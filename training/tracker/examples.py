@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import kernel
+from pitchnodes.dsp.network.layers import Weights
 from pitchnodes.dsp.simd import LANES
 from pitchnodes.dsp.tracker import grid, network
 from pitchnodes.dsp.tracker.evidence import SILENCE, Evidence, EvidenceBank, reading_starts
-from pitchnodes.dsp.tracker.network import Size, Weights
-from pitchnodes.dsp.tracker.scout import Scout
+from pitchnodes.dsp.tracker.network import Size
+from pitchnodes.dsp.tracker.selector import Selector
 from training.common import labels
 from training.common.draws import log_uniform
 from training.tracker import scenes
@@ -92,10 +93,10 @@ def readings_at(evidence: Evidence, sites: np.ndarray, count: int) -> np.ndarray
 
 
 def example(analysed: Analysed, weights: Weights, size: Size) -> Example:
-    scout, parts = Scout(weights, analysed.n_bins, size.sites), []
+    selector, parts = Selector(weights, analysed.n_bins, size.sites), []
 
     def take(evidence: Evidence) -> None:
-        sites = scout.process(evidence)
+        sites = selector.process(evidence)
         parts.append((readings_at(evidence, sites, size.readings), sites, evidence.summary, evidence.levels))
 
     for evidence in analysed.evidence:

@@ -1,4 +1,4 @@
-"""Fitting a network: first its scout, and then the layers that run where the scout points."""
+"""Fitting a network: first its selector, and then the layers that run where the selector points."""
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache
@@ -7,8 +7,9 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from pitchnodes.dsp.network.layers import Weights, lag
 from pitchnodes.dsp.tracker import network
-from pitchnodes.dsp.tracker.network import Size, Weights
+from pitchnodes.dsp.tracker.network import Size
 from training.common.cache import Cache
 from training.common.descent import Tensors, descend, trainable
 from training.common.draws import Rng
@@ -22,7 +23,7 @@ VOICING_WEIGHTS = PITCH_WEIGHTS | {network.FAR: 0.5}  # the hindsight's has a we
 END_WEIGHT = 5.0  # of the last frames of a scene, which are few and must be judged without what follows
 # A step takes FRESH new scenes and REUSED of the last POOL, in batches of SCENES that stay in the processor's cache.
 FRESH, REUSED, POOL, SCENES = 3, 3, 600, 3
-SCOUT_BINS = 96  # about the pitch, in each frame that the scout learns from
+SELECTOR_BINS = 96  # about the pitch, in each frame that the selector learns from
 
 
 def delayed(positions: np.ndarray, frames: int) -> np.ndarray:
@@ -45,12 +46,12 @@ def loss_of(weights: Tensors, size: Size, batch: Example) -> torch.Tensor:
     losses = []
     for delay in size.delays:
         stage, channel = network.HEADS[delay]
-        truth, sites = delayed(batch.positions, delay), np.roll(batch.sites, network.lag(table, stage), axis=1)
+        truth, sites = delayed(batch.positions, delay), np.roll(batch.sites, lag(table, stage), axis=1)
         shares = np.maximum(0, 1 - np.abs(sites.astype(np.float32) - truth[..., None]))
         pitch = values[f"{stage}_pitch"][..., channel].log_softmax(2)
         losses.append(-PITCH_WEIGHTS[delay] * (pitch * torch.from_numpy(shares)).sum())
 
-        # A pitch that the scout missed counts as unvoiced, as whatever is said of it will be wrong.
+        # A pitch that the selector missed counts as unvoiced, as whatever is said of it will be wrong.
         found, known = shares.sum(axis=2) > 0.2, (truth != UNSURE).astype(np.float32)
         voicings = [(VOICING_WEIGHTS[delay], values[f"{stage}_voicing"][..., channel])]
         if delay == network.FAR:
@@ -63,8 +64,8 @@ def loss_of(weights: Tensors, size: Size, batch: Example) -> torch.Tensor:
     return torch.stack(losses).sum() / truth.shape[1]
 
 
-def scout_frames(rng: np.random.Generator, analysed: Analysed, size: Size) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For some frames, the readings of SCOUT_BINS bins, and how much each is the pitch then and just before."""
+def selector_frames(rng: np.random.Generator, analysed: Analysed, size: Size) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For some frames, the readings of SELECTOR_BINS bins, and how much each is the pitch then and just before."""
     frames, done = [], 0
     positions = np.pad(analysed.positions, (3, 0), constant_values=UNSURE)
     for evidence in analysed.evidence:
@@ -73,7 +74,7 @@ def scout_frames(rng: np.random.Generator, analysed: Analysed, size: Size) -> li
             if recent[1] == UNSURE or (recent.max() <= UNVOICED and rng.random() < 0.7):
                 continue
             centre = recent.max() if recent.max() > UNVOICED else rng.integers(analysed.n_bins)
-            bins = (int(centre) + rng.integers(-SCOUT_BINS + 4, -3) + np.arange(SCOUT_BINS)) % analysed.n_bins
+            bins = (int(centre) + rng.integers(-SELECTOR_BINS + 4, -3) + np.arange(SELECTOR_BINS)) % analysed.n_bins
             group, lane = divmod(int(frame), examples.LANES)
             one = evidence._replace(picture=evidence.picture[group : group + 1])
             readings = examples.readings_at(one, np.tile(bins.astype(np.int32), (lane + 1, 1)), size.readings)[-1]
@@ -84,36 +85,36 @@ def scout_frames(rng: np.random.Generator, analysed: Analysed, size: Size) -> li
     return frames
 
 
-def fit_scout(source: Source, size: Size, cache: Cache, name: str, steps: int) -> Weights:
+def fit_selector(source: Source, size: Size, cache: Cache, name: str, steps: int) -> Weights:
     rng = np.random.default_rng([cache.seed, *name.encode()])
-    frames = [frame for _ in range(steps // 2 + 1) for frame in scout_frames(rng, source(rng), size)]
+    frames = [frame for _ in range(steps // 2 + 1) for frame in selector_frames(rng, source(rng), size)]
     readings, shares = (torch.from_numpy(np.stack(values)) for values in zip(*frames, strict=True))
     weights = trainable(
         {
-            "scout": rng.normal(0, size.readings**-0.5, (size.scout, size.readings)),
-            "scout.bias": np.zeros(size.scout),
-            "scout_vote": rng.normal(0, 0.2, (1, size.scout)),
-            "scout_vote.bias": np.full(1, -3.0),
+            "selector": rng.normal(0, size.readings**-0.5, (size.selector, size.readings)),
+            "selector.bias": np.zeros(size.selector),
+            "selector_score": rng.normal(0, 0.2, (1, size.selector)),
+            "selector_score.bias": np.full(1, -3.0),
         }
     )
 
     def losses(_step: int, rng: Rng) -> Iterator[torch.Tensor]:
         batch = torch.from_numpy(rng.integers(len(frames), size=96))
-        hidden = functional.linear(readings[batch].float(), weights["scout"], weights["scout.bias"]).relu_()
-        scores = functional.linear(hidden, weights["scout_vote"], weights["scout_vote.bias"])[..., 0]
+        hidden = functional.linear(readings[batch].float(), weights["selector"], weights["selector.bias"]).relu_()
+        scores = functional.linear(hidden, weights["selector_score"], weights["selector_score.bias"])[..., 0]
         yield functional.cross_entropy(functional.pad(scores, (0, 1)), shares[batch])
 
-    return descend(weights, losses, cache, f"{name}-scout", steps=steps, rate=0.03)
+    return descend(weights, losses, cache, f"{name}-selector", steps=steps, rate=0.03)
 
 
 def fit(source: Source, size: Size, start: Weights, cache: Cache, name: str, *, steps: int, rate: float) -> Weights:
-    """Train all but the scout, from the weights ``start``."""
-    scout = {layer: values for layer, values in start.items() if layer.startswith("scout")}
-    weights = trainable({layer: values for layer, values in start.items() if layer not in scout})
+    """Train all but the selector, from the weights ``start``."""
+    selector = {layer: values for layer, values in start.items() if layer.startswith("selector")}
+    weights = trainable({layer: values for layer, values in start.items() if layer not in selector})
 
     @lru_cache(2 * POOL)
     def example(number: int) -> Example:
-        return examples.example(source(np.random.default_rng([cache.seed, number, *name.encode()])), scout, size)
+        return examples.example(source(np.random.default_rng([cache.seed, number, *name.encode()])), selector, size)
 
     def losses(step: int, rng: Rng) -> Iterator[torch.Tensor]:
         made = FRESH * (step + 1)
@@ -121,4 +122,4 @@ def fit(source: Source, size: Size, start: Weights, cache: Cache, name: str, *, 
         for part in np.reshape(numbers, (-1, SCENES)).tolist():
             yield loss_of(weights, size, Example(*map(np.stack, zip(*map(example, part), strict=True))))
 
-    return scout | descend(weights, losses, cache, name, steps=steps, rate=rate, clip=18)
+    return selector | descend(weights, losses, cache, name, steps=steps, rate=rate, clip=18)

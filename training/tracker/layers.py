@@ -7,11 +7,11 @@ import torch
 from torch.nn import functional
 
 from pitchnodes.dsp.jit import kernel
+from pitchnodes.dsp.network.layers import Kind, Table, Weights, lag
 from pitchnodes.dsp.simd import LANES, if_less, load, maximum, store
 from pitchnodes.dsp.tracker import grid, network
-from pitchnodes.dsp.tracker.network import Kind, Layer, Size, Weights
+from pitchnodes.dsp.tracker.network import Size
 
-Table = dict[str, Layer]
 _CHUNK = 128  # rows
 
 
@@ -143,7 +143,7 @@ def run(
             values[name] = functional.max_pool2d(values[source].permute(0, 3, 1, 2), (1, sites.shape[2]))[..., 0].mT
             continue
         matrix, bias = weights[name], weights[f"{name}.bias"]
-        if layer.kind == Kind.FRAME:
+        if layer.kind == Kind.DENSE:
             taps = [functional.pad(values[s], (0, 0, back, -back)) if back else values[s] for s, back, _ in layer.taps]
             total = functional.linear(torch.cat(taps, dim=2) if len(taps) > 1 else taps[0], matrix, bias)
             total = total.relu_() if layer.rectify else total
@@ -156,7 +156,7 @@ def run(
         rows = np.arange(sites.size, dtype=np.int32)[:, None]
         if layer.skip is not None:
             places = np.array([tap[1:] for tap in layer.taps])
-            rows = _find_rows(sites, network.lag(table, name), network.lag(table, source), places)
+            rows = _find_rows(sites, lag(table, name), lag(table, source), places)
         total = _SiteLayer.apply(values[source].flatten(0, 2), weights.get(f"{source}.absent"), matrix, bias, rows)
         values[name] = total.unflatten(0, sites.shape)
     return values
@@ -167,10 +167,10 @@ def whole_table(size: Size) -> Table:
 
 
 def fresh(size: Size, rng: np.random.Generator) -> Weights:
-    """Random weights for all but the scout."""
+    """Random weights for all but the selector."""
     table, weights = whole_table(size), {}
     for name, layer in table.items():
-        if layer.kind in (Kind.SITE, Kind.FRAME):
+        if layer.kind in (Kind.SITE, Kind.DENSE):
             inputs = sum(table[tap.source].channels for tap in layer.taps)
             scale = (1.2 if layer.rectify and layer.skip is None else 0.4) / inputs**0.5
             weights[name] = rng.normal(0, scale, (layer.channels, inputs))

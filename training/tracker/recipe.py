@@ -17,14 +17,14 @@ class Round(NamedTuple):
     mix: str
     steps: int
     rate: float
-    scout_steps: int = 0  # 0 keeps the parent's scout
+    selector_steps: int = 0  # 0 keeps the parent's selector
 
 
 COMMON = SIZES["patient"]._replace(delays=tuple(HEADS))
 # A step is 10 s of new scenes, so 10,000 are 28 hours.
 _START = (
-    Round(COMMON, "foreground", 42000, 0.01, scout_steps=2400),  # from nothing: pitch in noise and rooms
-    Round(COMMON, "songs", 6500, 0.004, scout_steps=2400),  # music, hum and soft phrases
+    Round(COMMON, "foreground", 42000, 0.01, selector_steps=2400),  # from nothing: pitch in noise and rooms
+    Round(COMMON, "songs", 6500, 0.004, selector_steps=2400),  # music, hum and soft phrases
 )
 _FOREGROUND = (
     *_START,
@@ -39,7 +39,7 @@ ROUNDS = {
         Round(SIZES["patient"], "foreground", 24000, 0.003),  # long look-aheads alone
         Round(SIZES["patient"], "speech", 7000, 0.001),
     ),
-    "voice": (*_START, Round(SIZES["voice"], "voice", 3000, 0.007, scout_steps=2400)),  # wider; instruments unvoiced
+    "voice": (*_START, Round(SIZES["voice"], "voice", 3000, 0.007, selector_steps=2400)),  # wider; instruments unvoiced
 }
 
 
@@ -49,8 +49,8 @@ def train(plan: Round, sounds: Sounds, parent: Model | None, cache: Cache, name:
     backgrounds = noises.backgrounds(rng, sounds, int(np.clip(plan.steps // 40, 3, 200)))
     source = partial(examples.analyse, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES[plan.mix])
     start = layers.grown(parent.weights, parent.size, size, rng) if parent else layers.fresh(size, rng)
-    if parent and not plan.scout_steps:
-        start |= {layer: values for layer, values in parent.weights.items() if layer.startswith("scout")}
+    if parent and not plan.selector_steps:
+        start |= {layer: values for layer, values in parent.weights.items() if layer.startswith("selector")}
     else:
-        start |= fit.fit_scout(source, size, cache, name, plan.scout_steps)
+        start |= fit.fit_selector(source, size, cache, name, plan.selector_steps)
     return Model(size, fit.fit(source, size, start, cache, name, steps=plan.steps, rate=plan.rate))

@@ -6,11 +6,12 @@ from fractions import Fraction
 import numpy as np
 
 from ..framing import Framer
+from ..network.runner import Network
 from ..resample import Resampler
 from ..tape import Tape
 from . import peaks
 from .layout import FRAME, HEADS, SR, STEP, WINDOWS
-from .network import Network, Weights, load_weights
+from .network import Salience, shipped
 from .spectra import Spectra
 from .voices import Decision, Voices
 
@@ -26,9 +27,9 @@ _GLIDE = 1.06  # frames further apart than this ratio are two notes, with nothin
 class Candidates:
     """From sound at 16 kHz to `peaks.candidates`. Frame ``k`` is out by sample ``(k + head's delay) * FRAME``."""
 
-    def __init__(self, weights: Weights, head: int, fmin: float, fmax: float) -> None:
+    def __init__(self, network: Network, head: int, fmin: float, fmax: float) -> None:
         self._framer = Framer(STEP, before=WINDOWS[0] + HEADS[head].delay * FRAME - STEP, after=STEP - 1)
-        self._spectra, self._network, self._limits = Spectra(), Network(weights, head), (fmin, fmax)
+        self._spectra, self._network, self._limits = Spectra(), Salience(network, head), (fmin, fmax)
         # The windows that measure a step's two frames are centred on them, as far as the sound has come.
         ages = (max((HEADS[head].delay - k) * FRAME - peaks.WINDOW // 2, 0) for k in range(2))
         self._windows = [slice(-age - peaks.WINDOW, -age or None) for age in ages]
@@ -67,7 +68,7 @@ class MultiTracker:
         spare = budget - filtering - HEADS[head].delay
         hindsight = max(math.floor(spare) - between, 0)
         self._spare = spare - hindsight
-        self._candidates = Candidates(load_weights(), head, fmin, fmax)
+        self._candidates = Candidates(shipped(), head, fmin, fmax)
         self._voices = Voices(rows, hindsight, PATIENT if hindsight > 3 else LIVE)
         self._frames = Tape(min(math.floor(self._spare), 0), 0, (2, rows))
         self._received = self._sent = 0

@@ -5,33 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pitchnodes.dsp.network.layers import Weights, lag, load_weights
+from pitchnodes.dsp.network.runner import Feed, Network
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker import network
 from pitchnodes.dsp.tracker.evidence import SILENCE, Evidence, reading_starts
-from pitchnodes.dsp.tracker.network import FAR, HINDSIGHT, HORIZON, Size, Weights
-from pitchnodes.dsp.tracker.runner import Feed, Program, Runner, compose
-from pitchnodes.dsp.tracker.scout import Scout
+from pitchnodes.dsp.tracker.network import FAR, HINDSIGHT, HORIZON, Size
+from pitchnodes.dsp.tracker.selector import Selector
 
 FULL_DELAY = FAR + HORIZON + HINDSIGHT
 
 
-class Model:
-    """Weights, and the programs that were composed from them."""
-
+class Model(Network):
     def __init__(self, size: Size, weights: Weights) -> None:
-        self.size, self.weights = size, {name: values.astype(np.float32) for name, values in weights.items()}
-        self._programs: dict[tuple[str, ...], Program] = {}
-
-    def runner(self, *outputs: str) -> Runner:
-        if outputs not in self._programs:
-            table = network.layers(self.size) | network.hindsight_layers(self.size)
-            self._programs[outputs] = compose(table, self.weights, outputs, self.size.sites)
-        return Runner(self._programs[outputs])
+        super().__init__(network.layers(size) | network.hindsight_layers(size), weights)
+        self.size = size
 
 
 @cache
 def shipped(name: str) -> Model:
-    return Model(network.SIZES[name], network.load_weights(network.weights_file(name)))
+    return Model(network.SIZES[name], load_weights(network.weights_file(name)))
 
 
 def models_for(follow: str) -> tuple[Model, ...]:
@@ -61,18 +54,18 @@ class Combiner:
         model = heads[self.pitch_delay]
         self.delay = FULL_DELAY if most_delay >= FULL_DELAY else self.pitch_delay
         stage, self._head = network.HEADS[self.pitch_delay]
-        size, table = model.size, network.layers(model.size)
+        size, table = model.size, model.table
         self._hindsight = _Hindsight(model) if self.delay == FULL_DELAY else None
-        self._scout = Scout(model.weights, n_bins, size.sites)
+        self._selector = Selector(model.weights, n_bins, size.sites)
         self._runner = model.runner(f"{stage}_pitch", f"{stage}_state" if self._hindsight else f"{stage}_voicing")
         self._starts = reading_starts(size.readings, n_bins)
         self._n_heads = table[f"{stage}_pitch"].channels
-        self._sites = np.zeros((network.lag(table, stage), size.sites), np.int32)  # picked, and not yet judged
+        self._sites = np.zeros((lag(table, stage), size.sites), np.int32)  # picked, and not yet judged
         self._heard: list[_Heard] = []
         self._early = self.pitch_delay  # results still to come that describe times before the start
 
     def listen(self, evidence: Evidence) -> None:
-        count, sites = len(evidence.levels), self._scout.process(evidence)
+        count, sites = len(evidence.levels), self._selector.process(evidence)
         groups = evidence.picture.reshape(len(evidence.picture), -1)
         results = self._runner.process(Feed(evidence.summary, sites, groups, self._starts))
         if len(self._sites):

@@ -1,13 +1,9 @@
 """The layers of the tracker's networks, as one table that both training and use follow.
 
-A scout picks each frame's few most promising pitch bins, its *sites*. The costly layers run only there, so their work
-does not grow with the range. Smaller layers without a pitch axis judge level and context.
-
-Every layer is causal. One that looks ahead is one whose output describes an earlier frame.
+A selector picks each frame's few most promising pitch bins, its *sites*. The costly layers run only there, so their
+work does not grow with the range. Smaller layers without a pitch axis judge level and context.
 """
 
-from collections.abc import Iterable
-from enum import IntEnum
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -15,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import kernel
+from pitchnodes.dsp.network.layers import Kind, Layer, Table, Tap, needed
 from pitchnodes.dsp.products import rounded_up
 from pitchnodes.dsp.simd import LANES, load, maximum, store
 from pitchnodes.dsp.tracker.evidence import N_SUMMARY
-
-Weights = dict[str, np.ndarray]
 
 # For each head: how many frames back it describes, and its stage and channel
 HEADS = {0: ("past", 0), 1: ("past", 1), 2: ("past", 2), 4: ("near", 0), 12: ("far", 0)}
@@ -33,7 +28,7 @@ N_FORESIGHT = 3
 class Size(NamedTuple):
     readings: int  # how many of the evidence's readings a bin gets
     sites: int  # in a frame
-    scout: int  # channels of the scout,
+    selector: int  # channels of the selector,
     wide: int  # of the first layer at the sites,
     narrow: int  # of the others,
     frame: int  # and of the layers without a pitch axis
@@ -49,48 +44,18 @@ SIZES = {
 NETWORKS = {"foreground": ("live", "patient"), "voice": ("voice",)}  # for each thing to follow
 
 
-class Kind(IntEnum):
-    GIVEN = 0  # a row for each frame, from outside
-    READINGS = 1  # the evidence at each site
-    SITE = 2
-    FRAME = 3
-    POOL = 4  # the highest value at any site
-
-
-class Tap(NamedTuple):
-    """An input of a layer: another layer, some frames back and some bins up.
-
-    Where that bin is no site, the tap reads the weights ``{source}.absent``.
-    """
-
-    source: str
-    back: int = 0
-    up: int = 0
-
-
-class Layer(NamedTuple):
-    """``relu(weights @ taps + bias + context) + taps[skip]``. Its sites are those of its first tap."""
-
-    kind: Kind
-    channels: int
-    taps: tuple[Tap, ...] = ()
-    skip: int | None = None
-    rectify: bool = True
-    context: str | None = None  # a frame layer, whose values are added at every site
-
-
 def _over_time(sources: tuple[str, ...], backs: tuple[int, ...] = (0,)) -> tuple[Tap, ...]:
     return tuple(Tap(source, back) for back in backs for source in sources)
 
 
 @cache
-def layers(size: Size) -> dict[str, Layer]:
-    """In the order in which they run. The heads are ``{stage}_pitch`` and ``{stage}_voicing``."""
+def layers(size: Size) -> Table:
+    """The heads are ``{stage}_pitch`` and ``{stage}_voicing``."""
 
     def residual(source: str, *places: tuple[int, int], context: str | None = None) -> Layer:
         return Layer(Kind.SITE, size.narrow, tuple(Tap(source, *place) for place in places), skip=0, context=context)
 
-    def linear(source: str, channels: int, kind: Kind = Kind.FRAME) -> Layer:
+    def linear(source: str, channels: int, kind: Kind = Kind.DENSE) -> Layer:
         return Layer(kind, channels, (Tap(source),), rectify=False)
 
     def pool(source: str) -> Layer:
@@ -98,20 +63,20 @@ def layers(size: Size) -> dict[str, Layer]:
 
     table = {
         "summary": Layer(Kind.GIVEN, N_SUMMARY),
-        "readings": Layer(Kind.READINGS, size.readings),
+        "readings": Layer(Kind.READINGS, size.readings, bins=size.sites),
         "wide_bias": linear("summary", size.wide),
         "wide": Layer(Kind.SITE, size.wide, (Tap("readings"),), context="wide_bias"),
         "narrow": Layer(Kind.SITE, size.narrow, (Tap("wide"),)),
         "local": residual("narrow", (0, 0), (0, -1), (0, 1), (1, 0)),
         "octaves": residual("local", (0, 0), (0, -24), (0, 24)),
         "octaves_pool": pool("octaves"),
-        "context": Layer(Kind.FRAME, size.frame, _over_time(("summary", "octaves_pool"))),
+        "context": Layer(Kind.DENSE, size.frame, _over_time(("summary", "octaves_pool"))),
     }
     context = "context"
     for dilation in DILATIONS:
         taps = _over_time((context,), (0, dilation, 2 * dilation))
         context = f"context_{dilation}"
-        table[context] = Layer(Kind.FRAME, size.frame, taps, skip=0)
+        table[context] = Layer(Kind.DENSE, size.frame, taps, skip=0)
     table |= {
         "recent_bias": linear(context, size.narrow),
         "recent": residual("octaves", (0, 0), (2, -1), (2, 1), context="recent_bias"),
@@ -120,7 +85,7 @@ def layers(size: Size) -> dict[str, Layer]:
         "near_bias": linear(context, size.narrow),
         "near": residual("past", (2, 0), (0, -1), (0, 1), (4, 0), context="near_bias"),
         "ahead": residual("near", (8, 0), (5, 0), (0, 0)),
-        "far_context": Layer(Kind.FRAME, size.frame, _over_time((context,), (0, 7, 10, 12))),
+        "far_context": Layer(Kind.DENSE, size.frame, _over_time((context,), (0, 7, 10, 12))),
         "far_bias": linear("far_context", size.narrow),
         "far": residual("ahead", (0, 0), (0, -1), (0, 1), (3, 0), context="far_bias"),
     }
@@ -128,51 +93,31 @@ def layers(size: Size) -> dict[str, Layer]:
         table |= {
             f"{stage}_pitch": linear(stage, heads, Kind.SITE),
             f"{stage}_pool": pool(stage),
-            f"{stage}_state": Layer(Kind.FRAME, size.frame, _over_time((heard, f"{stage}_pool"), (0, 1, 2))),
+            f"{stage}_state": Layer(Kind.DENSE, size.frame, _over_time((heard, f"{stage}_pool"), (0, 1, 2))),
             f"{stage}_voicing": linear(f"{stage}_state", heads),
         }
     return needed(table, [f"{HEADS[delay][0]}_{end}" for delay in size.delays for end in ("pitch", "voicing")])
 
 
-def needed(table: dict[str, Layer], outputs: Iterable[str]) -> dict[str, Layer]:
-    """The layers that lead to ``outputs``."""
-    names = set(outputs)
-    for name, layer in reversed(table.items()):
-        if name in names:
-            names |= {tap.source for tap in layer.taps} | {layer.context or name}
-    return {name: layer for name, layer in table.items() if name in names}
-
-
 @cache
-def hindsight_layers(size: Size) -> dict[str, Layer]:
+def hindsight_layers(size: Size) -> Table:
     """From the far stage's state and `foresight` to ``hindsight_voicing``, which comes HINDSIGHT frames later."""
     if FAR not in size.delays:
         return {}
     table = {
         "outlook": Layer(Kind.GIVEN, size.frame + N_FORESIGHT),
-        "hindsight": Layer(Kind.FRAME, size.frame, (Tap("outlook"),)),
+        "hindsight": Layer(Kind.DENSE, size.frame, (Tap("outlook"),)),
     }
     state = "hindsight"
     for dilation in DILATIONS:
         taps = _over_time((state,), (0, dilation, 2 * dilation))
         state = f"hindsight_{dilation}"
-        table[state] = Layer(Kind.FRAME, size.frame, taps, skip=1)
-    return table | {"hindsight_voicing": Layer(Kind.FRAME, 1, (Tap(state),), rectify=False)}
-
-
-def lag(table: dict[str, Layer], name: str) -> int:
-    """How many frames ago the sites of a layer were picked."""
-    layer = table[name]
-    return layer.taps[0].back + lag(table, layer.taps[0].source) if layer.kind == Kind.SITE else 0
+        table[state] = Layer(Kind.DENSE, size.frame, taps, skip=1)
+    return table | {"hindsight_voicing": Layer(Kind.DENSE, 1, (Tap(state),), rectify=False)}
 
 
 def weights_file(name: str) -> Path:
     return Path(__file__).with_name(f"{name}.npz")
-
-
-def load_weights(path: Path) -> Weights:
-    with np.load(path, allow_pickle=False) as stored:
-        return {name: stored[name].astype(np.float32) for name in stored.files}
 
 
 @kernel(allocates=False)

@@ -15,16 +15,18 @@ from pathlib import Path
 import numpy as np
 
 from pitchnodes.dsp import cache
+from pitchnodes.dsp.network import runner
 from pitchnodes.dsp.processors import count_processors
 from pitchnodes.dsp.simd import LANES
-from pitchnodes.dsp.tracker import combs, decide, grid, network, runner, scale
+from pitchnodes.dsp.tracker import combs, decide, grid, network, scale
 from pitchnodes.dsp.tracker.combiner import shipped
+from pitchnodes.dsp.tracker.evidence import N_SUMMARY
 from pitchnodes.dsp.tracker.refine import Refiner
 from pitchnodes.dsp.viterbi import PathDecoder
 
 
 def _network() -> None:
-    shipped("patient").runner("hindsight_voicing").process(runner.Feed(np.zeros((0, 0), np.float32)))
+    shipped("patient").runner("wide_bias").process(runner.Feed(np.zeros((0, N_SUMMARY), np.float32)))
 
 
 def _refinement() -> None:

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
+from pitchnodes.dsp.network.layers import Weights
+from pitchnodes.dsp.network.runner import SITE_BINS
 from pitchnodes.dsp.products import COLUMNS, ROWS, Sums, added, aligned_zeros
 from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, spread, store, truncate
 from pitchnodes.dsp.tracker.evidence import N_ROWS, Evidence, reading_starts
 from pitchnodes.dsp.tracker.grid import ABOVE, BELOW
-from pitchnodes.dsp.tracker.network import Weights
 
 # A bin inherits this share of what it, or a neighbour, scored above PLAUSIBLE in the frame before.
 CARRIED, PLAUSIBLE = 0.5, -6.0
-_BIN_DIGITS = 256  # a key is a whole number: the score in sixteenths, times this, plus the bin
 _FEW = 3  # a group with so few frames, as in a live stream, is scored frame by frame with a bin in each lane
 
 
@@ -22,7 +22,7 @@ class _Layer(NamedTuple):
     starts: np.ndarray  # of each reading in a group of the picture
     lone_starts: np.ndarray  # and in one frame of it
     bias: np.ndarray  # of each channel
-    vote: np.ndarray  # its weight in the score, and last the score's own bias
+    output: np.ndarray  # its weight in the score, and last the score's own bias
 
 
 class _Ranking(NamedTuple):
@@ -34,9 +34,9 @@ class _Ranking(NamedTuple):
 
 
 @inlined
-def _voted(layer: _Layer, channel: int, sums: Sums, scores: Sums) -> Sums:
+def _scored(layer: _Layer, channel: int, sums: Sums, scores: Sums) -> Sums:
     bias = load_one(layer.bias, channel)
-    return added(scores, load_one(layer.vote, channel), (maximum(sums[0] + bias, 0), maximum(sums[1] + bias, 0)))
+    return added(scores, load_one(layer.output, channel), (maximum(sums[0] + bias, 0), maximum(sums[1] + bias, 0)))
 
 
 @inlined
@@ -44,7 +44,7 @@ def _score(layer: _Layer, group: np.ndarray, starts: np.ndarray, out: np.ndarray
     """Two vectors and ROWS channels at a time."""
     channels, readings, weights = len(layer.bias), len(starts), layer.weights
     for at in range(0, out.size, COLUMNS):
-        own_bias = spread(load_one(layer.vote, channels))
+        own_bias = spread(load_one(layer.output, channels))
         scores = own_bias, own_bias
         for channel in range(0, channels, ROWS):
             sums0 = sums1 = sums2 = sums3 = spread(0), spread(0)
@@ -55,17 +55,18 @@ def _score(layer: _Layer, group: np.ndarray, starts: np.ndarray, out: np.ndarray
                 sums1 = added(sums1, load_one(weights, first + readings), values)
                 sums2 = added(sums2, load_one(weights, first + 2 * readings), values)
                 sums3 = added(sums3, load_one(weights, first + 3 * readings), values)
-            scores = _voted(layer, channel, sums0, scores)
-            scores = _voted(layer, channel + 1, sums1, scores)
-            scores = _voted(layer, channel + 2, sums2, scores)
-            scores = _voted(layer, channel + 3, sums3, scores)
+            scores = _scored(layer, channel, sums0, scores)
+            scores = _scored(layer, channel + 1, sums1, scores)
+            scores = _scored(layer, channel + 2, sums2, scores)
+            scores = _scored(layer, channel + 3, sums3, scores)
         store(out, at, scores[0])
         store(out, at + LANES, scores[1])
 
 
 @inlined
 def _key(scores: np.ndarray, k: int) -> Any:
-    return truncate(maximum(minimum(load(scores, k * LANES), 1000) * 16 + 16000, 1)) * _BIN_DIGITS + k
+    """A whole number that sorts as the score does: that in sixteenths, made positive, and then the bin."""
+    return truncate(maximum(minimum(load(scores, k * LANES), 1000) * 16 + 16000, 1)) * SITE_BINS + k
 
 
 @kernel(allocates=False)
@@ -101,20 +102,20 @@ def _pick(layer: _Layer, ranking: _Ranking, groups: np.ndarray, sites: np.ndarra
                 store(best, at, held)
         for lane in range(count):
             for site in range(len(best)):
-                sites[group * LANES + lane, site] = np.int32(best[site, lane]) & (_BIN_DIGITS - 1)
+                sites[group * LANES + lane, site] = np.int32(best[site, lane]) & (SITE_BINS - 1)
 
 
-class Scout:
+class Selector:
     """Gives the most promising bins of each frame, counted from the first that has evidence."""
 
     def __init__(self, weights: Weights, n_bins: int, n_sites: int) -> None:
-        readings = weights["scout"].shape[1]
+        readings = weights["selector"].shape[1]
         self._layer = _Layer(
-            weights=weights["scout"].ravel(),
+            weights=weights["selector"].ravel(),
             starts=reading_starts(readings, n_bins),
             lone_starts=reading_starts(readings, n_bins) // LANES,
-            bias=weights["scout.bias"],
-            vote=np.concatenate([weights["scout_vote"][0], weights["scout_vote.bias"]]),
+            bias=weights["selector.bias"],
+            output=np.concatenate([weights["selector_score"][0], weights["selector_score.bias"]]),
         )
         self._ranking = _Ranking(
             scores=aligned_zeros(n_bins * LANES),

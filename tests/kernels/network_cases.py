@@ -1,0 +1,88 @@
+"""A small input for each trained network, and what its training computes from it with PyTorch.
+
+After new weights or layers, store the results again, from the project's folder:
+
+    python -m tests.kernels.network_cases
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from pitchnodes.dsp.multipitch import layout
+from pitchnodes.dsp.multipitch import network as multipitch
+from pitchnodes.dsp.network.layers import load_weights
+from pitchnodes.dsp.network.runner import Feed
+from pitchnodes.dsp.notes import cues
+from pitchnodes.dsp.notes import network as notes
+from pitchnodes.dsp.simd import LANES
+from pitchnodes.dsp.tracker.combiner import shipped
+
+STORED = Path(__file__).parents[1] / "data" / "networks.npz"
+
+
+def uniform(*shape):
+    return np.random.RandomState(0).rand(*shape).astype(np.float32)  # NumPy keeps this generator as it is
+
+
+def tracker(name, with_torch):
+    """All heads, for sites that lie close enough to be each other's neighbours and octaves."""
+    model, frames, bins = shipped(name), 64, 40
+    readings = uniform(frames, bins, model.size.readings) - 0.5
+    sites = uniform(frames, bins).argsort()[:, : model.size.sites].astype(np.int32)
+    given = {key: uniform(frames, model.table[key].channels) for key in ("summary", "outlook") if key in model.table}
+    heads = [key for key in model.table if key.endswith(("_pitch", "_voicing"))]
+    if not with_torch:
+        picture = readings.reshape(-1, LANES, bins, model.size.readings).transpose(0, 3, 2, 1)
+        picture, starts = picture.reshape(len(picture), -1), np.arange(model.size.readings) * bins * LANES
+        return model.runner(*heads).process(Feed(np.hstack(list(given.values())), sites, picture, starts))[-8:]
+    import torch
+
+    from training.tracker import layers
+
+    given["readings"] = np.take_along_axis(readings, sites[..., None], axis=1)
+    weights = {key: torch.from_numpy(values) for key, values in model.weights.items()}
+    values = layers.run(model.table, weights, {key: torch.from_numpy(x)[None] for key, x in given.items()}, sites[None])
+    return np.hstack([values[head].reshape(frames, -1) for head in heads])[-8:]
+
+
+def trained(module, path):
+    import torch
+
+    module.load_state_dict({key: torch.from_numpy(values) for key, values in load_weights(path).items()})
+    return module.requires_grad_(False)
+
+
+def salience(head, with_torch):
+    features = uniform(20, layout.FEATURES, layout.SPECTRUM_BINS) ** 3
+    if not with_torch:
+        return multipitch.Salience(multipitch.shipped(), head).process(features)[-2:]
+    import torch
+
+    from training.multipitch.model import Network
+
+    model = trained(Network(), multipitch.WEIGHTS_FILE)
+    return model.heads[head](model(torch.from_numpy(features)))[-2:].numpy()
+
+
+def boundaries(name, with_torch):
+    voices, frames = 2, 80
+    given = uniform(frames, voices, cues.CUES)
+    if not with_torch:
+        return notes.shipped(name, voices).runner("last").process(Feed(given.reshape(frames, -1)))
+    import torch
+
+    from training.notes.model import Network
+
+    logits = trained(Network(), notes.weights_file(name))(torch.from_numpy(given).transpose(0, 1))
+    return logits.transpose(0, 1).reshape(frames, -1).numpy()
+
+
+CASES = {
+    **{f"tracker {name}": (tracker, name) for name in ("live", "patient", "voice")},
+    **{f"multipitch {head}": (salience, head) for head in range(len(layout.HEADS))},
+    **{f"notes {name}": (boundaries, name) for name in notes.DELAYS},
+}
+
+if __name__ == "__main__":
+    np.savez_compressed(STORED, **{key: case(variant, with_torch=True) for key, (case, variant) in CASES.items()})
