@@ -15,7 +15,7 @@ from .functions.multipitch import multipitch as multipitch
 from .functions.notes import notes as notes
 from .functions.pmhll import pmhll as pmhll
 from .functions.track import track as track
-from .functions.track_f0 import track_f0 as track_f0
+from .functions.track import track_f0 as track_f0
 from .functions.voice import voice_report as voice_report
 from .functions.wavelet import interference_free_spectrum as interference_free_spectrum
 from .functions.wavelet import wavelet_candidates as wavelet_candidates

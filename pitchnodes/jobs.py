@@ -75,7 +75,7 @@ class _Notices:
     """Collects input warnings by thread. Python's own catcher is global, and a Dask worker runs jobs side by side."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # guards the two below, as only one catcher may be installed
         self._by_thread: dict[int, list[str]] = {}
         self._catcher = contextlib.ExitStack()
 

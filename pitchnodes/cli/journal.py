@@ -32,7 +32,7 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.entries: dict[str, Entry] = {}
-        self._lock = FileLock(f"{path}.lock")
+        self._lock = FileLock(f"{path}.lock")  # guards the journal, and an output while it is checked and replaced
         self._read_to, self._last_line, self._identity = 0, b"", 0
 
     @contextlib.contextmanager

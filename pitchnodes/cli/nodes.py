@@ -5,14 +5,16 @@ import inspect
 import re
 from typing import Any
 
+from ..catalogue import node_types
+from ..graph import Composite, Node
+from ..graph.parameters import REQUIRED
+
 
 def add_arguments(add: Any) -> None:
     """It takes none."""
 
 
 def reference() -> str:
-    from ..catalogue import node_types
-
     types = node_types()
     index = ", ".join(f"[{name}](#{name.lower()})" for name in types)
     intro = f"# Node reference\n\n`pitchnodes nodes` writes this page from the nodes' declarations.\n\n{index}\n"
@@ -20,9 +22,6 @@ def reference() -> str:
 
 
 def _section(name: str, cls: Any) -> str:
-    from ..graph import Composite, Node
-    from ..graph.parameters import REQUIRED
-
     # The prose of the docstring, without its numpydoc sections.
     prose = re.split(r"\n(?!Ports)\w+\n-{3,}\n", inspect.cleandoc(cls.__doc__ or ""))[0].strip().replace("``", "`")
     prose = re.sub(

@@ -144,30 +144,6 @@ def theoretical_correlogram(
     return np.moveaxis(picture, 0, -1) if lines.ndim == 2 else picture[0]
 
 
-def _pitch_chain(
-    *,
-    fmin: float | str,
-    fmax: float | str,
-    sr: float,
-    hop_length: int,
-    frame_length: int,
-    estimator: str,
-    cochlea: FilterbankDesign | None,
-) -> Node | Chain:
-    """The nodes that `correlogram_pitch` runs."""
-    picker = SummaryPitch(fmin=fmin, fmax=fmax, estimator=estimator, name="correlogram_pitch")
-    if estimator == "viterbi":
-        return CorrelogramPitch(fmin=fmin, fmax=fmax, hop_length=hop_length, cochlea=cochlea, name=picker.name)
-    sr = float(exact_rate(sr))
-    if whole_lags(1 / picker.fmin, sr) >= frame_length:
-        raise ParameterError(
-            f"frame_length={frame_length} is shorter than a period of fmin={picker.fmin:g} at sr={sr:g}; "
-            f"use frame_length={2 ** math.ceil(math.log2(3 * sr / picker.fmin))}"
-        )
-    max_lag = 1 / picker.fmin + 1 / sr
-    return CorrelogramNode(frame_length=frame_length, hop_length=hop_length, max_lag=max_lag, cochlea=cochlea) >> picker
-
-
 def correlogram_pitch(
     y: ArrayLike,
     *,
@@ -231,7 +207,15 @@ def correlogram_pitch(
     220
     """
     hop = resolve_hop(frame_length, hop_length)
-    chain = _pitch_chain(
-        fmin=fmin, fmax=fmax, sr=sr, hop_length=hop, frame_length=frame_length, estimator=estimator, cochlea=cochlea
-    )
+    picker = SummaryPitch(fmin=fmin, fmax=fmax, estimator=estimator, name="correlogram_pitch")
+    chain: Node | Chain = CorrelogramPitch(fmin=fmin, fmax=fmax, hop_length=hop, cochlea=cochlea, name=picker.name)
+    if estimator == "argmax":
+        sr = float(exact_rate(sr))
+        if whole_lags(1 / picker.fmin, sr) >= frame_length:
+            raise ParameterError(
+                f"frame_length={frame_length} is shorter than a period of fmin={picker.fmin:g} at sr={sr:g}; "
+                f"use frame_length={2 ** math.ceil(math.log2(3 * sr / picker.fmin))}"
+            )
+        max_lag = 1 / picker.fmin + 1 / sr
+        chain = CorrelogramNode(frame_length=frame_length, hop_length=hop, max_lag=max_lag, cochlea=cochlea) >> picker
     return run_pitch(chain, y, sr=sr, frame_length=frame_length, hop_length=hop, center=center, fill_na=fill_na)

@@ -23,6 +23,28 @@ _WORDS = {float: "a number", int: "a whole number", bool: "True or False", str: 
 _NOTE_NAME = re.compile(r"[A-Ga-g][#♯𝄪b!♭𝄫♮]*[+-]?\d{1,2}([+-]\d{1,3})?")
 
 
+class VisibleNone:
+    """None in a table of settings, where pandas would take None itself for a missing value and drop its rows.
+
+    It equals None, sorts last, and a parameter takes it for None.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return other is None or isinstance(other, VisibleNone)
+
+    def __hash__(self) -> int:
+        return hash(None)
+
+    def __lt__(self, other: object) -> bool:
+        return False
+
+    def __gt__(self, other: object) -> bool:
+        return self != other
+
+    def __repr__(self) -> str:
+        return "None"
+
+
 class Parameter(Generic[T]):
     """A parameter of a node, declared as a class attribute.
 
@@ -110,7 +132,7 @@ class Parameter(Generic[T]):
 
     def check(self, value: Any) -> Any:
         """``value`` in its plain Python type, or a `ParameterError` that names a value that works."""
-        if value is None and self.optional:
+        if isinstance(value, None | VisibleNone) and self.optional:
             return None
         if isinstance(value, (np.ndarray, np.generic)):
             value = value.tolist()

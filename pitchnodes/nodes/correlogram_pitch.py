@@ -14,14 +14,20 @@ from .cochlea import LyonCochlea
 from .correlogram import whole_lags
 from .filterbank import FilterbankDesign
 from .old_names import PATH_DELAY, decision_wait
-from .pitch import PITCH_OUTPUTS, check_nyquist, check_range, pitch_ports, pitch_specs
+from .pitch import (
+    PITCH_OUTPUTS,
+    PitchRange,
+    check_nyquist,
+    pitch_ports,
+    pitch_specs,
+)
 
 ESTIMATORS = ("viterbi", "argmax")
 MAX_SR = 768_000
 Ports = dict[str, np.ndarray]
 
 
-class _PeakPitch(Node):
+class _PeakPitch(PitchRange, Node):
     """The ports, range and path that both nodes have."""
 
     outputs = PITCH_OUTPUTS
@@ -33,9 +39,6 @@ class _PeakPitch(Node):
         None, type=float, min=0, max=5, unit="s", help="How long a frame waits. None gives the path 0.5 s to settle."
     )
     delay = PATH_DELAY
-
-    def validate(self) -> None:
-        check_range(self.fmin, self.fmax)
 
     def _new_tracker(self, lag_rate: float, frame_rate: float, spent: float = 0.0) -> PeakTracker:
         frames = math.floor(decision_wait(self, usual=PATH_DELAY.default, spent=lambda: spent) * frame_rate + 1e-9)

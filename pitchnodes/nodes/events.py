@@ -8,11 +8,11 @@ from ..dsp.voice.closures import DEFAULT_THRESHOLD, ClosureFinder
 from ..dsp.voice.path import Weights
 from ..graph import Composite, Node, Parameter, StreamSpec
 from .old_names import PITCH_LOOKAHEAD
-from .pitch import check_nyquist, check_range
+from .pitch import PitchRange, check_nyquist, whole_wait
 from .steering import voice_pitch
 
 
-class ExcitationEvents(Composite):
+class ExcitationEvents(PitchRange, Composite):
     """Finds the instants at which a voice is excited, such as glottal closures, whatever its polarity.
 
     Voiced sound has one event in each period. The period comes from the input "f0" or, if that is not connected,
@@ -43,13 +43,8 @@ class ExcitationEvents(Composite):
     threshold = Parameter(
         DEFAULT_THRESHOLD, min=1, max=30, unit="dB", help="Salience that a lone event needs where there is no pitch."
     )
-    lookahead: Parameter[float | None] = Parameter(
-        0.35, optional=True, min=0.0, unit="s", help="How long an event waits for later input. None is all that helps."
-    )
+    lookahead = whole_wait(0.35)
     pitch_lookahead = PITCH_LOOKAHEAD
-
-    def validate(self) -> None:
-        check_range(self.fmin, self.fmax)
 
     def wire(self, audio: Any, f0: Any = None) -> Any:
         finder = _Closures(fmin=self.fmin, fmax=self.fmax, threshold=self.threshold, name=self.name)

@@ -9,6 +9,7 @@ from ..dsp.steering import SteeredFramer
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
 from .checks import require_pitch, require_real
+from .pitch import HOP_LENGTH, hop_of
 
 _LONGEST_REACH = 2**20
 _SHORTEST_WINDOW = 32  # samples; in fewer, the fit would take too much of the noise for signal
@@ -40,9 +41,7 @@ class Harmonicity(Node):
         None, type=float, min=0.5, max=96000, unit="Hz", log=True, help="The pitch to use without an f0 stream."
     )
     fmin = Parameter(50.0, min=0.5, max=20000, unit="Hz", log=True, help="The lowest pitch; sets the look-ahead.")
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
+    hop_length = HOP_LENGTH
     integration = Parameter(0.04, min=0.001, max=1, unit="s", log=True, help="Length of the averaging window.")
     min_periods = Parameter(3.0, min=2, max=32, help="A low pitch lengthens the window to this many periods.")
 
@@ -64,7 +63,7 @@ class Harmonicity(Node):
         needed = reach(longest, self._window(longest))
         if needed > _LONGEST_REACH:
             raise ParameterError(f"the window would be {2 * needed} samples long; use a higher fmin or a lower sr")
-        hop = self.hop_length or max(1, round(sr / 100))
+        hop = hop_of(self, sr)
         self._framer = SteeredFramer(hop, needed)
         self.lookahead = needed / sr
         return audio.derive(hop=hop, unit="dB")

@@ -8,6 +8,7 @@ from ..dsp.curves import Fade
 from ..dsp.framing import Framer
 from ..errors import GraphWarning, ParameterError
 from ..graph import Parameter, StreamSpec
+from .pitch import HOP_LENGTH, hop_of
 from .units import _AnyStream, _Strict, described, is_sound, require_sound, require_spreadable, spread
 
 SILENCE_DB = -120.0
@@ -32,13 +33,11 @@ class Level(_Strict):
     frame_length: Parameter[int | None] = Parameter(
         None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples in a frame. None is 30 ms."
     )
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
+    hop_length = HOP_LENGTH
 
     def prepare(self, audio: StreamSpec) -> StreamSpec:
         require_sound(audio, allow_complex=True)
-        hop = self.hop_length or max(1, round(audio.rate / 100))
+        hop = hop_of(self, audio.rate)
         length = self.frame_length or max(1, round(audio.rate * 3 / 100))
         self._framer = Framer(hop, length // 2, (length - 1) // 2, audio.shape, np.float64)
         self.lookahead = self._framer.after / float(audio.rate)

@@ -5,12 +5,12 @@ import numpy as np
 from ..dsp.multipitch.stream import HIGHEST_PITCH, LOWEST_PITCH, MultiTracker
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
-from .pitch import check_nyquist, check_range
+from .pitch import HOP_LENGTH, PitchRange, check_nyquist, hop_of, whole_wait
 
 LOWEST_RATE, HIGHEST_RATE = 2000, 1_536_000
 
 
-class MultiPitchTracker(Node):
+class MultiPitchTracker(PitchRange, Node):
     """Track an unknown number of pitches at once, live or with hindsight.
 
     A small trained network finds the pitches, and each is then measured from its own harmonics.
@@ -42,15 +42,8 @@ class MultiPitchTracker(Node):
     fmin = Parameter(55.0, min=LOWEST_PITCH, max=HIGHEST_PITCH, unit="Hz", log=True, help="Lowest pitch to report.")
     fmax = Parameter(1400.0, min=LOWEST_PITCH, max=HIGHEST_PITCH, unit="Hz", log=True, help="Highest pitch to report.")
     max_voices = Parameter(6, min=1, max=16, help="Rows of the result: the most pitches at one time.")
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
-    lookahead: Parameter[float | None] = Parameter(
-        0.05, optional=True, min=0.0, unit="s", help="How long a frame waits for later input. None is all that helps."
-    )
-
-    def validate(self) -> None:
-        check_range(self.fmin, self.fmax)
+    hop_length = HOP_LENGTH
+    lookahead = whole_wait(0.05)
 
     def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
         if not LOWEST_RATE <= audio.rate <= HIGHEST_RATE:
@@ -59,7 +52,7 @@ class MultiPitchTracker(Node):
                 "resample to 16000 first"
             )
         check_nyquist(self.fmax, audio)
-        hop = self.hop_length or round(audio.rate / 100)
+        hop = hop_of(self, audio.rate)
         self._tracker = MultiTracker(
             sr=audio.rate, hop=hop, fmin=self.fmin, fmax=self.fmax, rows=self.max_voices, lookahead=self.lookahead
         )

@@ -12,7 +12,7 @@ from ..dsp.notes.stream import Segmenter
 from ..errors import ParameterError
 from ..graph import Axis, Composite, Node, Parameter, StreamSpec
 from .multipitch import LOWEST_RATE, MultiPitchTracker
-from .pitch import check_range
+from .pitch import PitchRange, whole_wait
 from .tracker import PitchTracker
 
 ONSET_THRESHOLD = 0.4  # chosen by `python -m training.notes settings`
@@ -20,7 +20,7 @@ MIN_DURATION = 0.04
 _PATIENT_FROM = 0.35  # seconds of look-ahead
 
 
-class NoteSegmenter(Composite):
+class NoteSegmenter(PitchRange, Composite):
     """Find the notes of a melody or of chords, live or with hindsight.
 
     A small trained network places onsets and offsets, from the pitch and from the sound's levels. It takes scoops
@@ -55,12 +55,7 @@ class NoteSegmenter(Composite):
         ONSET_THRESHOLD, min=0.05, max=0.95, help="How sure an onset must be. Higher gives fewer, longer notes."
     )
     min_duration = Parameter(MIN_DURATION, min=0.0, max=10.0, unit="s", help="Shorter notes are left out.")
-    lookahead: Parameter[float | None] = Parameter(
-        0.06, optional=True, min=0.06, unit="s", help="How long an event waits for later input. None is all that helps."
-    )
-
-    def validate(self) -> None:
-        check_range(self.fmin, self.fmax)
+    lookahead = whole_wait(0.06, least=0.06)
 
     def wire(self, audio: Any, f0: Any = None) -> Any:
         boundaries = _Boundaries(

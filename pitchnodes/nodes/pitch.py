@@ -1,11 +1,35 @@
-"""What the nodes that search a range of pitches share."""
+"""The parameters, checks and ports that pitch nodes share."""
+
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from ..errors import ParameterError
-from ..graph import StreamSpec
+from ..graph import Parameter, StreamSpec
 
 PITCH_OUTPUTS = ("f0", "voiced", "voiced_prob")
+HOP_LENGTH: Parameter[int | None] = Parameter(
+    None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
+)
+
+
+def hop_of(node: Any, rate: float | Fraction) -> int:
+    """The samples between frames of a node with `HOP_LENGTH`."""
+    return node.hop_length or max(1, round(rate / 100))
+
+
+def whole_wait(default: float | None, least: float = 0.0) -> Parameter[float | None]:
+    """The parameter `lookahead`."""
+    meaning = "How long a value waits for later input. None is all that helps."
+    return Parameter(default, type=float, optional=True, min=least, unit="s", help=meaning)
+
+
+class PitchRange:
+    """Checks a node's `fmin` and `fmax`. It comes before `Node` among the bases."""
+
+    def validate(self: Any) -> None:
+        check_range(self.fmin, self.fmax)
 
 
 def check_range(fmin: float, fmax: float) -> None:

@@ -8,6 +8,7 @@ from ..dsp.tracker.offset import OffsetRemover
 from ..dsp.tracker.refine import Refiner
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
+from .pitch import HOP_LENGTH, hop_of
 from .units import require_hertz, require_sound
 
 _ROUGHNESS = 0.02  # the relative error that the incoming pitch is taken to have
@@ -38,9 +39,7 @@ class PitchRefiner(Node):
     per_channel = True
 
     fmin = Parameter(25.0, min=0.5, max=1e5, unit="Hz", log=True, help="The lowest pitch to refine.")
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
+    hop_length = HOP_LENGTH
     lookahead = Parameter(
         0.03, min=0.0, max=3.0, unit="s", help="How long a frame waits for later input. 1.5 periods and 20 ms suffice."
     )
@@ -53,7 +52,7 @@ class PitchRefiner(Node):
             raise ParameterError(
                 f"fmin={self.fmin:g} is too low for sr={sr:g}; use fmin={sr / _LONGEST_PERIOD + 1:.0f}"
             )
-        self._hop, self._top = self.hop_length or max(1, round(sr / 100)), 0.49 * sr
+        self._hop, self._top = hop_of(self, sr), 0.49 * sr
         self._reach = math.floor(self.lookahead * sr + 1e-9)
         self._offset = OffsetRemover(min(8.0, self.fmin / 3) / sr)
         self._refiner = Refiner(

@@ -7,7 +7,7 @@ from ..graph import Chain, Composite, Input, Parameter
 from .highpass import HighPass
 from .loop_picker import LoopPicker
 from .old_names import AUTOMATIC_DELAY, decision_wait, wait_of
-from .pitch import check_nyquist, check_range
+from .pitch import HOP_LENGTH, check_nyquist, check_range, hop_of, whole_wait
 from .pmhll import PMHLLBank
 from .resample import Resample
 
@@ -36,9 +36,7 @@ class PMHLLPitch(Composite):
 
     fmin = Parameter(55.0, min=5, max=96000, unit="Hz", log=True, help="The lowest pitch.")
     fmax = Parameter(1000.0, min=5, max=96000, unit="Hz", log=True, help="The highest pitch.")
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
+    hop_length = HOP_LENGTH
     step = Parameter(1.3, min=0, max=4, unit="semitones a period", help="How fast a loop moves until it locks.")
     harmonics = Parameter(14, min=1, max=50, help="The highest harmonic that the loops attend to.")
     bandwidth: Parameter[float | None] = Parameter(
@@ -51,9 +49,7 @@ class PMHLLPitch(Composite):
         help="The loops hear up to here. None is 2.25 times fmax, and at least 1125 Hz.",
     )
     threshold = Parameter(0.5, min=0, max=1, help="The probability above which a frame is voiced.")
-    lookahead: Parameter[float | None] = Parameter(
-        None, type=float, min=0, unit="s", help="How long a frame waits for later input. None is all that helps."
-    )
+    lookahead = whole_wait(None)
     delay = AUTOMATIC_DELAY
 
     def validate(self) -> None:
@@ -65,7 +61,7 @@ class PMHLLPitch(Composite):
         frame_rate = None
         if audio.spec is not None:
             check_nyquist(self.fmax, audio.spec)
-            frame_rate = float(audio.spec.rate / (self.hop_length or max(1, round(audio.spec.rate / 100))))
+            frame_rate = float(audio.spec.rate / hop_of(self, audio.spec.rate))
         bandwidth = self.bandwidth or min(max(2.25 * self.fmax, 1125), 96000)
         hop = math.ceil(_RATE_PER_BANDWIDTH * bandwidth / _BANK_FRAME_RATE - 1e-9)
         bank = PMHLLBank(

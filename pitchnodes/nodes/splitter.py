@@ -10,6 +10,7 @@ from ..dsp.split.spectral import SpectralSplitter
 from ..errors import ParameterError
 from ..graph import Axis, Chain, Composite, Input, Node, Parameter, StreamSpec, node
 from .checks import require_real
+from .pitch import whole_wait
 from .tracker import PitchTracker
 
 # Seconds. A shorter frame cannot resolve a low voice's harmonics, and in a longer one they do not hold still.
@@ -50,9 +51,7 @@ class PeriodicSplitter(Node):
     inputs = ("audio", "f0")
     outputs = ("periodic", "rest")
 
-    lookahead: Parameter[float | None] = Parameter(
-        None, type=float, min=0.0, unit="s", help="How long a sample waits for later input. None is all that helps."
-    )
+    lookahead = whole_wait(None)
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
         require_real(audio)
@@ -113,9 +112,7 @@ class VoiceSplitter(Composite):
 
     fmin, fmax = PitchTracker.fmin, PitchTracker.fmax
     follow = Parameter("voice", choices=("voice", "foreground"), help="Only a singer or speaker, or what is in front.")
-    lookahead: Parameter[float | None] = Parameter(
-        0.01, optional=True, min=0.0, unit="s", help="How long a sample waits for later input. None is all that helps."
-    )
+    lookahead = whole_wait(0.01)
 
     def wire(self, audio: Input) -> tuple[Chain, Chain]:
         pitch, splitter = tracker_and_splitter(self, float(audio.spec.rate) if audio.spec else 16000)

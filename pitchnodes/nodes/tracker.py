@@ -9,7 +9,16 @@ from ..dsp.tracker.scale import CONFIDENCE, HNR, PITCH, PROBABILITY, SALIENCE
 from ..dsp.tracker.stream import LOWEST_PITCH, Tracker
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
-from .pitch import PITCH_OUTPUTS, check_nyquist, check_range, pitch_ports, pitch_specs
+from .pitch import (
+    HOP_LENGTH,
+    PITCH_OUTPUTS,
+    check_nyquist,
+    check_range,
+    hop_of,
+    pitch_ports,
+    pitch_specs,
+    whole_wait,
+)
 
 HIGHEST_RATE = 1_536_000
 
@@ -23,12 +32,8 @@ class _Listener(Node):
     fmax = Parameter(
         1100.0, min=LOWEST_PITCH, max=HIGHEST_RATE / 2, unit="Hz", log=True, help="Highest pitch to search."
     )
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
-    lookahead: Parameter[float | None] = Parameter(
-        0.01, optional=True, min=0.0, unit="s", help="How long a frame waits for later input. None is all that helps."
-    )
+    hop_length = HOP_LENGTH
+    lookahead = whole_wait(0.01)
     follow = Parameter(
         "foreground", choices=("foreground", "voice"), help="Whatever is in front, or only a singer or speaker."
     )
@@ -46,7 +51,7 @@ class _Listener(Node):
         check_nyquist(self.fmax, audio)
         if audio.rate > HIGHEST_RATE:
             raise ParameterError(f"sr={float(audio.rate):g} is above {HIGHEST_RATE}; resample to 48000 first")
-        hop, voice = self.hop_length or max(1, round(audio.rate / 100)), self.follow == "voice"
+        hop, voice = hop_of(self, audio.rate), self.follow == "voice"
         method = Method(
             models_for(self.follow), any_source=not voice, hnr="hnr" in self.wanted, salience="salience" in self.wanted
         )

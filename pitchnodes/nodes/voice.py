@@ -10,13 +10,13 @@ from ..dsp.voice.measures import UNITS, Stretch, between, measure
 from ..graph import Composite, Node, Parameter, StreamSpec
 from .events import closures_spec
 from .old_names import PITCH_LOOKAHEAD
-from .pitch import check_nyquist, check_range
+from .pitch import PitchRange, check_nyquist, whole_wait
 from .steering import voice_pitch
 
 _USUAL = ("jitter_local", "shimmer_local", "hnr", "cpps", "vibrato_rate", "vibrato_extent")
 
 
-class VoiceMeasures(Composite):
+class VoiceMeasures(PitchRange, Composite):
     """The measures of `voice_report`, running: each value describes the `window` seconds before its time.
 
     They are research measures, not validated for diagnosis. A measure that the window cannot support is NaN. The pitch
@@ -55,13 +55,8 @@ class VoiceMeasures(Composite):
     hop_length: Parameter[int | None] = Parameter(
         None, type=int, min=16, max=2**24, unit="samples", log=True, help="Samples between values. None is 100 ms."
     )
-    lookahead: Parameter[float | None] = Parameter(
-        0.37, optional=True, min=0.0, unit="s", help="How long a value waits for later input. None is all that helps."
-    )
+    lookahead = whole_wait(0.37)
     pitch_lookahead = PITCH_LOOKAHEAD
-
-    def validate(self) -> None:
-        check_range(self.fmin, self.fmax)
 
     def wire(self, audio: Any, f0: Any = None) -> Any:
         meter = _Meter(fmin=self.fmin, fmax=self.fmax, window=self.window, hop_length=self.hop_length, name=self.name)

@@ -6,13 +6,13 @@ from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
 from ..graph import Chain, Composite, Input, Parameter
 from .candidates import CandidatePicker, WaveletCandidates
 from .old_names import AUTOMATIC_DELAY, decision_wait, wait_of
-from .pitch import check_range
+from .pitch import HOP_LENGTH, PitchRange, hop_of, whole_wait
 
 # The settings of WaveletCandidates with which the picker's weights were fitted.
 FITTED_WITH: dict[str, Any] = {"n_candidates": 6, "min_periods": 5.0}
 
 
-class WaveletPitch(Composite):
+class WaveletPitch(PitchRange, Composite):
     """One pitch from the wavelet candidates: the node that `wavelet_pitch` runs.
 
     It is ``WaveletCandidates >> CandidatePicker``. It measures the first harmonic, so that must be in the sound.
@@ -30,26 +30,19 @@ class WaveletPitch(Composite):
 
     fmin = Parameter(55.0, min=5, max=96000, unit="Hz", log=True, help="The lowest pitch.")
     fmax = Parameter(1000.0, min=5, max=96000, unit="Hz", log=True, help="The highest pitch.")
-    hop_length: Parameter[int | None] = Parameter(
-        None, type=int, min=1, max=2**24, unit="samples", log=True, help="Samples between frames. None is 10 ms."
-    )
+    hop_length = HOP_LENGTH
     integration = Parameter(
         0.04, min=0.001, max=1, unit="s", log=True, help="The frequency is averaged this long, or over five periods."
     )
     threshold = Parameter(
         DEFAULT_THRESHOLD, min=0.001, max=0.999, help="A stretch is voiced while its probability is above this."
     )
-    lookahead: Parameter[float | None] = Parameter(
-        None, type=float, min=0, unit="s", help="How long a frame waits for later input. None is all that helps."
-    )
+    lookahead = whole_wait(None)
     delay = AUTOMATIC_DELAY
-
-    def validate(self) -> None:
-        check_range(self.fmin, self.fmax)
 
     def wire(self, audio: Input) -> Chain:
         sr = 16000.0 if audio.spec is None else float(audio.spec.rate)  # any rate gives the same ports
-        hop = self.hop_length or max(1, round(sr / 100))
+        hop = hop_of(self, sr)
         candidates = WaveletCandidates(
             fmin=self.fmin, fmax=self.fmax, hop_length=hop, integration=self.integration, **FITTED_WITH
         )

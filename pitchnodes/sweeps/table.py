@@ -14,6 +14,7 @@ from tqdm.auto import tqdm
 
 from ..errors import InputWarning, ParameterError
 from ..graph import Chain, Graph, Node, Parameter
+from ..graph.parameters import VisibleNone
 from ..jobs import Outcome, run_jobs
 from .design import Design, Setting
 from .material import Recording, find_recordings, with_references
@@ -71,7 +72,8 @@ def sweep(
         With a reference, the measures are mir_eval's "overall_accuracy", "raw_pitch_accuracy",
         "raw_chroma_accuracy", "voicing_recall" and "voicing_false_alarm". There are always the median of each curve,
         "voiced_fraction" for a pitch, and "speed" in seconds of sound for each second of one thread's work.
-        A run that fails has NaN and its cause under "error", and there is a warning.
+        A run that fails has NaN and its cause under "error", and there is a warning. A setting of None is
+        an object that equals None and can be given to a node, since pandas drops None itself when it groups.
 
     Examples
     --------
@@ -149,8 +151,7 @@ def _table(design: Design, items: list[tuple[Setting, Recording]], outcomes: lis
     measures = list(dict.fromkeys(name for trial in fullest_first for name in trial.measures))
     columns: dict[str, Any] = {}
     for key in keys:
-        values = [setting[key] for setting, _ in items]
-        columns[key] = pandas.Series(values, dtype=object if None in values else None)
+        columns[key] = pandas.Series([VisibleNone() if setting[key] is None else setting[key] for setting, _ in items])
     columns["recording"] = [recording.name for _, recording in items]
     labels = {name: f"measured_{name}" if name in (*keys, *_OWN_COLUMNS) else name for name in measures}
     for name, label in labels.items():

@@ -77,14 +77,15 @@ def test_noise(run):
 
 @pytest.mark.parametrize("words", ["cochlear", "Praat"])
 def test_other_trackers(run, words):
-    result = run(words)["sink"].result
+    names = run(words)
+    result = names["result"] if "result" in names else names["sink"].result
     assert accuracy(result.times, result["f0"]) > 0.85
 
 
 def test_torch(run):
     torch = pytest.importorskip("torch")
     names = run("torch", 1)
-    assert names["sink"].result["speech"].shape == (1 + int(np.ceil(len(Y) * 16000 / 22050)) // 160,)
+    assert names["result"]["speech"].shape == (1 + int(np.ceil(len(Y) * 16000 / 22050)) // 160,)
     silent = names["Speech"]().stream(sr=16000).push(np.zeros(1000))["speech"]
     assert silent == pytest.approx(names["model"](torch.zeros(512)).item())
 

@@ -119,3 +119,15 @@ pn.sweep(pn.Feature("spectral_centroid"), "example", {"hop_length": [256, 512]},
 sys.exit(4)
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
+
+
+@pytest.mark.parametrize("values", [[None, 0.0, 0.05], [None]])
+def test_a_setting_of_none_has_its_group_and_can_be_used_again(values):
+    grid = {"lookahead": values, "hop_length": [None, 160]}
+    table = pn.sweep(pn.PitchTracker(), (tone(200), SR), grid, measure=lambda result: len(result.times))
+    means = table.groupby(["lookahead", "hop_length"])["measure"].mean()
+    assert len(means) == len(table.pivot_table("measure", "lookahead")) * 2 == 2 * len(values)
+    lookahead, hop_length = means.sort_index(ascending=False).idxmax()
+    best = pn.PitchTracker(lookahead=lookahead, hop_length=hop_length)
+    assert best.lookahead is None and best.hop_length is None
+    assert table.to_csv().count("None,None") == 1
