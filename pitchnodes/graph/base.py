@@ -16,6 +16,7 @@ from .parameters import Configurable, Values
 from .ports import Port
 from .spec import StreamSpec
 
+WARM_UP_SECONDS = 0.5  # enough for the usual filters and loops to settle
 N = TypeVar("N", bound="Node")
 
 
@@ -67,8 +68,9 @@ class Node(Configurable, Connectable):
     lookahead: Any = 0.0
     wanted: frozenset[str] = frozenset()
     _name: str | None = None
-    _replay_seconds: float | None = None  # the past that a value depends on, if known; a restart replays so much
+    _replay_seconds = WARM_UP_SECONDS  # the past that a value depends on; a restart replays so much
     _actual_lookahead: float | None = None  # for prepare to set, where lookahead is a parameter and differs from it
+    _takes_complex: ClassVar[bool] = False  # beyond an input called "bands"; asked of built-in nodes only
     _takes_any_kind: ClassVar[bool] = False  # though its input is called "audio"
 
     def __init_subclass__(cls) -> None:
@@ -155,11 +157,15 @@ def takes_any_kind(node: Node) -> bool:
     return node._takes_any_kind
 
 
+def refuses_complex(node: Node, port: str) -> bool:
+    return is_built_in(node) and not (node._takes_complex or port == "bands")
+
+
 def lookahead_of(node: Node) -> float | None:
     return node.lookahead if node._actual_lookahead is None else node._actual_lookahead
 
 
-def replay_seconds(node: Node) -> float | None:
+def replay_seconds(node: Node) -> float:
     return node._replay_seconds
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ParameterError
 from .base import Node, is_framed
-from .parameters import Parameter, samples_parameter
+from .parameters import Parameter, check_overlap, samples_parameter
 from .probe import Probe
 from .spec import StreamSpec
 
@@ -110,6 +110,10 @@ class _FunctionNode(Node):
     _takes_rate: bool
     _is_tried = False
     _output: tuple[str | None, str | None]
+
+    def validate(self) -> None:
+        if is_framed(self):  # here already, as prepare tries the function on frames
+            check_overlap(self._values["frame_length"], self._values["hop_length"])
 
     def prepare(self, first: StreamSpec, *others: StreamSpec) -> StreamSpec:
         self._rate = {"sr": float(first.rate)} if self._takes_rate else {}

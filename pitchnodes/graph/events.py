@@ -13,6 +13,10 @@ def due_times(events: np.ndarray) -> np.ndarray:
     return events["end" if "end" in (events.dtype.names or ()) else "time"]
 
 
+def has_duration(spec: StreamSpec) -> bool:
+    return "end" in spec.fields
+
+
 def as_matrix(events: np.ndarray) -> np.ndarray:
     """Shaped (events, fields)."""
     return structured_to_unstructured(events)

@@ -19,6 +19,7 @@ from ..errors import ParameterError
 T = TypeVar("T")
 Values = dict[str, Any]  # of all parameters; replaced whole and never changed in place, so threads can share it
 REQUIRED: Any = inspect.Parameter.empty
+_MOST_OVERLAP = 1 << 16  # allows frames of a second at 48 kHz, one for every sample
 _WORDS = {float: "a number", int: "a whole number", bool: "True or False", str: "text"}
 _NOTE_NAME = re.compile(r"[A-Ga-g][#♯𝄪b!♭𝄫♮]*[+-]?\d{1,2}([+-]\d{1,3})?")
 
@@ -198,6 +199,15 @@ def samples_parameter(default: int, help: str) -> Parameter[int]:
     return Parameter(default, min=1, max=2**24, unit="samples", log=True, help=help)
 
 
+def check_overlap(frame_length: int, hop_length: int) -> None:
+    """The work for each sample of the input grows with the frames that hold it."""
+    if frame_length > _MOST_OVERLAP * hop_length:
+        raise ParameterError(
+            f"frames of {frame_length} samples every {hop_length} are too much work: at most {_MOST_OVERLAP} may "
+            f"overlap; use hop_length={math.ceil(frame_length / _MOST_OVERLAP)} or more"
+        )
+
+
 def _type_of(value: Any) -> type:
     return type(value.item() if isinstance(value, np.generic) else value)
 
@@ -261,7 +271,8 @@ class Configurable:
             for path, value in self._take_old_names(changes, values).items():
                 name, _, rest = path.partition(".")
                 if name not in self.parameters or (rest and not isinstance(values[name], Configurable)):
-                    raise ParameterError(_unknown(path, type(self)._values))
+                    shown = [key for key, parameter in self.parameters.items() if not parameter.replaced_by]
+                    raise ParameterError(_unknown(path, shown))
                 if rest:
                     nested.setdefault(name, {})[rest] = value
                 else:

@@ -1,5 +1,6 @@
 """Finding out what a user's function gives, by calling it on a few made-up values."""
 
+import math
 import operator
 import warnings
 from collections.abc import Callable, Sequence
@@ -9,6 +10,8 @@ import numpy as np
 from ..errors import GraphWarning, ParameterError
 from .spec import Axis, StreamSpec
 
+_LONGEST_MEMORY = 4  # seconds: an echo up to so late is noticed
+_MOST_VALUES = 1 << 18  # in the trial, so that it stays quick
 # Two values of each scale, and the step between them, which a function that keeps the scale keeps too.
 _SCALES = {"Hz": ((220.0, 440.0), operator.truediv), "dB": ((-30.0, -20.0), operator.sub)}
 
@@ -85,9 +88,11 @@ class Probe:
 
     def warn_if_blocks_matter(self, name: str) -> None:
         """Normalising, differencing or smoothing a block gives other numbers for every other split of the input."""
-        arrays = self._inputs(count=8)
+        values = max(spec.channels for spec in self._specs) * math.prod(self._frame)
+        count = max(min(int(_LONGEST_MEMORY * self._specs[0].rate), _MOST_VALUES // values), 4)
+        arrays = self._inputs(count=count)
         whole, again = self._answer_if_any(arrays), self._answer_if_any(arrays)
-        halves = [self._answer_if_any([array[..., part] for array in arrays]) for part in (slice(3), slice(3, 8))]
+        halves = [self._answer_if_any([array[..., part] for array in arrays]) for part in (slice(3), slice(3, None))]
         if whole is None or again is None or whole.dtype.kind not in "fc" or any(half is None for half in halves):
             return
         parts: np.ndarray = np.concatenate(halves, axis=-1)  # type: ignore[arg-type]

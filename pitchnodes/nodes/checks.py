@@ -1,13 +1,7 @@
 """Checks of a node's input."""
 
-from ..errors import ParameterError
 from ..graph import StreamSpec
 from .units import require_hertz
-
-
-def require_real(spec: StreamSpec) -> None:
-    if spec.dtype.kind == "c":
-        raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
 
 
 def require_pitch(spec: StreamSpec) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from ..dsp.comb import POWERS, comb_pair, hold_periods, strobe, strobe_state
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
-from .checks import require_real
 
 _LONGEST_PERIOD = 10_000_000
 
@@ -30,7 +29,6 @@ class _Steered(Node):
         """Returns a buffer for the longest period."""
         self._sr = float(signal.rate)
         self._longest = max(2.0, self._sr / self.fmin)
-        require_real(signal)
         if f0 is None and self.f0 > self._sr / 2:
             raise ParameterError(f"f0={self.f0:g} is above the Nyquist frequency; use f0={self._sr / 2:g} or less")
         if self._longest > _LONGEST_PERIOD:

@@ -52,6 +52,7 @@ class CorrelogramNode(Node):
 
     outputs = ("summary",)
     optional_outputs = ("picture",)
+    _takes_complex = True  # of which it uses the real part
 
     cochlea: Parameter[FilterbankDesign | None] = Parameter(
         LyonCochlea(), type=FilterbankDesign, optional=True, help="The bands. None is one band with no filter."

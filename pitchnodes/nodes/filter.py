@@ -4,11 +4,14 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..graph import Parameter, StreamSpec
+from ..graph.base import WARM_UP_SECONDS
 from .pitch import check_range
 from .units import _AnyStream, described, is_sound
 
 # A state that has decayed to this is far below float32, and on its way to slow denormals.
 _NEGLIGIBLE = 1e-100
+_SETTLED = 1e-5  # what is left of the slowest pole's response after a restart's replay
+_LONGEST_REPLAY = 60.0  # seconds; enough for an EEG's high-pass at 0.1 Hz
 
 
 def _edge(text: str) -> Parameter[float | None]:
@@ -32,6 +35,7 @@ class Filter(_AnyStream):
     """
 
     per_channel = True
+    cross_fades = True
     fmin = _edge("The lower edge. None makes a low-pass.")
     fmax = _edge("The upper edge. None makes a high-pass.")
     stop = Parameter(False, help="Remove the band, and pass the rest.")
@@ -72,6 +76,9 @@ class Filter(_AnyStream):
             output="sos",
             fs=rate,
         )
+        radius = max(abs(np.roots(section[3:])).max() for section in self._sections)
+        samples = np.log(_SETTLED) / np.log(np.clip(radius, 0.5, 1 - 1e-12))
+        self._replay_seconds = float(np.clip(samples / rate, WARM_UP_SECONDS, _LONGEST_REPLAY))
         self._sosfilt = scipy.signal.sosfilt
         self._state: np.ndarray | None = None
         self._settled = np.zeros((len(self._sections), 2))  # the state after a constant 1; sound begins at rest

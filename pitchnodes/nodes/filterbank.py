@@ -45,6 +45,7 @@ class Filterbank(Node):
 
     outputs = ("bands",)
     per_channel = True
+    cross_fades = True
     positional = ("design",)
     design: Parameter[FilterbankDesign] = Parameter(type=FilterbankDesign, help="The filters.")
 

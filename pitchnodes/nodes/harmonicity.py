@@ -8,7 +8,7 @@ from ..dsp.harmonicity import harmonicity, reach
 from ..dsp.steering import SteeredFramer
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
-from .checks import require_pitch, require_real
+from .checks import require_pitch
 from .pitch import HOP_LENGTH, hop_of
 
 _LONGEST_REACH = 2**20
@@ -51,7 +51,6 @@ class Harmonicity(Node):
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None) -> StreamSpec:
         self._sr = sr = float(audio.rate)
-        require_real(audio)
         if f0 is not None:
             require_pitch(f0)
         elif self.f0 is None:

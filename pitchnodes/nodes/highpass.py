@@ -6,7 +6,6 @@ import numpy as np
 
 from ..dsp.highpass import STATE, highpass
 from ..graph import Node, Parameter, StreamSpec
-from .checks import require_real
 
 
 class HighPass(Node):
@@ -19,7 +18,6 @@ class HighPass(Node):
     cutoff = Parameter(30.0, min=0.01, max=96000, unit="Hz", log=True, help="Each section is 3 dB down here.")
 
     def prepare(self, audio: StreamSpec) -> StreamSpec:
-        require_real(audio)
         self._sr, self._state = float(audio.rate), np.zeros(audio.channels, STATE)
         return audio.replace(dtype=np.float32)
 

@@ -7,7 +7,6 @@ import numpy as np
 from ..dsp.hum.stream import HEADROOM, Cleaned, HumCanceller
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
-from .checks import require_real
 
 MAINS = (50.0, 60.0)
 
@@ -39,6 +38,8 @@ class HumRemover(Node):
 
     outputs = ("audio", "frequency", "level")
     positional = ("frequency",)
+    cross_fades = True
+    _replay_seconds = 10.0  # two of the longest searches, so that a restart finds even faint hum again at once
 
     frequency: Parameter[float | None] = Parameter(
         None, type=float, min=10, max=20000, unit="Hz", log=True, help="The hum's fundamental. None is 50 or 60 Hz."
@@ -53,7 +54,6 @@ class HumRemover(Node):
     shared = Parameter(True, help="All channels have the same mains. Turn it off for separate recordings.")
 
     def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
-        require_real(audio)
         sr, nominals = float(audio.rate), MAINS if self.frequency is None else (self.frequency,)
         if nominals[0] * HEADROOM > sr / 2:
             raise ParameterError(

@@ -8,6 +8,7 @@ from ..dsp.curves import Fade
 from ..dsp.framing import Framer
 from ..errors import GraphWarning, ParameterError
 from ..graph import Parameter, StreamSpec
+from ..graph.parameters import check_overlap
 from .pitch import HOP_LENGTH, hop_of
 from .units import _AnyStream, _Strict, described, is_sound, require_sound, require_spreadable, spread
 
@@ -39,6 +40,7 @@ class Level(_Strict):
         require_sound(audio, allow_complex=True)
         hop = hop_of(self, audio.rate)
         length = self.frame_length or max(1, round(audio.rate * 3 / 100))
+        check_overlap(length, hop)
         self._framer = Framer(hop, length // 2, (length - 1) // 2, audio.shape, np.float64)
         self.lookahead = self._framer.after / float(audio.rate)
         return audio.derive(hop=hop, unit="dB")

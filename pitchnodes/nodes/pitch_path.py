@@ -8,7 +8,6 @@ from ..dsp.tracker.decide import Decisions
 from ..dsp.tracker.path import PeakPath
 from ..errors import ParameterError
 from ..graph import Node, Parameter, StreamSpec
-from .checks import require_real
 from .pitch import check_range
 
 _TRACKERS = Decisions()
@@ -65,7 +64,6 @@ class PitchPath(Node):
         check_range(self.fmin or 0, self.fmax or math.inf)
 
     def prepare(self, salience: StreamSpec) -> dict[str, StreamSpec]:
-        require_real(salience)
         hertz = self._pitches(salience)
         self._rows = np.flatnonzero(hertz > 0)[np.argsort(hertz[hertz > 0])]
         hertz = hertz[self._rows]

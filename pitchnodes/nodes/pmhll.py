@@ -10,7 +10,7 @@ from ..dsp.pmhll.guided import GuidedBank, ring_size
 from ..dsp.pmhll.loops import Coefficients
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
-from .checks import require_pitch, require_real
+from .checks import require_pitch
 from .pitch import check_nyquist, check_range
 from .units import require_spreadable
 
@@ -108,7 +108,6 @@ class PMHLLBank(Node):
 
     def prepare(self, audio: StreamSpec, guide: StreamSpec | None = None) -> dict[str, StreamSpec]:
         self._sr, self._hop = float(audio.rate), self.hop_length or 1
-        require_real(audio)
         # Free loops take a new range in `update` and stay locked, so only other banks read it as parameters.
         values = self.settings if self.start else {"start": None, "fmin": self.fmin, "fmax": self.fmax}
         fmin, fmax = self._range(values, self._sr / 2, guided=guide is not None)

@@ -31,6 +31,7 @@ class Resample(Node):
     0.002
     """
 
+    _takes_complex = True
     positional = ("rate",)
     _takes_any_kind = True
     rate = Parameter(16000.0, min=1, max=768000, unit="Hz", log=True, help="The new sample rate.")

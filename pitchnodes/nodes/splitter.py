@@ -9,7 +9,6 @@ from ..dsp.split.averaging import PeriodAverager
 from ..dsp.split.spectral import SpectralSplitter
 from ..errors import ParameterError
 from ..graph import Axis, Chain, Composite, Input, Node, Parameter, StreamSpec, node
-from .checks import require_real
 from .pitch import whole_wait
 from .tracker import PitchTracker
 
@@ -49,12 +48,12 @@ class PeriodicSplitter(Node):
     """
 
     inputs = ("audio", "f0")
+    cross_fades = True
     outputs = ("periodic", "rest")
 
     lookahead = whole_wait(None)
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
-        require_real(audio)
         if f0.dtype.kind in "bc" or f0.unit not in ("Hz", ""):
             raise ParameterError('its input "f0" must be a pitch in Hz, such as the port "f0" of a PitchTracker')
         sr, voice_axes = float(audio.rate), _voice_axes(audio, f0)

@@ -21,7 +21,7 @@ _KIND_WORDS = {
 class _Strict(Node):
     """A node that refuses the wrong kind of stream itself, which makes the engine's warning needless."""
 
-    _takes_any_kind = True
+    _takes_any_kind = _takes_complex = True
 
 
 class _AnyStream(_Strict):

@@ -42,6 +42,21 @@ def test_a_source_is_read_or_stood_in_for_and_picks_its_channel():
     assert (pn.Source("example") >> pn.Level())() == pn.Level()("example")
 
 
+@pytest.mark.parametrize("node", [pn.Gain(db=3), pn.PitchTracker()["f0", "hnr"], pn.NoteSegmenter(), pn.Mix()])
+def test_a_short_clip_through_one_node_gives_what_a_stream_does(node):
+    y = np.stack([pn.signals.harmonic_complex(hz, sr=SR) for hz in (220, 300)])
+    assert node(y, sr=SR) == pushed(node, y)
+
+
+def test_a_graph_with_several_sources_gives_what_its_run_does():
+    mix, sink = pn.Mix(), pn.Sink()
+    noise, longer = pn.Source(STEREO[1, :500], SR, loop=True), pn.Source(np.tile(STEREO[0], 30), SR)
+    graph = pn.Graph(pn.Source(STEREO[0], SR) >> mix >> sink, noise >> mix, longer >> sink["longer"])
+    result = graph()
+    graph.run()
+    assert result == sink.result and len(result["longer"]) == 30 * len(result["audio"])
+
+
 def test_progress_is_reported():
     calls = []
     pn.Level()(STEREO, sr=SR, block_size=8000, progress=lambda *each: calls.append(each))

@@ -58,7 +58,7 @@ def _unlikely_mixes(wiring: Wiring) -> Iterator[str]:
         loops = [has_loop and _never_ends(wiring, each.sender) for each in wiring.feeding(node)]
         if has_sink and node not in senders:
             yield f"{node.name}: nothing reads it. To add sounds up, send them all to one node: a >> mix, b >> mix"
-        elif loops[0] and not all(loops):
+        elif not all(loops) and loops[0]:
             yield f"{node.name}: its first input sets its length, and loops for ever. Connect the looped sound last"
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...dsp.framing import Framer
 from ...errors import ParameterError
 from ..base import Node
-from ..parameters import samples_parameter
+from ..parameters import check_overlap, samples_parameter
 from ..spec import StreamSpec
 
 # Frames overlap, so whatever a node makes of them is larger than the block that they came from.
@@ -19,6 +19,7 @@ class FrameCutter:
 
     def __init__(self, node: Node, specs: Sequence[StreamSpec | None]) -> None:
         self.length, self.hop = _samples(node, "frame_length"), _samples(node, "hop_length")
+        check_overlap(self.length, self.hop)
         self.reach = (self.length - 1) // 2
         self._padding = getattr(node, "padding", "constant")
         if self._padding not in ("constant", "edge"):

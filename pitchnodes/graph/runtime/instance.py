@@ -8,16 +8,26 @@ import numpy as np
 
 from ...errors import ParameterError
 from .. import events
-from ..base import Node, is_built_in, is_framed, lookahead_of, record_reads, replay_seconds, set_values, working_copy
+from ..base import (
+    WARM_UP_SECONDS,
+    Node,
+    is_built_in,
+    is_framed,
+    lookahead_of,
+    record_reads,
+    refuses_complex,
+    replay_seconds,
+    set_values,
+    working_copy,
+)
 from ..composite import Composite
 from ..parameters import Values, named, same_value
-from ..ports import output_ports
+from ..ports import input_ports, output_ports
 from ..spec import StreamSpec
 from .frames import FrameCutter
 from .links import Arrays
 
 InputSpecs = list[StreamSpec | None]
-WARM_UP_SECONDS = 0.5  # enough for the usual filters and loops to settle
 
 
 class Instance:
@@ -93,6 +103,9 @@ class NodeInstance(Instance):
         # Others' nodes get read-only input. Ours are tested for that, and numba would compile them twice.
         self._protects_input = not is_built_in(node)
         self._waiting: dict[str, list[np.ndarray]] = {}
+        for port, spec in zip(input_ports(node), specs, strict=False):
+            if spec and spec.dtype.kind == "c" and refuses_complex(node, port):
+                raise ParameterError("its input must be real, not complex; take the real part or the amplitude first")
         assert specs[0] is not None
         self._rate = specs[0].rate
         on_grid = [spec and spec.replace(rate=self._rate) for spec in specs]
@@ -112,8 +125,7 @@ class NodeInstance(Instance):
         framing = {"frame_length", "hop_length"} if self._cutter else set()
         self._shaping = {name for name in reads if name in framing or not node.parameters[name].live}
         self.may_restart = bool(self._shaping)
-        if (stated := replay_seconds(self._copies[0])) is not None:
-            self.replay_seconds = stated
+        self.replay_seconds = replay_seconds(self._copies[0])
 
     def _described(self, described: Any, wanted: Sequence[str]) -> dict[str, StreamSpec]:
         first = self._copy_specs[0]

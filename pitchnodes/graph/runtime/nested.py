@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..base import values_of, working_copy
+from ..base import working_copy
 from ..composite import Composite, Plan
+from ..events import has_duration
 from ..parameters import Values, same_values
 from ..ports import input_ports
 from .instance import InputSpecs, Instance
@@ -39,11 +40,14 @@ class CompositeInstance(Instance):
         assert isinstance(fresh, CompositeInstance)
         if fresh.specs != self.specs or not self.plan.matches(fresh.plan):
             return False
-        for old, new in zip(self.plan.wiring.nodes, fresh.plan.wiring.nodes, strict=True):
-            worker = self.run.workers.get(old)
-            if worker is not None and not same_values(worker.instance.values, values_of(new)):
-                worker.candidate = fresh.run.workers[new].instance
-                self.run.accept(old, values_of(new))
+        pairs = list(zip(self.run.workers.values(), fresh.run.workers.values(), strict=True))
+        # A node whose input changes its form has no past to replay, and would lose the notes that sound.
+        if any(map(has_duration, self.specs.values())) and any(old.specs != new.specs for old, new in pairs):
+            return False
+        for old, new in pairs:
+            if not same_values(old.instance.values, new.instance.values):
+                old.candidate = new.instance
+                self.run.accept(old.node, new.instance.values)
         self.run.refresh()
         self.values = values
         return True

@@ -59,7 +59,7 @@ class Restarted:
         """
         before, after = old.flush(), trial.flush()
         for port, spec in self.specs.items():
-            if "end" in spec.fields and spec.fields == old.specs[port].fields:
+            if events.has_duration(spec) and spec.fields == old.specs[port].fields:
                 lost = list(before[port])
                 same = [events.pop_same(lost, event) for event in after[port]]
                 self._unfinished[port] = [event for event in same if event is not None]

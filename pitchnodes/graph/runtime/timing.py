@@ -29,7 +29,8 @@ class RateCheck:
         self._numerator, self._denominator = (rate / input_rate).as_integer_ratio()
         self._position, self._received = position, received
         self._longest_step = 0
-        self._lead, self._lead_growths = 0, 0
+        self._lead = max(0, position - self._most(received))  # a restart at another rate rounds the position up
+        self._lead_growths = 0
         self._lag, self._lag_growths = 0.0, 0
         self._warned = False
 

@@ -160,7 +160,7 @@ class Worker:
         self._history.cut_before(min(resume.values(), default=0) - self.instance.history_seconds)
         restart = functools.partial(Restarted, history=self._history, resume=resume, newest_event=self._newest_event)
         self._running = new = restart(instance)
-        if has_begun and any("end" in spec.fields for spec in self.specs.values()):
+        if has_begun and any(map(events.has_duration, self.specs.values())):
             new.keep_onsets(old, trial=restart(self.instantiate(instance.values, instance.input_specs)))
         elif has_begun and same_inputs and cross_fades(self.node):
             new.fade_from(old)
