@@ -7,6 +7,8 @@ from ..jit import kernel
 from .layout import LOWEST, PER_OCTAVE, SR
 from .spectra import hann
 
+HZ, PROBABILITY = range(2)  # rows of a frame's candidates
+# These were set by hand, and no script searches them.
 CANDIDATES = 16  # in a frame, at most
 WINDOW = 1024  # samples in which frequencies are measured
 FAINTEST = 0.08  # the least probability of a candidate
@@ -15,6 +17,10 @@ _HARMONICS = 10
 _RIVAL = 0.4  # the probability from which a candidate's harmonics spoil those of others
 _APART = 2.2  # Fourier bins between two partials that do not disturb each other
 _TRUST = 0.018  # how far a harmonic may lie from where the salience puts it, as a share of its frequency
+_DISTURBED = 0.02  # what is left of a disturbed harmonic's weight
+_PRIOR = 0.005  # the weight of the salience's own frequency, as a share of the loudest harmonic's power
+_LEEWAY = 1.003  # 5 cents, so that a pitch right on a limit does not flicker
+_LEAST_LOGIT = -3.5  # lower peaks cannot add up to FAINTEST
 _TAPER = hann(WINDOW)
 
 
@@ -27,10 +33,9 @@ def candidates(logits: np.ndarray, sound: np.ndarray, fmin: float, fmax: float) 
     _pick(logits, found)
     spectrum = fft.rfft(sound * _TAPER)
     _measure(np.sqrt(spectrum.real**2 + spectrum.imag**2), found)
-    # A pitch right on a limit must not flicker.
-    inside = (found[:, :1] > fmin / 1.003) & (found[:, :1] < fmax * 1.003)
-    found[:, 0] = np.clip(found[:, 0], fmin, fmax)
-    return found * inside
+    inside = (found[:, HZ] > fmin / _LEEWAY) & (found[:, HZ] < fmax * _LEEWAY)
+    found[:, HZ] = np.clip(found[:, HZ], fmin, fmax)
+    return found * inside[:, None]
 
 
 @kernel(inline="always")
@@ -43,27 +48,27 @@ def _pick(logits: np.ndarray, found: np.ndarray) -> None:
     for frame in range(len(logits)):
         for b in range(1, logits.shape[1] - 1):
             top = logits[frame, b]
-            if top < -3.5 or top <= logits[frame, b - 1] or top < logits[frame, b + 1]:
+            if top < _LEAST_LOGIT or top <= logits[frame, b - 1] or top < logits[frame, b + 1]:
                 continue
             below, at, above = _sigmoid(logits[frame, b - 1]), _sigmoid(top), _sigmoid(logits[frame, b + 1])
             probability = (below + at + above) / _BUMP
-            if probability <= max(FAINTEST, found[frame, 1, -1]):
+            if probability <= max(FAINTEST, found[frame, PROBABILITY, -1]):
                 continue
             offset = 0.5 * np.log(above / below) / (np.log(at * at / (above * below)) + 1e-9)
             place = CANDIDATES - 1
-            while place and found[frame, 1, place - 1] < probability:
-                found[frame, 0, place] = found[frame, 0, place - 1]
-                found[frame, 1, place] = found[frame, 1, place - 1]
+            while place and found[frame, PROBABILITY, place - 1] < probability:
+                found[frame, HZ, place] = found[frame, HZ, place - 1]
+                found[frame, PROBABILITY, place] = found[frame, PROBABILITY, place - 1]
                 place -= 1
-            found[frame, 0, place] = LOWEST * 2 ** ((b + offset) / PER_OCTAVE)
-            found[frame, 1, place] = min(probability, 1.0)
+            found[frame, HZ, place] = LOWEST * 2 ** ((b + offset) / PER_OCTAVE)
+            found[frame, PROBABILITY, place] = min(probability, 1.0)
 
 
 @kernel
 def _measure(magnitudes: np.ndarray, found: np.ndarray) -> None:
     """Move each candidate to the weighted mean of those of its harmonics that no other candidate disturbs."""
     for frame in range(len(found)):
-        guesses = found[frame, 0] * (WINDOW / SR)
+        guesses = found[frame, HZ] * (WINDOW / SR)
         for own in range(CANDIDATES):
             guess = guesses[own]
             if guess < _APART:
@@ -83,11 +88,11 @@ def _measure(magnitudes: np.ndarray, found: np.ndarray) -> None:
                 partial = k + 2 * (above - below) / (below + 2 * at + above)
                 weight = at * at * harmonic * max(1 - ((partial / expected - 1) / _TRUST) ** 2, 0.0)
                 for other in range(CANDIDATES):
-                    if other != own and found[frame, 1, other] > _RIVAL:
+                    if other != own and found[frame, PROBABILITY, other] > _RIVAL:
                         distance = abs(partial - max(np.rint(partial / guesses[other]), 1) * guesses[other])
-                        weight *= 0.02 if distance < _APART else 1.0
+                        weight *= _DISTURBED if distance < _APART else 1.0
                 total += weight * partial / harmonic
                 weights += weight
             # Where only faint or disturbed harmonics are left, the salience has the say.
-            doubt = 0.005 * loudest**2 + 1e-30
-            found[frame, 0, own] = (total + doubt * guess) / (weights + doubt) * (SR / WINDOW)
+            prior = _PRIOR * loudest**2 + 1e-30
+            found[frame, HZ, own] = (total + prior * guess) / (weights + prior) * (SR / WINDOW)

@@ -1,35 +1,38 @@
-"""Joins candidates into threads, decides when a thread sounds, and gives each sounding one a row."""
+"""Joins candidates into tracks, decides when a track sounds, and gives each sounding one a row."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import kernel
-from .peaks import CANDIDATES, FAINTEST
+from .peaks import CANDIDATES, FAINTEST, HZ, PROBABILITY
 
-THREADS = 24
-_LEAP = 0.9  # semitones that a thread may move in a frame
-_PATIENCE = 3  # frames that a thread outlives its last candidate
+# All were set by hand, and no script searches them. Only the `Decision` comes from validation scores.
+TRACKS = 24  # room for all candidates of a frame, and for tracks in a gap
+_LEAP = 0.9  # semitones that a track may move in a frame
+_LONGEST_GAP = 3  # frames that a track outlives its last candidate
+_FAR = 8.0  # semitones from a row's last pitch, beyond which all rows are as far
+_ROW_COST = 3  # semitones for each row down, so that few voices keep to the first rows
 
 
 class Decision(NamedTuple):
-    """A frame speaks for a thread by its log-odds against those of ``threshold``. To start or stop costs ``switch``."""
+    """A frame speaks for a track by its log-odds against those of ``threshold``. To start or stop costs ``switch``."""
 
     threshold: float
     switch: float
 
 
 class _State(NamedTuple):
-    # The last frames of each thread, as a ring of (frames, threads).
+    # The last frames of each track, as a ring of (frames, tracks).
     hz: np.ndarray
     probability: np.ndarray
-    name: np.ndarray  # the frame in which the thread began, plus one; 0 for no thread
-    # For each thread.
+    identity: np.ndarray  # the frame in which the track began, plus one; 0 for no track
+    # For each track.
     missed: np.ndarray  # frames since its last candidate
-    belief: np.ndarray  # log-odds that it sounds, from the frames that have been decided
-    believed: np.ndarray  # the name that the belief is about
+    odds: np.ndarray  # log-odds that it sounds, from the frames that have been decided
+    odds_of: np.ndarray  # the identity of the track that the odds are about
     # For each row.
-    holder: np.ndarray  # its thread, or -1
+    occupant: np.ndarray  # its track, or -1
     last_hz: np.ndarray
 
 
@@ -37,22 +40,22 @@ class Voices:
     """Frame ``k`` of the output is decided once the candidates of frame ``k + hindsight`` are known."""
 
     def __init__(self, rows: int, hindsight: int, decision: Decision) -> None:
-        ring = (hindsight + 2, THREADS)
+        ring = (hindsight + 2, TRACKS)
         self._state = _State(
             hz=np.zeros(ring),
             probability=np.zeros(ring),
-            name=np.zeros(ring, np.int64),
-            missed=np.zeros(THREADS, np.int64),
-            belief=np.zeros(THREADS),
-            believed=np.zeros(THREADS, np.int64),
-            holder=np.full(rows, -1),
+            identity=np.zeros(ring, np.int64),
+            missed=np.zeros(TRACKS, np.int64),
+            odds=np.zeros(TRACKS),
+            odds_of=np.zeros(TRACKS, np.int64),
+            occupant=np.full(rows, -1),
             last_hz=np.zeros(rows),
         )
         self._hindsight, self._decision, self._count = hindsight, decision, 0
 
     def process(self, candidates: np.ndarray) -> np.ndarray:
         """Hz (0 in an empty row) and probability, shaped (2, rows, frames)."""
-        out = np.zeros((2, len(self._state.holder), len(candidates)))
+        out = np.zeros((2, len(self._state.occupant), len(candidates)))
         _follow(self._state, self._decision, self._count, candidates, out)
         early = max(self._hindsight - self._count, 0)
         self._count += len(candidates)
@@ -65,98 +68,99 @@ def _follow(state: _State, decision: Decision, count: int, candidates: np.ndarra
     for index in range(len(candidates)):
         _extend(state, count + index, candidates[index])
         slot = (count + index + 2) % size
-        _seat(state, slot, _weigh(state, decision, slot))
-        for row in range(len(state.holder)):
-            thread = state.holder[row]
-            if thread >= 0:
-                state.last_hz[row] = state.hz[slot, thread]
-                out[0, row, index] = state.hz[slot, thread]
-                out[1, row, index] = state.probability[slot, thread]
+        _assign_rows(state, slot, _margins(state, decision, slot))
+        for row in range(len(state.occupant)):
+            track = state.occupant[row]
+            if track >= 0:
+                state.last_hz[row] = state.hz[slot, track]
+                out[HZ, row, index] = state.hz[slot, track]
+                out[PROBABILITY, row, index] = state.probability[slot, track]
 
 
 @kernel
 def _extend(state: _State, frame: int, candidates: np.ndarray) -> None:
-    """Each candidate, the most probable first, continues the nearest thread or begins a new one."""
-    hz, probability, name = state.hz, state.probability, state.name
+    """Each candidate, the most probable first, continues the nearest track or begins a new one."""
+    hz, probability, identity = state.hz, state.probability, state.identity
     now, before = frame % len(hz), (frame - 1) % len(hz)
-    for thread in range(THREADS):
-        state.missed[thread] += 1
-        name[now, thread] = name[before, thread] if state.missed[thread] <= _PATIENCE else 0
-        hz[now, thread] = hz[before, thread]
-        probability[now, thread] = FAINTEST / 2
+    for track in range(TRACKS):
+        state.missed[track] += 1
+        identity[now, track] = identity[before, track] if state.missed[track] <= _LONGEST_GAP else 0
+        hz[now, track] = hz[before, track]
+        probability[now, track] = FAINTEST / 2
     for index in range(CANDIDATES):
-        if candidates[1, index] == 0:
+        if candidates[PROBABILITY, index] == 0:
             continue
         chosen, least, unused = -1, np.inf, -1
-        for thread in range(THREADS):
-            if name[now, thread] == 0:
-                unused = thread
-            elif state.missed[thread]:
-                leap = 12 * abs(np.log2(candidates[0, index] / hz[before, thread]))
-                cost = leap - probability[before, thread]
+        for track in range(TRACKS):
+            if identity[now, track] == 0:
+                unused = track
+            elif state.missed[track]:
+                leap = 12 * abs(np.log2(candidates[HZ, index] / hz[before, track]))
+                cost = leap - probability[before, track]
                 if leap < _LEAP and cost < least:
-                    chosen, least = thread, cost
+                    chosen, least = track, cost
         if chosen < 0 <= unused:
             chosen = unused
-            name[now, chosen] = frame + 1
+            identity[now, chosen] = frame + 1
         if chosen >= 0:
             state.missed[chosen] = 0
-            hz[now, chosen] = candidates[0, index]
-            probability[now, chosen] = candidates[1, index]
+            hz[now, chosen] = candidates[HZ, index]
+            probability[now, chosen] = candidates[PROBABILITY, index]
 
 
 @kernel(inline="always")
 def _log_odds(probability: float) -> float:
+    """Kept finite, so that one sure frame cannot outweigh all others."""
     return np.log((probability + 0.01) / (1.01 - probability))
 
 
 @kernel
-def _weigh(state: _State, decision: Decision, slot: int) -> np.ndarray:
-    """For each thread, by how much its best path through "sounding" beats that through "silent" (Viterbi)."""
+def _margins(state: _State, decision: Decision, slot: int) -> np.ndarray:
+    """For each track, by how much its best path through "sounding" beats that through "silent" (Viterbi)."""
     size, switch, neutral = len(state.hz), decision.switch, _log_odds(decision.threshold)
-    margins = np.zeros(THREADS)
-    for thread in range(THREADS):
-        name = state.name[slot, thread]
-        if name != state.believed[thread]:
-            state.believed[thread] = name
-            state.belief[thread] = -switch
-            for row in range(len(state.holder)):
-                if state.holder[row] == thread:
-                    state.holder[row] = -1
-        if name == 0:
+    margins = np.zeros(TRACKS)
+    for track in range(TRACKS):
+        identity = state.identity[slot, track]
+        if identity != state.odds_of[track]:
+            state.odds_of[track] = identity
+            state.odds[track] = -switch
+            for row in range(len(state.occupant)):
+                if state.occupant[row] == track:
+                    state.occupant[row] = -1
+        if identity == 0:
             continue
-        past = min(max(state.belief[thread], -switch), switch)
-        state.belief[thread] = past + _log_odds(state.probability[slot, thread]) - neutral
+        past = min(max(state.odds[track], -switch), switch)
+        state.odds[track] = past + _log_odds(state.probability[slot, track]) - neutral
         future = 0.0
         for ahead in range(size - 2, 0, -1):
             later = (slot + ahead) % size
-            if state.name[later, thread] == name:
-                future = min(max(future + _log_odds(state.probability[later, thread]) - neutral, -switch), switch)
+            if state.identity[later, track] == identity:
+                future = min(max(future + _log_odds(state.probability[later, track]) - neutral, -switch), switch)
             else:
                 future = -switch
-        margins[thread] = state.belief[thread] + future
+        margins[track] = state.odds[track] + future
     return margins
 
 
 @kernel
-def _seat(state: _State, slot: int, margins: np.ndarray) -> None:
-    """Free the rows of silent threads. A new voice takes a free row, by choice one whose last pitch was near."""
-    holder = state.holder
-    for row in range(len(holder)):
-        if holder[row] >= 0 and margins[holder[row]] > 0:
-            margins[holder[row]] = 0
+def _assign_rows(state: _State, slot: int, margins: np.ndarray) -> None:
+    """Free the rows of silent tracks. A new voice takes a free row, by choice one whose last pitch was near."""
+    occupant = state.occupant
+    for row in range(len(occupant)):
+        if occupant[row] >= 0 and margins[occupant[row]] > 0:
+            margins[occupant[row]] = 0
         else:
-            holder[row] = -1
+            occupant[row] = -1
     while True:
-        thread = margins.argmax()
-        if margins[thread] <= 0:
+        track = margins.argmax()
+        if margins[track] <= 0:
             return
-        margins[thread] = 0
+        margins[track] = 0
         chosen, least = -1, np.inf
-        for row in range(len(holder)):
-            semitones = 12 * abs(np.log2((state.last_hz[row] + 1e-9) / state.hz[slot, thread]))
-            cost = min(semitones, 8.0) + 3 * row
-            if holder[row] < 0 and cost < least:
+        for row in range(len(occupant)):
+            semitones = 12 * abs(np.log2((state.last_hz[row] + 1e-9) / state.hz[slot, track]))
+            cost = min(semitones, _FAR) + _ROW_COST * row
+            if occupant[row] < 0 and cost < least:
                 chosen, least = row, cost
         if chosen >= 0:
-            holder[chosen] = thread
+            occupant[chosen] = track

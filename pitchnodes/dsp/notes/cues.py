@@ -1,6 +1,7 @@
 """What speaks for or against the boundary of a note, for each frame of each voice.
 
-No cue knows the absolute pitch, so a singer's tuning does not matter.
+No cue knows the absolute pitch, so a singer's tuning does not matter. The constants were set by hand to bring each
+cue to about -2 to 2. The weights were trained on them, so a change needs a new training.
 """
 
 import numpy as np
@@ -19,7 +20,9 @@ _FORGETTING = 0.08  # dB by which the reference, the loudest recent band, sinks 
 _QUIETEST = -100.0
 _DECIBELS = 10 * np.log10(2)  # in a doubling of power
 
-PITCH_CUES = 10
+# The cues from pitch. The levels follow, and then their changes.
+_IS_VOICED, _IS_POLYPHONIC, _OTHERS_SOUND, _OTHERS_START = range(4)
+_FINE_STEP, _STEP, _STEP_SIZE, _QUICK_DRIFT, _SLOW_DRIFT, _DRIFT_SIZE, PITCH_CUES = range(4, 11)
 CUES = PITCH_CUES + 2 * _LEVELS
 # What a voice remembers from frame to frame.
 _HELD, _QUICK, _SLOW, _VOICED = range(4)
@@ -28,7 +31,7 @@ _HELD, _QUICK, _SLOW, _VOICED = range(4)
 def silent_cues(voices: int, frames: int) -> np.ndarray:
     """What `Cues` gives for true silence."""
     cues = np.zeros((voices, frames, CUES), np.float32)
-    cues[..., 1] = voices > 1
+    cues[..., _IS_POLYPHONIC] = voices > 1
     cues[..., PITCH_CUES : PITCH_CUES + _LEVELS] = 1 - _DEPTH / 20
     return cues
 
@@ -72,10 +75,10 @@ def _pitch_cues(f0: np.ndarray, memory: np.ndarray, cues: np.ndarray, held: np.n
         for voice in range(len(f0)):
             own, out = memory[voice], cues[voice, frame]
             voiced = f0[voice, frame] > 0
-            out[0] = voiced
-            out[1] = len(f0) > 1
-            out[2] = _squash(sounding - voiced)
-            out[3] = starting > (voiced and not own[_VOICED])
+            out[_IS_VOICED] = voiced
+            out[_IS_POLYPHONIC] = len(f0) > 1
+            out[_OTHERS_SOUND] = _squash(sounding - voiced)
+            out[_OTHERS_START] = starting > (voiced and not own[_VOICED])
             own[_VOICED] = voiced
             if voiced:
                 step = 12 * np.log2(f0[voice, frame] / own[_HELD]) if own[_HELD] else 12.0
@@ -83,12 +86,12 @@ def _pitch_cues(f0: np.ndarray, memory: np.ndarray, cues: np.ndarray, held: np.n
                 # How far the pitch lies from its own recent means, in semitones.
                 own[_QUICK] = 0.8 * min(max(own[_QUICK] + step, -4.0), 4.0)
                 own[_SLOW] = 0.94 * min(max(own[_SLOW] + step, -4.0), 4.0)
-                out[4] = 2 * _squash(4 * step)
-                out[5] = 3 * _squash(step / 2)
-                out[6] = abs(out[5])
-                out[7] = 2 * _squash(own[_QUICK])
-                out[8] = 2 * _squash(own[_SLOW])
-                out[9] = abs(out[8])
+                out[_FINE_STEP] = 2 * _squash(4 * step)
+                out[_STEP] = 3 * _squash(step / 2)
+                out[_STEP_SIZE] = abs(out[_STEP])
+                out[_QUICK_DRIFT] = 2 * _squash(own[_QUICK])
+                out[_SLOW_DRIFT] = 2 * _squash(own[_SLOW])
+                out[_DRIFT_SIZE] = abs(out[_SLOW_DRIFT])
             held[voice, frame] = own[_HELD]
 
 
@@ -121,6 +124,7 @@ def _sound_cues(
                 if 0 < k < len(power) - 1:
                     sums[_BANDS + group] += power[k] + power[k + 1]
                     sums[-1] += power[k] + power[k + 1]
+            # Under a Hann window two neighbouring bins hold about 1.4 times a sinusoid's power.
             decibels[voice, frame] = 10 * np.log10(sums[-1] / 1.4 + 1e-20)
             out = cues[voice, frame]
             for index in range(_LEVELS):

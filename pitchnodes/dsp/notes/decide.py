@@ -6,14 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+# All were set by hand, and no script searches them. Only the onset's threshold comes from validation scores.
 _SHORTEST = 4  # frames that a note lasts at least
 _SAME_ONSET = 6  # frames; an onset sooner than this after another is the same one
 _KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
-_STEADY = 15  # frames; a pitch that holds within a quarter tone and 1 dB for so long sounds, whatever the network says
+_STEADY = 15  # frames; a pitch that holds for so long sounds, whatever the network says
+_STEADY_SHARE, _STEADY_DB = 0.03, 1.0  # how closely it must hold: a quarter tone
 _FAINTEST = 40.0  # dB below a voice's recent peak; what is fainter is the tail of a note, and begins none
 _FORGETTING = 0.03  # dB by which that peak sinks in a frame
 _SEMITONE = 2 ** (1 / 12)
 _SURE = 0.9  # a note that is this sure to sound begins even without an onset
+_NO_LEVEL = -200.0  # dB
+
+# Rows of the frames: pitch and level, the network's two probabilities, and pitch and level a little later
+_ROWS = _HZ, _DB, _ONSET, _SOUNDING, _LATER_HZ, _LATER_DB = range(6)
 
 
 class Note(NamedTuple):
@@ -31,7 +37,7 @@ def velocity(decibels: float) -> float:
 
 
 def held_pitch(hz: list[float]) -> float:
-    """The centre of a note's pitch: a scoop is left out, and vibrato is averaged."""
+    """The centre of a note's pitch: its first fifth is left out as a scoop, and vibrato is averaged."""
     held = sorted(hz[len(hz) // 5 :])
     middle = held[len(held) // 2]
     near = held[bisect_left(held, middle / _SEMITONE) : bisect_left(held, middle * _SEMITONE)]
@@ -49,31 +55,31 @@ class Decider:
     def __init__(self) -> None:
         self.onsets: list[Note] = []
         self.notes: list[Note] = []
-        self._past = np.zeros((6, _STEADY + 1))
-        self._past[1] = self._peak = -200.0
+        self._past = np.zeros((len(_ROWS), _STEADY + 1))
+        self._past[_DB] = self._peak = _NO_LEVEL
         self._decided = -2  # the last frame that was decided
         self._start: int | None = None
         self._hz: list[float] = []
         self._loudest = -math.inf
 
     def process(self, frames: np.ndarray, threshold: float) -> None:
-        """The rows are Hz, dB, the probabilities of an onset and of a note, and Hz and dB a little later."""
+        """``frames`` is (`_ROWS`, frames)."""
         known, count = np.concatenate([self._past, frames], axis=1), frames.shape[1]
         self._past = known[:, count:].copy()
         # Column k of `now` is the k-th frame to decide, and that of `after` its successor.
         now, after = known[:, _STEADY:-1], known[:, _STEADY + 1 :]
         steady = np.ones(count + 1, bool)
         for start in range(0, _STEADY, 5):
-            change = np.abs(known[:2, _STEADY:] - known[:2, start : start + count + 1])
-            steady &= (change[0] < 0.03 * known[0, _STEADY:]) & (change[1] < 1)
-        sounding = np.maximum(known[3, _STEADY:], steady)
-        falling = now[2] >= after[2]
-        peak = falling & (now[2] > threshold) & (now[2] > known[2, _STEADY - 1 : -2])
-        newest_hz = now[0]
-        for hz in (after[0], now[4], after[4]):
+            change = np.abs(known[:_ONSET, _STEADY:] - known[:_ONSET, start : start + count + 1])
+            steady &= (change[_HZ] < _STEADY_SHARE * known[_HZ, _STEADY:]) & (change[_DB] < _STEADY_DB)
+        sounding = np.maximum(known[_SOUNDING, _STEADY:], steady)
+        falling = now[_ONSET] >= after[_ONSET]
+        peak = falling & (now[_ONSET] > threshold) & (now[_ONSET] > known[_ONSET, _STEADY - 1 : -2])
+        newest_hz = now[_HZ]
+        for hz in (after[_HZ], now[_LATER_HZ], after[_LATER_HZ]):
             newest_hz = np.where(hz > 0, hz, newest_hz)
         may_begin = (peak | (falling & (sounding[:-1] > _SURE))) & (newest_hz > 0)
-        may_begin &= self._audible(np.maximum(after[1], after[5]))
+        may_begin &= self._audible(np.maximum(after[_DB], after[_LATER_DB]))
         silent = np.maximum(sounding[:-1], sounding[1:]) < 0.5
         peaks, beginnings, silences = (flags.nonzero()[0].tolist() for flags in (peak, may_begin, silent))
 
@@ -85,11 +91,11 @@ class Decider:
                 if position == count:
                     break
                 self._start, self._hz, self._loudest = first + position, [], -math.inf
-                strength = velocity(max(after[1, position], after[5, position]))
+                strength = velocity(max(after[_DB, position], after[_LATER_DB, position]))
                 self.onsets.append(Note(self._start, self._start, float(newest_hz[position]), strength))
             began = self._start - first
             stop = int(min(_first(silences, began + _SHORTEST), _first(peaks, began + _SAME_ONSET), count))
-            self._hear(now[:2, position : min(stop, max(began + _KEPT, position))])
+            self._measure(now[:, position : min(stop, max(began + _KEPT, position))])
             if stop < count:
                 self._end(first + stop)
             position = stop
@@ -100,8 +106,8 @@ class Decider:
         self._peak = float(peaks[-1])
         return decibels > peaks[1:] - _FAINTEST
 
-    def _hear(self, frames: np.ndarray) -> None:
-        hz, decibels = frames.compress(frames[0] > 0, axis=1).tolist()
+    def _measure(self, frames: np.ndarray) -> None:
+        hz, decibels = frames[:_ONSET].compress(frames[_HZ] > 0, axis=1).tolist()
         self._hz += hz
         self._loudest = max(self._loudest, max(decibels, default=-math.inf))
 

@@ -31,7 +31,8 @@ class Segmenter:
         known = np.concatenate([self._waiting, [f0, decibels]], axis=2)
         self._waiting = known[..., answers.shape[1] :].copy()
         count = answers.shape[1]
-        frames = np.concatenate([known[..., :count], answers.transpose(2, 0, 1), known[..., _PEEK : _PEEK + count]])
+        now, later = known[..., :count], known[..., _PEEK : _PEEK + count]
+        frames = np.concatenate([now, answers.transpose(2, 0, 1), later])  # in the order of the decider's rows
         for voice, decider in enumerate(self._deciders):
             decider.process(frames[:, voice], threshold)
 
