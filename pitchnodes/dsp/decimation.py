@@ -1,20 +1,22 @@
 """Zero-phase streaming FIR decimation, clean enough for measurements at 80 dB SNR."""
 
-import numpy as np
-from scipy import special
+import math
+from functools import lru_cache
 
+import numpy as np
+
+from . import kaiser
 from .jit import kernel
 from .tape import Tape
 
 
+@lru_cache(maxsize=64)
 def lowpass(pass_edge: float, stop_edge: float, attenuation_db: float = 120.0) -> np.ndarray:
     """An odd number of Kaiser-windowed taps with unit gain. The edges are in cycles per sample."""
-    # Kaiser's formulas, spelled out because importing scipy.signal costs more than the whole analysis.
-    half = int(np.ceil((attenuation_db - 7.95) / (28.72 * (stop_edge - pass_edge))))
-    n = np.arange(-half, half + 1)
-    window = special.i0(0.1102 * (attenuation_db - 8.7) * np.sqrt(1 - (n / half) ** 2))
-    taps = window * np.sinc((pass_edge + stop_edge) * n)
-    return taps / taps.sum()
+    half = math.ceil(kaiser.reach_for(attenuation_db, stop_edge - pass_edge))
+    return kaiser.windowed_sinc(
+        np.arange(-half, half + 1), half, pass_edge + stop_edge, kaiser.beta_for(attenuation_db)
+    )
 
 
 @kernel(allocates=False, unrolled=True, fastmath=True)

@@ -35,6 +35,10 @@ def aligned_zeros(*shape: int) -> np.ndarray:
     return values
 
 
+def aligned_records(record: np.dtype, *shape: int) -> np.ndarray:
+    return aligned_zeros(*shape, record.itemsize // 4).view(record)[..., 0]
+
+
 @inlined
 def added(sums: Sums, value: float, factors: Sums) -> Sums:
     return multiply_add(value, factors[0], sums[0]), multiply_add(value, factors[1], sums[1])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from . import kaiser
 from .jit import inlined, kernel
 
 # Beyond this many phases the filter is interpolated from a table; the error stays below -120 dB.
@@ -13,9 +14,8 @@ _MOST_PHASES = 2048
 
 
 def filter_reach(ratio: Fraction, passband: float, attenuation: float) -> int:
-    """Input samples that the filter needs on each side, from Kaiser's formula for its length."""
-    transition = math.pi * (1 - passband) * min(1.0, float(ratio))
-    return 4 * math.ceil((attenuation - 7.95) / (2.285 * transition) / 8)
+    """Input samples that the filter needs on each side: a multiple of 4, so that its taps fill whole vectors."""
+    return 4 * math.ceil(kaiser.reach_for(attenuation, (1 - passband) / 2 * min(1.0, float(ratio))) / 4)
 
 
 class Resampler:
@@ -37,12 +37,9 @@ class Resampler:
         self._outside = outside
         self.up, self.down = ratio.numerator, ratio.denominator
         self.reach = reach = filter_reach(ratio, passband, attenuation)
-        phases = min(self.up, _MOST_PHASES)
-        offsets = np.arange(1 - reach, reach + 1) - np.arange(phases + 1)[:, None] / phases
         cutoff = (1 + passband) / 2 * min(1.0, float(ratio))
-        beta = 0.1102 * (attenuation - 8.7)
-        table = np.sinc(cutoff * offsets) * np.i0(beta * np.sqrt(np.maximum(1 - (offsets / reach) ** 2, 0)))
-        self._table = (table / table.sum(axis=1, keepdims=True)).astype(dtype)
+        table = kaiser.interpolation_table(min(self.up, _MOST_PHASES), reach, cutoff, kaiser.beta_for(attenuation))
+        self._table: np.ndarray = table.astype(dtype)
         self._pending: np.ndarray = np.full((rows, reach - 1), outside, dtype)
         self._remainder = 0  # the next output lies this many 1 / up of a sample into the pending input
 

@@ -6,6 +6,7 @@ from scipy import special
 from scipy.signal import lfilter
 
 from pitchnodes.dsp.network.layers import Kind, lag, load_weights
+from pitchnodes.dsp.products import aligned_records
 from pitchnodes.dsp.tracker import combs, decide, evidence, grid, network, selector, spectra
 from pitchnodes.dsp.tracker.combiner import Combiner, models_for, shipped
 from pitchnodes.dsp.tracker.refine import Refiner
@@ -150,7 +151,7 @@ def test_comb_evidence_is_the_comb_pairs_power_ratio():
 @pytest.mark.parametrize("frames", [1, 8, 13])
 def test_the_spectra_equal_numpys(frames):
     y = np.random.default_rng(frames).standard_normal(160 * frames, np.float32)
-    out = spectra.aligned_records(spectra.LINE, -(-frames // 8), 500)
+    out = aligned_records(spectra.LINE, -(-frames // 8), 500)
     spectra.Spectra().process(y, out)
     for name, taper in zip(("long", "short"), spectra.TAPERS, strict=True):
         got = np.concatenate((out[f"{name}_real"] + 1j * out[f"{name}_imaginary"]).transpose(0, 2, 1))[:frames]

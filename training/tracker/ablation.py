@@ -34,9 +34,8 @@ def ablate(sounds: Sounds, cases: list[validate.Case], cache: Cache, steps: int 
     whole = partial(examples.analyse, sounds=sounds, backgrounds=backgrounds, mix=scenes.MIXES["foreground"])
     for name, rows in LEFT_OUT.items():
         source, title = partial(blanked, whole, rows), f"without {name}"
-        start = layers.fresh(SIZE, np.random.default_rng(cache.seed)) | fit.fit_selector(
-            source, SIZE, cache, title, steps
-        )
+        start = layers.fresh(SIZE, np.random.default_rng(cache.seed))
+        start |= fit.fit_selector(source, SIZE, cache, title, steps)
         weights = fit.fit(source, SIZE, start, cache, title, steps=steps, rate=0.01)
         for layer in ("selector", "wide"):
             weights[layer][:, np.isin(evidence.READINGS[: SIZE.readings, 0], rows)] = 0

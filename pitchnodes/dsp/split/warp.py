@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..jit import kernel
+from ..kaiser import interpolation_table
 
 LEAP = 1.06  # successive values further apart than this belong to different notes
 _TAPS, _FRACTIONS = 16, 512
-_OFFSETS = np.arange(1 - _TAPS // 2, 1 + _TAPS // 2) - np.linspace(0, 1, _FRACTIONS + 1)[:, None]
-_SINC = np.sinc(_OFFSETS) * np.i0(5 * np.sqrt(1 - (2 * _OFFSETS / _TAPS) ** 2))
-_SINC = (_SINC / _SINC.sum(axis=1, keepdims=True)).astype(np.float32)
+# A beta of 5 puts the errors about 54 dB down, up to four fifths of half the rate.
+_SINC = interpolation_table(_FRACTIONS, _TAPS // 2, cutoff=1, beta=5).astype(np.float32)
 
 
 @kernel

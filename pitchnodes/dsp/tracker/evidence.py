@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined, kernel
-from pitchnodes.dsp.products import aligned_empty
+from pitchnodes.dsp.products import aligned_empty, aligned_records
 from pitchnodes.dsp.simd import (
     LANES,
     fields,
@@ -29,7 +29,7 @@ from pitchnodes.dsp.simd import (
 )
 from pitchnodes.dsp.tracker import combs
 from pitchnodes.dsp.tracker.grid import A440, ABOVE, BELOW, PER_OCTAVE, RATE, STEP, to_hz
-from pitchnodes.dsp.tracker.spectra import LINE, SIZE, Spectra, aligned_records
+from pitchnodes.dsp.tracker.spectra import LINE, SIZE, Spectra
 
 LINES = 448  # spectral lines that are used: up to 7 kHz
 PHASE_LINES = 128  # of which the instantaneous frequency takes those up to 2 kHz

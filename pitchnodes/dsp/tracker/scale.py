@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pitchnodes.dsp import kaiser
 from pitchnodes.dsp.jit import kernel
 from pitchnodes.dsp.resample import Resampler
 from pitchnodes.dsp.tracker import decide, grid
@@ -51,7 +52,7 @@ def conclude(
 def _resampler(sr: Fraction) -> Resampler:
     """The sharpest filter that reaches no further than the grid's delay; or 16 samples, at low rates."""
     reach = max(16, 4 * math.floor(grid.DELAY * sr / RATE / 4))
-    transition = (_ATTENUATION - 7.95) / (2 * 2.285 * np.pi * (reach - 0.5) * min(1.0, float(RATE / sr)))
+    transition = kaiser.reach_for(_ATTENUATION, min(1.0, float(RATE / sr)) / 2) / (reach - 0.5)
     return Resampler(RATE / sr, passband=1 - transition, attenuation=_ATTENUATION)
 
 
