@@ -14,6 +14,9 @@ from .source import Input, SourceNode
 from .spec import StreamSpec
 from .wiring import Wiring
 
+_DEEPEST = 64  # levels of composites; each takes about eight of the 1000 calls that Python nests
+_TOO_DEEP = f"composites may lie at most {_DEEPEST} deep in each other"
+
 
 class Composite(Node):
     """A node that is made of other nodes. Subclass it, declare parameters and write ``wire``.
@@ -37,6 +40,7 @@ class Composite(Node):
     """
 
     outputs: tuple[str, ...] = ()
+    _depth = 1
 
     def _wire_missing(self, audio: Input) -> Any:
         raise ParameterError("a Composite needs a wire method, as in def wire(self, audio): return audio >> ...")
@@ -70,6 +74,11 @@ class Composite(Node):
             plan = Plan(self, dict.fromkeys(input_ports(self)))
         except ParameterError as error:
             raise named(error, self.name) from None
+        except RecursionError:
+            raise ParameterError(f"{self.name}: its wire never ends; {_TOO_DEEP}") from None
+        self._depth = 1 + max(node._depth if isinstance(node, Composite) else 0 for node in plan.wiring.nodes)
+        if self._depth > _DEEPEST:
+            raise ParameterError(f"{self.name}: {_TOO_DEEP}")
         if idle := plan.idle_nodes():
             raise ParameterError(
                 f"{self.name}: {idle[-1].name} leads to no output, since only the last chain ends in the outputs; "

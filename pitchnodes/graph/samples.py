@@ -10,7 +10,10 @@ from ..errors import InputWarning, ParameterError
 
 # Far above unscaled 32-bit PCM, and low enough that sums of squares stay finite in float32.
 LARGEST_SAMPLE = 1e12
-_MOST_CHANNELS_LAST = 16
+_FEW_CHANNELS = 16
+_MOST_CHANNELS = 512  # of an EEG or a microphone array
+_MOST_BANDS = 400  # of a filterbank or a constant-Q transform
+_MOST_ROWS_OF_A_BLOCK = 2048  # a stream's blocks may be very short, so far more rows are believed
 
 
 def as_array(audio: Any, *, whole: bool = False) -> np.ndarray:
@@ -26,14 +29,20 @@ def as_array(audio: Any, *, whole: bool = False) -> np.ndarray:
     if 0 in array.shape[:-1] or (whole and array.size == 0):
         raise ParameterError(f"the audio is empty (shape {array.shape}); it needs at least one sample")
     if whole:
-        check_orientation(array.shape)
+        check_orientation(array.shape, whole=True)
     return array
 
 
-def check_orientation(shape: tuple[int, ...]) -> None:
-    if len(shape) == 2 and 0 < shape[1] <= _MOST_CHANNELS_LAST < shape[0]:
+def check_orientation(shape: tuple[int, ...], *, whole: bool = False) -> None:
+    if len(shape) != 2:
+        return
+    rows, columns = shape
+    is_spectrum = (rows - 1).bit_count() == 1 and rows <= 4097  # the bins of an FFT
+    has_too_many_rows = rows > max(_MOST_BANDS if whole else _MOST_ROWS_OF_A_BLOCK, 3 * columns) and not is_spectrum
+    if 0 < columns <= _FEW_CHANNELS < rows or (0 < columns <= _MOST_CHANNELS and has_too_many_rows):
         raise ParameterError(
-            f"audio shaped {shape} looks like (samples, channels), but time must be the last axis: transpose it, y.T"
+            f"audio shaped {shape} looks like (samples, channels), but time must be the last axis: transpose it, y.T. "
+            "If there really are so many channels, give y[None]"
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..dsp.correlogram.linear import TAPERS, Correlogram, periodic_taper
 from ..dsp.framing import Framer
 from ..graph import Axis, Node, Parameter, StreamSpec
+from ..graph.parameters import check_overlap
 from .cochlea import LyonCochlea
 from .filterbank import FilterbankDesign
 from .haircells import band_axis
@@ -79,6 +80,7 @@ class CorrelogramNode(Node):
     def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
         sr, cochlea = float(audio.rate), self.cochlea
         length = self.frame_length or min(max(4, 2 * round(DEFAULT_TAPER_SECONDS * sr / 2)), MAX_FRAME_LENGTH)
+        check_overlap(length, self.hop_length)
         lags = Axis("lag", np.arange(min(whole_lags(self.max_lag, sr) + 1, length)) / sr, "s")
 
         self._band_axis = band_axis(audio)

@@ -1,5 +1,6 @@
 """A CSV table that is written while its results come."""
 
+import contextlib
 import csv
 import io
 import itertools
@@ -61,16 +62,26 @@ class GrowingTable:
         """Whole rows in one call, past any buffer, so that a killed process leaves whole rows."""
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(rows)
-        data = text.getvalue().encode()
+        data, written = text.getvalue().encode(), 0
         try:
-            while data:
-                data = data[self._file.write(data) :]
+            while written < len(data):
+                written += self._file.write(data[written:])
         except OSError as error:
             self._pending = None
+            with contextlib.suppress(OSError):  # a row that a full disk has cut would read as other numbers
+                self._file.truncate(self._file.tell() - written + _whole_rows(data[:written]))
             raise self._failure(error) from None
 
     def _failure(self, error: OSError) -> FileError:
         return FileError(f"{self._path}: cannot write it: {error.strerror or error}")
+
+
+def _whole_rows(data: bytes) -> int:
+    """How many bytes the whole rows take. A line break between quotes ends none."""
+    end = data.rfind(b"\n") + 1
+    while data.count(b'"', 0, end) % 2:
+        end = data.rfind(b"\n", 0, end - 1) + 1
+    return end
 
 
 def _move_aside(path: Path) -> None:
