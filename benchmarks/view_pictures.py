@@ -49,7 +49,7 @@ def take(notebook, name, folder):
     notebook.page.emulate_media(color_scheme=theme)
     view = notebook.open(f"{code}\nview")
     eventually(lambda: notebook.ask("view.graph.time") >= seconds)
-    notebook.ask("view.pause() if view._live else len(view.result())")
+    notebook.ask("view.pause() if view._analyser.live else len(view.result())")
     if name == "explore":
         eventually(lambda: "%" in view.root.locator(".pn-chip").inner_text())
         view.press("Sweep fmax")

@@ -130,6 +130,8 @@ def voila(notebook, code):
         f"--port={port}",
         "--Voila.port_retries=0",
         "--show_tracebacks=True",
+        # Where Notebook 7 is installed, Voila tries to load its extension, and logs an error on every page.
+        "--VoilaConfiguration.extension_denylist=@jupyter-notebook/lab-extension",
     ]
     with _server(notebook.folder, "voila", *options) as wait_for:
         wait_for(lambda: address.rstrip("/")[-6:] in (notebook.folder / "voila.log").read_text())

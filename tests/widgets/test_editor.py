@@ -87,21 +87,21 @@ def test_an_edit_that_cannot_be_stored_says_so(show, state):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_undo_reaches_every_state_that_an_edit_ever_made(seed):
-    rng, edits, base = np.random.default_rng(seed), Edits(20), np.arange(20.0)
+    rng, edits, base = np.random.default_rng(seed), Edits.none(20), np.arange(20.0)
     made = set()
     for action in rng.choice(["write", "undo", "redo", "clear"], 60, p=[0.4, 0.4, 0.15, 0.05]):
         if action == "write":
-            edits.write(int(rng.integers(15)), rng.choice([np.nan, 100, 200], 5))
+            edits = edits.write(int(rng.integers(15)), rng.choice([np.nan, 100, 200], 5))
             made.add(edits.over(base).tobytes())
         else:
-            getattr(edits, action)()
-    stored = Edits.from_bytes(edits.to_bytes(), 20)
+            edits = getattr(edits, action)()
+    stored = Edits.from_arrays(edits.to_arrays(), 20, edits.done)
     np.testing.assert_array_equal(stored.over(base), edits.over(base))
     while stored.can_redo:
-        stored.redo()
+        stored = stored.redo()
     while stored.can_undo:
         made.discard(stored.over(base).tobytes())
-        stored.undo()
+        stored = stored.undo()
     assert not made
     np.testing.assert_array_equal(stored.over(base), base)
 

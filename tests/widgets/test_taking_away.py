@@ -38,7 +38,7 @@ def test_the_code_redraws_what_is_seen_after_its_uploads_are_gone(show, tmp_path
     code = view.code()
     view.close()
     names, layout = run_code(code)
-    assert names["sink"].result == result
+    assert names["result"] == result
     assert (layout.children[0].x_range.start, layout.children[0].x_range.end) == (1, 2)
     assert all(len(layout.select_one({"name": name}).data["x"]) for name in ("spectrogram", "reference"))
 
@@ -61,7 +61,8 @@ def test_each_view_gives_code_that_ends_and_files_that_open(show, make, tmp_path
     eventually(lambda: page.frames and page.view.graph.time > 0.5)
     page.view.pause()
     names, layout = run_code(page.view.code())
-    assert layout.children and all(values.size for values in names["graph"].sinks[-1].result.values())
+    result = names.get("result") or names["graph"].sinks[-1].result
+    assert layout.children and all(values.size for values in result.values())
     assert np.asarray(Image.open(page.download("Picture", tmp_path))).std() > 10
     assert page.download("Data", tmp_path).stat().st_size > 200
     assert pn.load_graph(page.download("Graph", tmp_path), sound="example").sinks

@@ -121,7 +121,7 @@ def test_the_lab_locks_and_its_code_repeats_the_simulation(show, simulation):
     view, names = show(pw.PMHLLLab(simulation)).view, {}
     exec(view.code(), names)
     assert np.array_equal(names["y"], view.graph.sources[0].sound)
-    error = view.result()["f0"] / view._truth - 1
+    error = view.result()["f0"] / view._simulations[-1].truth - 1
     assert np.all(np.abs(np.median(error, axis=-1)) < 0.025)
 
 

@@ -136,7 +136,7 @@ def test_a_paused_live_view_follows_its_controls_and_can_be_read_and_zoomed(show
     page = show(pw.explore(Scale() >> Peak(), TONE, SR, seconds=1))
     view = page.view
     view.graph.sources[0].set(loop=True, realtime=True)
-    eventually(lambda: view._scrolling and view.graph.time > 1.5)
+    eventually(lambda: view._analyser.scrolling and view.graph.time > 1.5)
     view.pause()
     now = view.graph.time
     entry(view, "factor").value, entry(view, "gain").value = "0.5", "2"

@@ -136,7 +136,7 @@ def test_a_sweep_and_the_code(notebook, files):
     view.press("Code")
     code = eventually(lambda: view.root.locator("textarea").input_value())
     notebook.run(code, cell=1)
-    assert notebook.ask("sink.result == view.result()")
+    assert notebook.ask("result == view.result()")
     notebook.page.locator(".jp-Cell").nth(1).locator(".pn-plot canvas").first.wait_for(state="attached")
 
 

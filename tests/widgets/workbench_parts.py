@@ -32,7 +32,7 @@ def drawn(page):
     """Wait until the page shows the result of the present settings."""
     view = page.view
     result = view.result()
-    eventually(lambda: view._scene is not None and all(view._scene.block[port] is result[port] for port in result))
+    eventually(lambda: view._shown is not None and view._shown.result is result and not view._stale)
     with view._drawing:
         return result
 

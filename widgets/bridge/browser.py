@@ -1,5 +1,6 @@
 """What only the browser can do for a view: hear its microphone, and read a file from the user's disk."""
 
+import os
 import queue
 import tempfile
 import time
@@ -7,24 +8,25 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import anywidget
 import numpy as np
 import traitlets
 
 import pitchnodes as pn
 
-from .assets import script
 from .status import stay_idle_for
+from .widget import PageWidget, module
 
 _POLL_SECONDS = 0.05
 _BACKLOG_SECONDS = 60
 _PIECES = 4
+MOST_UPLOADED = 5 * 10**9  # bytes; above the largest WAV file, which holds two hours of stereo at 96 kHz
+_UPLOADS = "pitchnodes-uploads-"
 
 
-class BrowserMicrophone(anywidget.AnyWidget):
+class BrowserMicrophone(PageWidget):
     """An endless iterable of blocks at `sr`. The browser holds the device only while `recording` is true."""
 
-    _esm = script("microphone.js")
+    _esm = module("microphone.js")
     recording = traitlets.Bool(False).tag(sync=True)
     sr = 48000
 
@@ -87,10 +89,10 @@ class BrowserMicrophone(anywidget.AnyWidget):
             self._blocks.put(self._resampler.push(block)["audio"] if self._resampler else block)
 
 
-class Upload(anywidget.AnyWidget):
+class Upload(PageWidget):
     """Copies a file to a temporary folder, piece by piece: Jupyter drops the connection at a message over 10 MB."""
 
-    _esm = script("upload.js")
+    _esm = module("upload.js")
     label = traitlets.Unicode().tag(sync=True)
     tip = traitlets.Unicode().tag(sync=True)
 
@@ -99,16 +101,24 @@ class Upload(anywidget.AnyWidget):
         self._on_file, self._on_error = on_file, on_error
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._path: Path | None = None
+        self._stored = 0  # bytes; earlier files stay, as an analysis or a reference may still name them
         self.on_msg(self._receive)
 
     def _receive(self, _: Any, message: dict[str, Any], buffers: list[Any]) -> None:
+        coming = max(message.get("size", 0) - message["offset"], memoryview(buffers[0]).nbytes)
+        if self._stored + coming > MOST_UPLOADED:
+            self.send({"failed": True})
+            room = f"has room for {(MOST_UPLOADED - self._stored) / 1e9:.1f} GB more"
+            limit = f"A view takes {MOST_UPLOADED / 1e9:g} GB of uploads, and this one {room}"
+            self._on_error(f"{message['name']} is too large. {limit}; upload a part, or compress it as FLAC.")
+            return
         try:
             if message["offset"] == 0 or self._path is None:
-                self._folder = self._folder or tempfile.TemporaryDirectory(prefix="pitchnodes-")
+                self._folder = self._folder or tempfile.TemporaryDirectory(prefix=_UPLOADS)
                 name = message["name"].replace("/", "_").replace("\\", "_").lstrip(".") or "upload"
                 self._path = Path(tempfile.mkdtemp(dir=self._folder.name), name)
             with self._path.open("ab") as file:
-                file.write(buffers[0])
+                self._stored += file.write(buffers[0])
         except (OSError, ValueError) as error:
             self.send({"failed": True})
             self._on_error(f"The upload could not be stored: {error}")
@@ -117,11 +127,12 @@ class Upload(anywidget.AnyWidget):
         if message["last"]:
             self._on_file(self._path)
 
-    def holds(self, sound: Any) -> bool:
-        """Whether ``sound`` is the path of a file that came this way, and so is deleted with the view."""
-        return isinstance(sound, str) and self._folder is not None and Path(sound).is_relative_to(self._folder.name)
-
     def close(self) -> None:
         if folder := getattr(self, "_folder", None):
             folder.cleanup()
         super().close()
+
+
+def is_upload(path: str | os.PathLike[str]) -> bool:
+    """Whether a file came through an `Upload`, and so is deleted with its view."""
+    return Path(path).parent.parent.name.startswith(_UPLOADS)

@@ -176,5 +176,3 @@ function render({ model, el }) {
     bye();
   };
 }
-
-export default { render };

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import anywidget
 import bokeh
 import numpy as np
 import traitlets
@@ -13,6 +12,7 @@ from bokeh import embed
 
 from .assets import packed_bokeh, script
 from .status import stay_idle_for
+from .widget import PageWidget, module
 
 # For a model: the attributes that the user can change in the browser, and who is told their new values.
 Watched = Mapping[Any, tuple[tuple[str, ...], Callable[..., None]]]
@@ -21,14 +21,14 @@ _LOST_AFTER = 5.0  # seconds without an acknowledgement before the next frame go
 _ROLL_CALL = 1.0
 
 
-class Canvas(anywidget.AnyWidget):
+class Canvas(PageWidget):
     """Only a few frames may be unanswered, so a slow browser gets fewer frames and does not fall behind.
 
     ``on_ready()`` is called when another frame can go, and ``on_audience(present)`` when a page begins to show
     the canvas or the last one has ceased to.
     """
 
-    _esm = script("library.js", "timeline.js", "player.js", "canvas.js")
+    _esm = module("library.js", "timeline.js", "player.js", "canvas.js")
     _css = script("view.css")
     bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
 
@@ -37,7 +37,7 @@ class Canvas(anywidget.AnyWidget):
     ) -> None:
         super().__init__()
         self._on_ready, self._on_audience = on_ready, on_audience
-        self._lock = threading.RLock()
+        self._lock = threading.RLock()  # guards the layout and its state, and keeps the messages about them in order
         self._layout: Any = None
         self._item: Any = None
         self._handlers: dict[str, Callable[..., None]] = {}

@@ -56,11 +56,16 @@ function render({ model, el }) {
   const release = () => {
     opened?.then((close) => close?.());
     opened = null;
+    el.textContent = "";
+  };
+  const open = () => {
+    const asked = (opened = listen(model, el).catch((error) => void model.send({ error: error.message })));
+    el.textContent = "asking for the microphone";
+    asked.then((close) => opened === asked && (el.textContent = close ? "● listening" : ""));
   };
   const follow = () => {
-    el.textContent = model.get("recording") ? "● listening" : "";
     if (!model.get("recording")) release();
-    else opened ??= listen(model, el).catch((error) => void model.send({ error: error.message }));
+    else if (!opened) open();
   };
   model.on("change:recording", follow);
   follow();
@@ -69,5 +74,3 @@ function render({ model, el }) {
     release();
   };
 }
-
-export default { render };

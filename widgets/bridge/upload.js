@@ -24,7 +24,7 @@ function render({ model, el }) {
         bar.value = offset / (file.size || 1);
         const piece = await file.slice(offset, offset + PIECE).arrayBuffer();
         const answer = new Promise((resolve) => (answered = resolve));
-        model.send({ name: file.name, offset, last }, undefined, [piece]);
+        model.send({ name: file.name, size: file.size, offset, last }, undefined, [piece]);
         if ((await answer).failed) break;
       }
     } finally {
@@ -34,5 +34,3 @@ function render({ model, el }) {
   };
   return () => model.off("msg:custom", receive);
 }
-
-export default { render };

@@ -11,7 +11,7 @@ class Background:
 
     def __init__(self, name: str, on_error: Callable[[Exception], None], on_end: Callable[[], None]) -> None:
         self._name, self._on_error, self._on_end = name, on_error, on_end
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # guards the thread, the next job and its number
         self._thread: threading.Thread | None = None
         self._next: Job | None = None
         self._generation = 0

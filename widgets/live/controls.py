@@ -34,6 +34,10 @@ def reveal(widget: Any, shown: bool) -> None:
     widget.layout.display = None if shown else "none"
 
 
+def described(error: Exception) -> str:
+    return str(error) if isinstance(error, pn.ParameterError) else f"{type(error).__name__}: {error}"
+
+
 def close_all(widget: Any) -> None:
     """Close a widget with all that it holds; ipywidgets keeps every open one alive for ever."""
     parts = [*getattr(widget, "children", ()), *(getattr(widget, name, None) for name in ("layout", "style"))]
@@ -121,7 +125,7 @@ class QuietSetter:
 
 
 class Control(ipw.VBox):
-    """A tick box, a menu, or a text box that has a slider where the value is one number; and the help below."""
+    """A tick box, a menu, or a text box that has a slider where it holds numbers; and the help below."""
 
     def __init__(
         self,
@@ -144,7 +148,7 @@ class Control(ipw.VBox):
             self._entry = ipw.Dropdown(options=list(zip(names, self._choices, strict=True)), **about)
         else:
             self._entry = ipw.Text(continuous_update=False, **about)
-            if parameter.type in (int, float) and (not parameter.many or len(value or ()) == 1):
+            if parameter.type in (int, float) and (not parameter.many or value):
                 self._slider = self._new_slider(name, value[0] if parameter.many else value)
                 self._setter = QuietSetter(self._slider)
         self._help = styled(ipw.Label(parameter.help), "pn-help")
@@ -186,7 +190,7 @@ class Control(ipw.VBox):
         if change.owner is self._slider:
             if not self._setter.by_user(value):
                 return
-            value = self._allowed(value)
+            value = self._slid_to(self._allowed(value))
         elif isinstance(change.owner, ipw.Text):
             value = _from_text(value, parameter)
         elif value == "None" and parameter.optional:
@@ -195,21 +199,29 @@ class Control(ipw.VBox):
             self._help.value = refusal
             self._help.add_class("pn-refusal")
 
+    def _slid_to(self, value: float) -> Any:
+        """Of several values, the slider stands for the first, and the others keep their ratios to it."""
+        values = self._value
+        if not (isinstance(values, tuple) and len(values) > 1):
+            return value
+        moved = (other * value / values[0] if values[0] > 0 else other + value for other in values[1:])
+        return (value, *(round(other) if self._parameter.type is int else float(f"{other:.5g}") for other in moved))
+
     def _allowed(self, value: float) -> float:
         low, high = self._parameter.min, self._parameter.max
         return min(max(self._rounded(value), -math.inf if low is None else low), math.inf if high is None else high)
 
-    def _spread(self) -> list[float]:
+    def _spread(self) -> list[Any]:
         """Values along the slider; of a logarithmic one, only those near its present place."""
         low, high, log = self._slider.min, self._slider.max, isinstance(self._slider, ipw.FloatLogSlider)
         if log:
             middle = math.log10(self._slider.value)
             low, high = max(low, middle - _SWEPT_DECADES), min(high, middle + _SWEPT_DECADES)
         places = (low + (high - low) * k / (_SWEPT_VALUES - 1) for k in range(_SWEPT_VALUES))
-        return sorted({self._allowed(10**place if log else place) for place in places})
+        return [self._slid_to(value) for value in sorted({self._allowed(10**at if log else at) for at in places})]
 
     def show(self, value: Any) -> None:
-        self._help.value = self._parameter.help
+        self._value, self._help.value = value, self._parameter.help
         self._help.remove_class("pn-refusal")
         self._showing = threading.get_ident()
         try:
@@ -220,7 +232,7 @@ class Control(ipw.VBox):
                 self._entry.value = choice if choice in self._choices else None
             else:
                 self._entry.value = value
-            number = value[0] if isinstance(value, tuple) else value
+            number = next(iter(value), None) if isinstance(value, tuple) else value
             # A slider that is being dragged must not be pulled back to the rounded value that it has just sent.
             if self._slider is not None and number is not None and number != self._rounded(self._slider.value):
                 self._setter.set(number)

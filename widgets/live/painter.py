@@ -19,7 +19,8 @@ class Painter:
         self, paint: Callable[[int], bool], revisions: Callable[[], tuple[int, int]], fail: Callable[[Exception], None]
     ) -> None:
         self._paint, self._revisions, self._fail = paint, revisions, fail
-        self._woken, self._lock = threading.Event(), threading.Lock()
+        self._woken = threading.Event()
+        self._lock = threading.Lock()  # guards `_running`, so that there is never a second thread
         self._running: tuple[threading.Thread, threading.Event] | None = None
 
     def wake(self) -> None:

@@ -1,4 +1,4 @@
-"""Sounds that a view makes as they are played: a pitch curve as a tone, and one sound with another."""
+"""Sounds that a view makes as they are played: a pitch curve or notes as tones, and one sound with another."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,12 @@ import numpy as np
 import pitchnodes as pn
 
 from ..bridge.player import Sound
+from ..plots.recording import KeptSound
+from ..plots.thinning import events_between
 
 _TONE_DECIBELS = -24.0  # it must not drown the recording
+_FADE_SECONDS = 0.008  # enough to keep a note's ends from clicking
+_NOTE_HARMONICS = (1, 2, 3, 4)  # a low sine is lost on a small loudspeaker
 
 
 @pn.node(output="f0", unit="Hz", kind="pitch")
@@ -19,10 +23,16 @@ def _Hertz(audio):  # type: ignore[no-untyped-def]
 
 
 class Tone:
-    """A pitch curve through `pitchnodes.Sonify`. ``curve(start, stop)`` gives a block that holds these seconds."""
+    """A pitch curve through `pitchnodes.Sonify`. ``curve(start, stop)`` gives a block that holds these seconds.
 
-    def __init__(self, curve: Callable[[float, float], pn.Block | None], port: str, sr: float) -> None:
+    All its rows sound together, unless one ``row`` is given.
+    """
+
+    def __init__(
+        self, curve: Callable[[float, float], pn.Block | None], port: str, sr: float, row: int | None = None
+    ) -> None:
         self._curve, self._port, self.sr = curve, port, sr
+        self._rows = slice(None) if row is None else slice(row, row + 1)
         self._spec: pn.StreamSpec | None = None
         self._held, self._position, self._frame = np.zeros(0, np.float32), 0, 0
 
@@ -45,12 +55,29 @@ class Tone:
         return wanted[None]
 
     def _frames(self, block: pn.Block, stop: int) -> np.ndarray:
-        rows = block[self._port].reshape(block.specs[self._port].channels, -1)
+        rows = block[self._port].reshape(block.specs[self._port].channels, -1)[self._rows]
         index = np.arange(self._frame, stop) - block.starts[self._port]
         inside = (index >= 0) & (index < rows.shape[1])
         frames = np.zeros((len(rows), len(index)), np.float32)
         frames[:, inside] = np.nan_to_num(rows[:, index[inside]], posinf=0, neginf=0)
         return frames
+
+
+class NoteTones:
+    """Each of these notes as a steady tone. It dies away a little, so that a repeated note is heard as two."""
+
+    def __init__(self, notes: np.ndarray, sr: float) -> None:
+        self._notes, self.sr = notes, sr
+
+    def read(self, first: int, last: int) -> np.ndarray:
+        times, sound = np.arange(first, last) / self.sr, np.zeros(last - first)
+        for note in events_between(self._notes, first / self.sr, last / self.sr):
+            span = slice(*np.searchsorted(times, [note["time"], note["end"]]))
+            age, left = times[span] - note["time"], note["end"] - times[span]
+            envelope = np.clip(np.minimum(age, left) / _FADE_SECONDS, 0, 1) * (0.5 + 0.5 * np.exp(-age / 0.2))
+            for number in (n for n in _NOTE_HARMONICS if n * note["pitch"] < self.sr / 2):
+                sound[span] += envelope * np.sin(2 * np.pi * number * note["pitch"] * age) / number
+        return (2 * 10 ** (_TONE_DECIBELS / 20) * sound[None]).astype(np.float32)
 
 
 class Together:
@@ -66,8 +93,12 @@ class Together:
 class Channel:
     """One channel of a sound."""
 
-    def __init__(self, sound: Sound, channel: int) -> None:
+    def __init__(self, sound: KeptSound, channel: int) -> None:
         self._sound, self._channel, self.sr = sound, channel, sound.sr
+
+    @property
+    def duration(self) -> float:
+        return self._sound.duration
 
     def read(self, first: int, last: int) -> np.ndarray:
         return self._sound.read(first, last)[self._channel, None]

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
-import numpy as np
 
 import pitchnodes as pn
 
 from ..bridge import hosts
 from ..bridge.browser import BrowserMicrophone, Upload
-from .code import SoundCode, array_code, path_code
+from .analysis import title_of
+from .channels import ChannelMenu, Channels
 from .controls import Apply, Controls, close_all, reveal, styled
 from .options import Oscillator
 
@@ -80,8 +80,9 @@ def _input_devices() -> list[tuple[str, int]]:
 class SourcePicker(ipw.HBox):
     """Chooses what ``source`` reads. ``switch(load)`` must stop the graph, call ``load()`` and start it again.
 
-    ``panel`` holds the test signal's controls, which are too large for the toolbar. With a ``folder``, File is a
-    menu of what lies there. Visitors of a published view get no other file of the server, and none of its devices.
+    ``refused(text)`` is called if the browser gives no microphone. ``panel`` holds the test signal's controls, which
+    are too large for the toolbar. With a ``folder``, File is a menu of what lies there. Visitors of a published view
+    get no other file of the server, and none of its devices.
     """
 
     def __init__(
@@ -91,12 +92,14 @@ class SourcePicker(ipw.HBox):
         switch: Callable[[Callable[[], None]], None],
         apply: Apply,
         acknowledge: Callable[[int], None],
-        fail: Callable[[str], None],
+        say: Callable[..., None],
+        refused: Callable[[str], None],
+        channels: Channels,
         live_inputs: bool = True,
         given: str = GIVEN,
         folder: Folder = None,
     ) -> None:
-        self.source, self._switch, self._fail = source, switch, fail
+        self.source, self._switch, self._say = source, switch, say
         self._given, self._original = given, (source.sound, source.sr)
         sound = source.sound
         self.oscillator = sound if isinstance(sound, Oscillator) else Oscillator()
@@ -106,7 +109,7 @@ class SourcePicker(ipw.HBox):
         if not self._playing_recording:
             self._given_pace, self._pace = self._pace, dict.fromkeys(self._pace, True)
         self.panel = Controls(self.oscillator, apply)
-        self.microphone = BrowserMicrophone(acknowledge, fail)
+        self.microphone = BrowserMicrophone(acknowledge, refused)
         self._files = None if folder is None else _files_in(folder)
         self._path: Any = ipw.Text(
             placeholder="A path, then Enter", tooltip="Where the kernel runs", continuous_update=False
@@ -114,7 +117,7 @@ class SourcePicker(ipw.HBox):
         if self._files is not None:
             close_all(self._path)
             self._path = ipw.Dropdown(options=["", *self._files], tooltip="File")
-        self._devices, self._upload = ipw.Dropdown(), Upload("Choose", "A sound file of yours", self._received, fail)
+        self._devices, self._upload = ipw.Dropdown(), Upload("Choose", "A sound file of yours", self._received, say)
         self._uploaded: Path | None = None
         self._reverting = False
         at_home = not hosts.published()
@@ -135,10 +138,11 @@ class SourcePicker(ipw.HBox):
             FILE: self._path,
             UPLOAD: self._upload,
             TEST: self.panel,
-            MICROPHONE: self.microphone,
             DEVICE: self._devices,
         }
-        super().__init__([self.menu, *(extra for extra in self._extras.values() if extra is not self.panel)])
+        self.channel = ChannelMenu(source, channels, apply, say)
+        extras = (extra for extra in self._extras.values() if extra is not self.panel)
+        super().__init__([self.menu, *extras, self.channel, self.microphone])
         styled(self, "pn-bar")
         self._reveal()
         for widget in (self.menu, self._path, self._devices):
@@ -147,29 +151,7 @@ class SourcePicker(ipw.HBox):
     @property
     def title(self) -> str:
         """What the source reads now, which is not always what the menu is being set to."""
-        sound = self.source.sound
-        if isinstance(sound, str):
-            return os.path.basename(sound).encode(errors="replace").decode()
-        return "test signal" if sound is self.oscillator else "microphone" if sound is self.microphone else ""
-
-    @property
-    def lasting(self) -> str | None:
-        """The sound as a name that still means it in another folder and after the view has closed, if there is one."""
-        sound = self.source.sound
-        if not isinstance(sound, str) or sound == "example":
-            return sound if isinstance(sound, str) else None
-        return None if hosts.published() or self._upload.holds(sound) else os.path.abspath(sound)
-
-    def code(self) -> SoundCode | None:
-        """The sound as Python; None if it cannot be had again."""
-        sound = self.source.sound
-        if isinstance(sound, Oscillator):
-            return SoundCode(f"pw.{sound!r}", sound.sr)
-        if isinstance(sound, np.ndarray):
-            return array_code(sound, self.source.sr)
-        if isinstance(sound, str) and sound == "example":
-            return SoundCode(repr(sound), self.source.sr)
-        return path_code(sound, temporary=self._upload.holds(sound)) if isinstance(sound, str) else None
+        return title_of(self.source.sound)
 
     def _reveal(self) -> None:
         for kind, extra in self._extras.items():
@@ -221,7 +203,7 @@ class SourcePicker(ipw.HBox):
             self._path.value = self._loaded_path
         finally:
             self._reverting = False
-        self._fail(f"{str(error).rstrip('.')}. The view still has {self.title or 'the earlier sound'}.")
+        self._say(f"{str(error).rstrip('.')}. The view still has {self.title or 'the earlier sound'}.")
 
     def load(self, sound: Any, sr: float | None, pace: dict[str, bool] | None = None) -> None:
         """``pace`` is given for live inputs; a recording is played as the recordings before it."""
@@ -232,8 +214,7 @@ class SourcePicker(ipw.HBox):
                 self._pace = {"loop": source.loop, "realtime": source.realtime}
             self._playing_recording = pace is None
             source.load(sound, sr)
-            one_channel = {"channel": None, "mono": True} if source.channel else {}
-            source.set(**(pace or self._pace), **one_channel)
+            source.set(**(pace or self._pace), **self.channel.settings_for_new_sound())
 
         self._switch(load)
 
@@ -253,3 +234,4 @@ class SourcePicker(ipw.HBox):
     def follow(self, playing: bool) -> None:
         """Hold the browser's microphone only while it is being listened to."""
         self.microphone.recording = playing and self.source.sound is self.microphone
+        self.channel.show()

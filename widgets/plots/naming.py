@@ -40,6 +40,7 @@ class PortNames:
         feeds = [c for sink in sinks for c in graph.connections if c.receiver is sink]
         totals = Counter(feed.input for feed in feeds)
         self.labels: dict[str, Label] = {}
+        self.senders: dict[str, pn.Node] = {}
         self._names: list[dict[str, str]] = [{} for _ in sinks]
         for feed in feeds:
             named = feed.receiver.name != type(feed.receiver).__name__
@@ -47,7 +48,7 @@ class PortNames:
             name = feed.input if totals[feed.input] == 1 else f"{label.owner}.{feed.input}"
             while name in self.labels:
                 name += "'"
-            self.labels[name] = label
+            self.labels[name], self.senders[name] = label, feed.sender
             self._names[sinks.index(feed.receiver)][feed.input] = name  # type: ignore[arg-type]
 
     def specs(self, specs: Sequence[Mapping[str, pn.StreamSpec]]) -> dict[str, pn.StreamSpec]:

@@ -41,7 +41,7 @@ class Panel:
         return []
 
 
-def _row_name(spec: pn.StreamSpec, index: tuple[int, ...]) -> str:
+def row_name(spec: pn.StreamSpec, index: tuple[int, ...]) -> str:
     names = []
     for axis, row in zip(spec.axes, index, strict=False):
         value = axis.values[row]
@@ -55,7 +55,7 @@ def _rows(specs: Specs, names: Mapping[str, str]) -> Iterator[tuple[str, tuple[i
     """Port, index and name of each curve. A port with too many rows to tell apart is one curve."""
     for port, spec in specs.items():
         for index in np.ndindex(spec.shape if spec.channels <= _MOST_CURVES else ()):
-            row = _row_name(spec, index)
+            row = row_name(spec, index)
             yield port, index, " ".join([names.get(port, port)] * (len(specs) > 1 or not row) + [row]).strip()
 
 
@@ -357,5 +357,5 @@ def _panels_of(title: str, group: Specs, time: Any, names: Mapping[str, str], on
     last = max(k for k, size in enumerate(spec.shape) if size > 1)
     if math.prod(spec.shape[:last]) > _MOST_IMAGES:
         return [InstantPanel(title, group)]
-    captions = {index: filter(None, [title, _row_name(spec, index)]) for index in np.ndindex(spec.shape[:last])}
+    captions = {index: filter(None, [title, row_name(spec, index)]) for index in np.ndindex(spec.shape[:last])}
     return [ImagePanel(", ".join(caption), group, time, index) for index, caption in captions.items()]

@@ -1,5 +1,6 @@
 """Sound that a view can read at any place: a whole recording, or the last seconds of a live input."""
 
+import copy
 import math
 import tempfile
 import threading
@@ -25,7 +26,8 @@ class Recording:
     shape: tuple[int, ...] = ()
 
     def __init__(self, port: str = "audio") -> None:
-        self._port, self._lock = port, threading.RLock()
+        self._port = port
+        self._lock = threading.RLock()  # guards the file's position, the length and the outline
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self.clear()
 
@@ -104,8 +106,16 @@ class RecentSound:
     shape: tuple[int, ...] = ()
 
     def __init__(self, seconds: float, port: str = "audio") -> None:
-        self._seconds, self._port, self._lock = seconds, port, threading.Lock()
+        self._seconds, self._port = seconds, port
+        self._lock = threading.Lock()  # guards the ring and its length
         self.clear()
+
+    def copy(self) -> "RecentSound":
+        """What is here now, which later blocks leave alone."""
+        with self._lock:
+            made = copy.copy(self)
+            made._ring, made._lock = self._ring.copy(), threading.Lock()
+        return made
 
     def clear(self) -> None:
         with self._lock:

@@ -70,8 +70,14 @@ class Verdict(NamedTuple):
 
 class Reference:
     def __init__(self, given: Any) -> None:
+        self.path = given if isinstance(given, (str, os.PathLike)) else None
         self.track = as_track(given)
         self.curve = as_curve(self.track, "reference")
+
+    def doubt(self, duration: float) -> str:
+        """Words for a reference whose length is not that of the sound; otherwise none."""
+        end = self.track[0][-1]
+        return f"but the reference lasts {end:.1f} s" if abs(end - duration) > 0.5 + 0.1 * duration else ""
 
     def judge(self, block: pn.Block, start: float = 0.0, stop: float = np.inf) -> Verdict | None:
         """mir_eval's verdict on the reference's frames between these seconds; None if it has none there."""

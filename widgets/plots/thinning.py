@@ -50,16 +50,16 @@ def extent(block: pn.Block) -> tuple[float, float]:
         if not is_sparse(block.specs[port]):
             spans.append((first / rate, (first + values.shape[-1]) / rate))
         elif len(values):
-            spans.append((float(values["time"].min()), float(_ends(values).max())))
+            spans.append((float(values["time"].min()), float(ends_of(values).max())))
     return min((start for start, _ in spans), default=0.0), max((stop for _, stop in spans), default=0.0)
 
 
-def _ends(events: np.ndarray) -> np.ndarray:
+def ends_of(events: np.ndarray) -> np.ndarray:
     return events["end" if "end" in (events.dtype.names or ()) else "time"]
 
 
 def events_between(events: np.ndarray, start: float, stop: float) -> np.ndarray:
-    return events[(_ends(events) >= start) & (events["time"] <= stop)]
+    return events[(ends_of(events) >= start) & (events["time"] <= stop)]
 
 
 def shifted_events(events: np.ndarray, seconds: float) -> np.ndarray:

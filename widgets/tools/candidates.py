@@ -12,7 +12,7 @@ from ..plots.colours import BLUE, INK, MAGMA, ORANGE
 from ..plots.figures import Frame, LogAxis, Picture, new_figure, share_width, span
 from ..plots.layers import Curve, Dots, PitchCurve
 from ..plots.readout import pitch_words, value_words
-from ..plots.recording import Recording
+from ..plots.recording import KeptSound
 from ..plots.thinning import Trace
 
 SNR_RANGE = -10.0, 80.0
@@ -27,21 +27,38 @@ class Region(NamedTuple):
     highest_snr: float
 
 
-class Candidates:
-    """One channel's frequencies and SNRs, shaped (candidate, time), and the best of those inside a region."""
+WHOLE_REGION = Region(0, math.inf, 15, SNR_RANGE[1])  # without a box; noise gives candidates of up to about 15 dB
 
-    def __init__(self, block: pn.Block, channel: int, region: Region, offset: float = 0.0) -> None:
+
+def with_best(block: pn.Block, region: Region) -> pn.Block:
+    """With the port "f0": in each frame, the best candidate inside ``region``. `best_code` must do the same."""
+    hz, snr = block["candidates"], block["snr_db"].clip(*SNR_RANGE)  # a box at the plot's edge takes in what is beyond
+    inside = (hz >= region.fmin) & (hz <= region.fmax) & (snr >= region.lowest_snr) & (snr <= region.highest_snr)
+    first = inside & (inside.cumsum(axis=-2, dtype=np.int8) == 1)  # they are sorted, best first
+    f0 = np.fmax.reduce(np.where(first, hz, np.float32(np.nan)), axis=-2)
+    spec = block.specs["candidates"].replace(axes=block.specs["candidates"].axes[:-1])
+    return pn.Block({**block, "f0": f0}, {**block.specs, "f0": spec}, {**block.starts, "f0": block.starts["snr_db"]})
+
+
+def best_code(region: Region) -> str:
+    fmin, fmax, lowest, highest = (repr(float(edge)).replace("inf", "np.inf") for edge in region)
+    return f"""hz, snr, spec = result["candidates"], result["snr_db"].clip{SNR_RANGE}, result.specs["candidates"]
+inside = (hz >= {fmin}) & (hz <= {fmax}) & (snr >= {lowest}) & (snr <= {highest})
+f0 = np.fmax.reduce(np.where(inside & (inside.cumsum(axis=-2) == 1), hz, np.nan), axis=-2)  # the best in the box
+specs = {{**result.specs, "f0": spec.replace(axes=spec.axes[:-1])}}
+result = pn.Block({{**result, "f0": f0}}, specs, {{**result.starts, "f0": result.starts["snr_db"]}})"""
+
+
+class Candidates:
+    """One channel's frequencies and SNRs, shaped (candidate, time), and those that `with_best` has chosen."""
+
+    def __init__(self, block: pn.Block, channel: int) -> None:
         self.f0, self.snr = (block[p].reshape(-1, *block[p].shape[-2:])[channel] for p in ("candidates", "snr_db"))
-        self.step, self.offset = 1 / float(block.specs["candidates"].rate), offset
-        shown = np.clip(self.snr, *SNR_RANGE)  # a box drawn to the plot's edge takes in what lies beyond it
-        inside = (self.f0 >= region.fmin) & (self.f0 <= region.fmax)
-        inside &= (shown >= region.lowest_snr) & (shown <= region.highest_snr)
-        rank, found = inside.argmax(axis=0)[None], inside.any(axis=0)  # they are sorted, best first
-        self.chosen_f0, self.chosen_snr = (
-            np.where(found, np.take_along_axis(values, rank, axis=0)[0], np.float32(np.nan))
-            for values in (self.f0, self.snr)
-        )
-        self._merit = np.where(found, self.chosen_snr, np.float32(-1e3))
+        self.step = 1 / float(block.specs["candidates"].rate)
+        self.offset = block.starts["candidates"] * self.step
+        self.chosen_f0 = block["f0"].reshape(-1, block["f0"].shape[-1])[channel]
+        self.chosen_snr = np.fmax.reduce(np.where(self.f0 == self.chosen_f0, self.snr, np.float32(np.nan)), axis=0)
+        self._merit = np.nan_to_num(self.chosen_snr, nan=-1e3)
 
     def _span(self, start: float, stop: float) -> tuple[int, int]:
         first, last = math.floor((start - self.offset) / self.step), math.ceil((stop - self.offset) / self.step) + 1
@@ -113,7 +130,7 @@ class InspectorFigures:
 
     def draw(
         self,
-        tape: Recording,
+        tape: KeptSound,
         tracks: dict[int, Candidates],
         window: tuple[float, float],
         band: tuple[float, float],
@@ -139,7 +156,7 @@ class InspectorFigures:
                     frame |= dots.draw(times, values[:, frames], step)
         return frame
 
-    def read(self, tape: Recording, tracks: dict[int, Candidates], time: float) -> dict[str, str]:
+    def read(self, tape: KeptSound, tracks: dict[int, Candidates], time: float) -> dict[str, str]:
         """For each figure's id, its values at this instant."""
         *waves, pitch, snr = self._timed
         samples = tape.read(round(time * tape.sr), round(time * tape.sr) + 1)[:, 0]
@@ -149,5 +166,5 @@ class InspectorFigures:
         texts[pitch.id] = "\n".join(pitch_words(track.chosen_f0[k]) for track, k in frames)
         return texts | {snr.id: "\n".join(value_words(track.chosen_snr[k], "dB") for track, k in frames)}
 
-    def place_box(self, region: Region) -> dict[Any, dict[str, float]]:
-        return {self.box: dict(zip(("left", "right", "bottom", "top"), region, strict=True))}
+    def place_box(self, region: Region) -> Frame:
+        return {self.box: dict(zip(("left", "right", "bottom", "top"), region, strict=True)) | {"visible": True}}

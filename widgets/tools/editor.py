@@ -1,9 +1,8 @@
 """Correcting a pitch track by hand."""
 
-import contextlib
-import hashlib
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,40 +14,42 @@ import pitchnodes as pn
 from ..bridge import hosts
 from ..bridge.browser import Upload
 from ..bridge.storage import BrowserStorage, DiskStorage
-from ..live import takeaway
-from ..live.code import data_code
-from ..live.controls import reveal
-from ..live.runner import Inbox, tap
+from ..live import exports
+from ..live.analysis import NOTHING, Analysis, origin_of
+from ..live.code import data_code, program_text, source_code
+from ..live.controls import described, reveal
+from ..live.inbox import tap
 from ..live.sounds import Together, Tone
 from ..live.sources import Folder, is_live, new_source, wants_microphone
 from ..live.transport import Selection, Transport
-from ..live.view import View, described
+from ..live.view import View
 from ..plots import colours
 from ..plots.figures import Frame
 from ..plots.naming import Label
 from ..plots.panels import PitchPanel
-from ..plots.recording import Recording
 from ..plots.sheet import Scene, Sheet
+from .corrections import Corrections, digests
 from .edits import Edits
-from .given_track import on_frames, read_track
+from .given_track import ends_early, on_frames, read_track
+from .retracking import track_in_box
 
 _BEFORE = "before"
 _PIXELS = 1200
 _SEMITONE = 2 ** (1 / 12)
-_MARGIN_SECONDS = 0.5  # heard on each side of a box, so that its edges are not edges of the sound
+_SLIDERS = ("fmin", "fmax", "follow")
 _HINT = "Drag over a stretch, or draw a box around where its pitch lies. Then correct it."
 
 
 class PitchEditor(View):
     """Correct a pitch track over the sound's spectrogram: unvoice a stretch, move it an octave, or track it again.
 
-    Every edit is stored at once, and comes back when the same sound is opened again. `result` gives the corrected
-    track, which `pitchnodes.save_track` writes and ``track=`` reopens.
+    Every edit is stored at once, and comes back with the sliders when the same sound is opened again. `result` gives
+    the corrected track, which `pitchnodes.save_track` writes and ``track=`` reopens.
 
     Parameters
     ----------
     sound : path, array or "example"
-        Several channels are averaged.
+        Several channels are averaged, unless one is chosen in the menu.
     sr : number
         The sample rate of an array.
     track : path, result or (times, f0)
@@ -76,20 +77,18 @@ class PitchEditor(View):
         folder: Folder = None,
         **settings: Any,
     ) -> None:
-        self._source = new_source(sound, sr, mono=True)
-        if wants_microphone(sound) or is_live(self._source):
+        source = new_source(sound, sr, mono=True)
+        if wants_microphone(sound) or is_live(source):
             raise pn.ParameterError("the editor needs a finished recording; CandidateMonitor can record and save one")
         self._given = None if track is None else read_track(track)
-        self._given_for = self._source.sound
+        self._given_for = origin_of(source)
         self._tracker = pn.PitchTracker(**{"lookahead": None} | settings)
-        self._recording, self._inbox = Recording(), Inbox()
-        tracked = self._source >> self._tracker["f0"] >> tap(self._inbox)
-        super().__init__(pn.Graph(self._source >> tap(self._recording), tracked), live_inputs=False, folder=folder)
+        self._arguments = self._at_opening = self._slider_values()
+        super().__init__(pn.Graph(source >> self._tracker["f0"] >> tap()), live_inputs=False, folder=folder)
         self._storage = (BrowserStorage if hosts.published() else DiskStorage)(self._cannot_store)
-        self._key = ""
-        self._edits: Edits | None = None  # None until the stored ones have been looked for
-        self._beneath: pn.Block | None = None
-        self._track: pn.Block | None = None
+        self._corrections: Corrections | None = None
+        self._tracked: Analysis | None = None  # the tracker's newest
+        self._edited: Analysis | None = None  # that with the given track, if any, and the edits
         self._sheet: Sheet | None = None
         self._lay_out()
 
@@ -109,7 +108,7 @@ class PitchEditor(View):
         self._transport = Transport(self._canvas, self._invalidate, self._read, keys=keys, boxes=True)
         self._format = ipw.Dropdown(options=["csv", "PitchTier", "npz"], tooltip="Format", layout={"width": "auto"})
         self._upload = Upload("Open", "Open a track of this sound; Undo takes that back", self._take_upload, self._say)
-        self._sliders = self._controls(self._tracker, ("fmin", "fmax", "follow"))
+        self._sliders = self._controls(self._tracker, _SLIDERS)
         hidden = [self._storage] if isinstance(self._storage, BrowserStorage) else []
         self._say(_HINT, error=False)
         self._open(self._canvas, self._sliders, *hidden, buttons=self._transport.widgets, tools=tools)
@@ -123,62 +122,44 @@ class PitchEditor(View):
 
     def shift(self, start: float, stop: float, *, octaves: float) -> None:
         """Move the pitch of these seconds up, or with a negative number down."""
-        frames = self._stretch(start, stop)
+        frames, highest = self._stretch(start, stop), self._complete().sound.samples.sr / 2
         moved = frames["f0"] * 2.0 ** _checked("octaves", octaves, min=-10, max=10)
         if np.isnan(moved).all():
             raise pn.ParameterError("Nothing is voiced there. Draw a box and track it again.")
-        if not 1 <= np.nanmin(moved) <= np.nanmax(moved) <= self._recording.sr / 2:
-            raise pn.ParameterError(f"That would leave the range from 1 to {self._recording.sr / 2:g} Hz.")
+        if not 1 <= np.nanmin(moved) <= np.nanmax(moved) <= highest:
+            raise pn.ParameterError(f"That would leave the range from 1 to {highest:g} Hz.")
         self._write(frames.starts["f0"], moved)
 
     def retrack(self, start: float, stop: float, *, fmin: float | str, fmax: float | str) -> None:
         """Track these seconds again, between ``fmin`` and ``fmax``. Frames with no pitch there are unvoiced."""
         frames = self._stretch(start, stop)
-        sr, first = self._recording.sr, frames.starts["f0"]
-        hop = round(sr / frames.specs["f0"].rate)
-        margin = math.ceil(_MARGIN_SECONDS * sr / hop)
-        sound = self._recording.read((first - margin) * hop, (first + len(frames.times) + margin) * hop)[0]
-        box: dict[str, Any] = {"fmin": fmin, "fmax": fmax, "sr": sr, "hop_length": hop}
-        f0 = pn.track(sound, **box)[0]
-        # The tracker gives nothing where it hears a stronger pitch outside the box, but the user has overruled it.
-        f0 = np.where(np.isnan(f0), pn.correlogram_pitch(sound, **box)[0], f0)
-        self._write(first, f0[margin : margin + len(frames.times)])
+        f0 = track_in_box(self._complete().sound.samples, frames, fmin, fmax)
+        self._write(frames.starts["f0"], f0)
+        voiced = np.isfinite(frames["f0"])
+        if (lost := np.sum(voiced & np.isnan(f0))) > voiced.sum() / 2:
+            self._say(
+                f"The box holds no pitch in {lost / voiced.sum():.0%} of the voiced frames. Undo brings them back."
+            )
 
     def undo(self) -> None:
         """Take back the last edit. An edit after Undo drops nothing: undoing on brings the undone edits back."""
-        with self._editing() as edits:
-            edits.undo()
+        self._edit(Edits.undo)
 
     def redo(self) -> None:
-        with self._editing() as edits:
-            edits.redo()
+        self._edit(Edits.redo)
 
     def revert(self) -> None:
         """Drop all corrections. This too can be undone."""
-        with self._editing() as edits:
-            if edits.corrected.any():
-                edits.clear()
+        self._edit(Edits.clear)
 
     def zoom(self, start: float = 0.0, stop: float = math.inf) -> None:
         """Show these seconds."""
+        self._settled()
         self._transport.zoom(start, stop)
 
     def pause(self) -> None:
         self._transport.pause()
         super().pause()
-
-    def code(self) -> str:
-        """A Python program that loads a copy of the corrected track and draws it."""
-        sound = self._pickers[0].code()
-        if self._track is None or sound is None:
-            return "# Nothing has been tracked yet.\n"
-        track = data_code(self._exported("npz", self._track), self._stem() + ".npz", "a copy of the corrected track")
-        rate = f", sr={sound.sr:.10g}" if sound.sr else ""
-        return (
-            "import numpy as np\nimport pitchnodes as pn\nimport pitchnodes_widgets as pw\n\n"
-            f"times, f0 = pn.load_track({track.expression})  # {track.comment}\n"
-            f"pw.plot((times, f0), sound={sound.expression}{rate})\n"
-        )
 
     # Editing.
 
@@ -191,8 +172,7 @@ class PitchEditor(View):
         start, stop, low, high = self._selection()
         if low is None or high is None or high < low * _SEMITONE:
             raise pn.ParameterError("Draw a box at least a semitone high, around where the pitch lies.")
-        self.result()  # the sound's rate is known once it has been read
-        self.retrack(start, stop, fmin=low, fmax=min(high, self._recording.sr / 2))
+        self.retrack(start, stop, fmin=low, fmax=min(high, self._complete().sound.samples.sr / 2))
 
     def _stretch(self, start: float, stop: float) -> pn.Block:
         track = self.result()
@@ -204,144 +184,188 @@ class PitchEditor(View):
         return frames
 
     def _write(self, first: int, f0: np.ndarray) -> None:
-        with self._editing() as edits:
-            edits.write(first, f0)
+        self._edit(lambda edits: edits.write(first, f0))
 
-    @contextlib.contextmanager
-    def _editing(self) -> Iterator[Edits]:
-        """What is changed inside is stored and shown."""
-        self.result()
+    def _edit(self, change: Callable[[Edits], Edits]) -> None:
+        self._complete()
         with self._drawing:
-            if self._edits is None:
+            if (corrections := self._corrections) is None or corrections.edits is None:
                 raise pn.ParameterError("The editor is still opening; try again in a moment.")
             self._say("")
-            yield self._edits
-            self._storage.save(self._edits.to_bytes())
-            self._compose()
-        self._show_code()
+            corrections.save(change(corrections.edits), self._slider_values())
+        self._invalidate()
 
     def _take_upload(self, path: Path) -> None:
         try:
-            self._write(0, on_frames(read_track(path), self.result().times))
+            track, unedited = read_track(path), self._complete().unedited or NOTHING
+            f0, warning = on_frames(track, unedited.times), ends_early(track, unedited)
+            self._write(0, f0[unedited.times <= track[0][-1]] if warning else f0)
         except pn.ParameterError as error:
             self._say(described(error).replace(str(path), path.name))
+            return
+        if warning:
+            self._say(f"{warning} The rest is as it was, and Undo takes it back.")
+
+    # Storing.
+
+    def _slider_values(self) -> dict[str, Any]:
+        return {name: self._tracker.settings[name] for name in _SLIDERS}
 
     def _cannot_store(self, cause: str) -> None:
         self._say(f"Your edits are not being kept: {cause}. Download the track before you close this page.")
 
-    # From the analysis to the track.
-
-    def _begin(self) -> None:
-        self._runner.restart()
-
-    def _reset(self) -> None:
-        self._transport.player.stop()
-        self._recording.clear()
-        self._inbox.clear()
-        self._beneath = self._track = None
-
-    def _result(self) -> pn.Block | None:
-        with self._drawing:
-            self._gather()
-            return self._track
-
-    def _gather(self) -> None:
-        if self._beneath is not None or self._runner.playing or not self.graph.finished:
-            return
-        if (tracked := self._inbox.between(-math.inf, math.inf)) is None:
-            return
-        given = self._given if self._source.sound is self._given_for else None
-        f0 = tracked["f0"].astype(float) if given is None else on_frames(given, tracked.times)
-        spec = tracked.specs["f0"].replace(dtype=float)
-        self._beneath = pn.Block({"f0": f0}, {"f0": spec}, {"f0": 0})
-        reveal(self._sliders, given is None)
-        if (key := _fingerprint(self._recording, spec, None if given is None else f0)) != self._key:
-            self._key, self._edits = key, None
-            self._transport.forget()
-            self._transport.cover(0, self._recording.duration, (0, self._recording.duration))
-            self._storage.load(key, lambda stored: self._restore(stored, len(f0)))
-        self._compose()
-
-    def _restore(self, stored: Iterable[bytes], count: int) -> None:
-        edits = next(filter(None, (Edits.from_bytes(data, count) for data in stored)), Edits(count))
-        if edits.corrected.any():
-            self._say("Your earlier corrections of this sound are back. Revert drops them.", error=False)
-        self._edits = edits
-        self._compose()
-
-    def _compose(self) -> None:
-        if (beneath := self._beneath) is None:
-            return
-        edits = self._edits or Edits(len(beneath["f0"]))
-        f0 = edits.over(beneath["f0"])
-        f0.flags.writeable = False
-        track = self._track = pn.Block({"f0": f0}, beneath.specs, beneath.starts)
-        self._undo.disabled, self._redo.disabled = not edits.can_undo, not edits.can_redo
-        alone, mixed = (Tone(lambda *_: track, "f0", self._recording.sr) for _ in range(2))
-        self._transport.offer(
-            {"Source": self._recording, "Tone": alone, "Source and tone": Together(self._recording, mixed)}
+    def _opened(self, corrections: Corrections) -> None:
+        """The stored work has been read. A slider that was moved since the sound was chosen stays where it is."""
+        assert corrections.edits is not None
+        now = self._slider_values()
+        back = {
+            name: value for name, value in corrections.sliders.items() if self._at_opening[name] == now[name] != value
+        }
+        try:
+            self._tracker.set(**back)
+        except pn.ParameterError:  # they do not go with the other arguments
+            back = {}
+        words = ["Your earlier corrections of this sound are back. Revert drops them."] * bool(
+            corrections.edits.corrected.any()
         )
+        if back:
+            words.append(f"The sliders are where you left them: {', '.join(f'{n}={v:g}' for n, v in back.items())}.")
+        if words or corrections.warnings:
+            self._say(" ".join(corrections.warnings + words), error=bool(corrections.warnings))
+        if now != self._at_opening:
+            corrections.save(corrections.edits, self._slider_values())
+        corrections.sliders = self._slider_values()
         self._invalidate()
 
-    # Showing it, and taking it away.
+    def _changed(self, owners: list[Any]) -> None:
+        super()._changed(owners)
+        with self._drawing:
+            corrections, sliders = self._corrections, self._slider_values()
+            if corrections is None or corrections.edits is None or corrections.sliders == sliders:
+                return
+            corrections.save(corrections.edits, sliders)
+            if corrections.edits.corrected.all():
+                self._say("Every frame is corrected, so the sliders change nothing. Undo or Revert frees them.")
 
-    def _scene(self) -> Scene | None:
-        return None if self._track is None else Scene(self._track, self._recording, {_BEFORE: self._beneath})
+    # From the tracker's analysis to the edited one.
 
-    def _draw(self) -> Frame | None:
-        try:
-            self._gather()
-        except pn.ParameterError as error:  # the given track does not fit the sound
-            self._say(described(error))
-        if (scene := self._scene()) is None:
+    def _reset(self, other_sound: bool) -> None:
+        if other_sound:
+            self._transport.forget()
+            self._corrections = self._tracked = self._edited = None
+            self._at_opening = self._slider_values()
+
+    def _analysis(self) -> Analysis | None:
+        tracked = self._analyser.best()
+        if tracked is None or tracked.stretch is not None or tracked.error is not None:
             return None
-        if self._sheet is None or self._sheet.specs != scene.block.specs:
+        if tracked is not self._tracked:
+            self._tracked, self._edited = tracked, self._unedited(tracked)
+        analysis, edits = self._edited, self._corrections and self._corrections.edits
+        if analysis is not None and analysis.unedited and edits and edits is not analysis.edits:
+            f0 = edits.over(analysis.unedited["f0"])
+            self._edited = analysis.edited(edits, _track_like(analysis.unedited, f0))
+        return self._edited
+
+    def _unedited(self, tracked: Analysis) -> Analysis:
+        """With the given track in the tracker's place, if this is its sound. Its corrections are looked for."""
+        result, sound, given = tracked.result, tracked.sound, None
+        if self._given is not None and origin_of(sound.source) == self._given_for:
+            try:
+                given = on_frames(self._given, result.times)
+            except pn.ParameterError as error:
+                self._message.fail(error)
+                return replace(tracked, result=NOTHING, error=error)
+        reveal(self._sliders, given is None)
+        track = _track_like(result, result["f0"] if given is None else given)
+        if self._corrections is None or self._edited is None or self._edited.result.specs != track.specs:
+            if self._given is not None and given is not None and (warning := ends_early(self._given, result)):
+                self._say(warning)
+            self._transport.cover(*tracked.bounds, tracked.bounds)
+            keys, hop = digests(sound.samples, track.specs["f0"], given), sound.samples.sr / track.specs["f0"].rate
+            self._corrections = Corrections(self._storage, keys, len(track.times), round(hop), self._arguments)
+            self._corrections.open(self._opened)
+        return replace(tracked, result=track, unedited=track)
+
+    # Showing it, and handing it out.
+
+    def _draw(self, analysis: Analysis) -> Frame | None:
+        if not analysis.result:
+            return None
+        if self._sheet is None or self._sheet.specs != analysis.result.specs:
             labels = {"f0": Label("", "pitch")}
-            self._sheet = Sheet(scene.block.specs, labels, sound=True, pins={_BEFORE: colours.PINS[0]})
+            self._sheet = Sheet(analysis.result.specs, labels, sound=True, pins={_BEFORE: colours.PINS[0]})
             for panel in self._sheet.panels:
                 if isinstance(panel, PitchPanel):
                     panel.room = 1.0, 1.0  # so that a box can be drawn an octave from the curve
             self._canvas.show(self._sheet.layout, self._transport.watched(self._sheet.time))
-        return self._transport.frame(self._sheet.time) | self._sheet.draw(scene, *self._transport.window, _PIXELS)
+        if analysis is not self._shown:
+            self._offer(analysis)
+        frame = self._sheet.draw(_scene(analysis), *self._transport.window, _PIXELS)
+        return self._transport.frame(self._sheet.time) | frame
+
+    def _offer(self, analysis: Analysis) -> None:
+        edits, sound = analysis.edits, analysis.sound.samples
+        self._undo.disabled, self._redo.disabled = not (edits and edits.can_undo), not (edits and edits.can_redo)
+        alone, mixed = (Tone(lambda *_: analysis.result, "f0", sound.sr) for _ in range(2))
+        self._transport.offer({"Source": sound, "Tone": alone, "Source and tone": Together(sound, mixed)})
 
     def _read(self, time: float, plot: str, y: float) -> dict[str, str]:
         with self._drawing:
-            scene = self._scene()
-            return self._sheet.read(scene, time, plot, y) if self._sheet and scene else {}
+            return self._sheet.read(_scene(self._shown), time, plot, y) if self._sheet and self._shown else {}
 
     def _tick(self) -> None:
         self._transport.refresh()
 
-    def _caption(self) -> list[str]:
-        return [f"{self._pickers[0].title or 'A pitch track'}, corrected in PitchEditor"]
+    def _caption(self, analysis: Analysis) -> list[str]:
+        is_given = self._given is not None and origin_of(analysis.sound.source) == self._given_for
+        begun = [" >> ".join(filter(None, [analysis.sound.words, "a given track"]))] if is_given else analysis.caption()
+        count = 0 if analysis.edits is None else analysis.edits.corrected.sum()
+        return [*begun, f"{count} of {len(analysis.result.times)} frames corrected in PitchEditor"]
 
-    def _takeaway_buttons(self) -> list[Any]:
-        picture, *_, code = super()._takeaway_buttons()
+    def _program(self, analysis: Analysis) -> str:
+        """It loads a copy of the corrected track and draws it."""
+        if not analysis.result:
+            return "# Nothing has been tracked yet.\n"
+        name, data = _track_file(analysis, "npz")
+        track, sound = data_code(data, name, "a copy of the corrected track"), analysis.sound
+        span = "".join(f", {option}={value}" for option, value in self._transport.span_option().items())
+        lines = [
+            f"source = {source_code(sound.source, exports.sound_code(sound))}",
+            f"times, f0 = pn.load_track({track.expression})  # {track.comment}",
+            f"pw.plot((times, f0), sound=source{span})",
+        ]
+        return program_text(lines)
+
+    def _export_buttons(self) -> list[Any]:
+        picture, *_, code = super()._export_buttons()
         save = self._button("Track", "download", self._download_track, "Download the corrected track")
         return [self._upload, save, self._format, picture, code]
 
-    def _stem(self) -> str:
-        return f"{Path(self._pickers[0].title).stem or 'pitchnodes'}-corrected"
-
-    def _exported(self, suffix: str, track: pn.Block) -> bytes:
-        return takeaway.written(f"track.{suffix}", lambda path: pn.save_track(path, track))
-
     def _download_track(self) -> None:
-        self._canvas.download(f"{self._stem()}.{self._format.value}", self._exported(self._format.value, self.result()))
+        self._canvas.download(*_track_file(self._complete(), self._format.value))
 
     def _release(self) -> None:
-        self._recording.close()
+        self._tracked = self._edited = None
+        self._transport.offer({})
+
+
+def _track_like(result: pn.Block, f0: np.ndarray) -> pn.Block:
+    f0 = f0.astype(float)
+    f0.flags.writeable = False
+    return pn.Block({"f0": f0}, {"f0": result.specs["f0"].replace(dtype=float)}, {"f0": 0})
+
+
+def _scene(analysis: Analysis) -> Scene:
+    return Scene(analysis.result, analysis.sound.samples, {_BEFORE: analysis.unedited})
+
+
+def _track_file(analysis: Analysis, suffix: str) -> tuple[str, bytes]:
+    data = exports.written(f"track.{suffix}", lambda path: pn.save_track(path, analysis.result))
+    return exports.file_name(analysis, f"-corrected.{suffix}"), data
 
 
 def _checked(name: str, value: Any, **limits: float) -> float:
     parameter: pn.Parameter[float] = pn.Parameter(type=float, **limits)  # type: ignore[arg-type]
     parameter.name = name
     return parameter.check(value)
-
-
-def _fingerprint(sound: Recording, spec: pn.StreamSpec, given: np.ndarray | None) -> str:
-    """Edits belong to the samples, whatever the file is called, to the frames, and to any track that was given."""
-    digest = hashlib.sha256(f"{sound.sr} {spec.rate}".encode() + (b"" if given is None else given.tobytes()))
-    for first in range(0, sound.length, 1 << 20):
-        digest.update(sound.read(first, min(first + (1 << 20), sound.length)).tobytes())
-    return digest.hexdigest()[:24]

@@ -5,6 +5,7 @@ from typing import Any
 
 import pitchnodes as pn
 
+from ..live.channels import channel_count
 from ..live.sources import Folder, new_source, wants_microphone
 from ..plots.reference import Reference
 from .workbench import Workbench
@@ -34,7 +35,7 @@ def explore(
         Without a source it hears ``sound``; without a sink, its last nodes are plotted.
     sound : path, array, "example", "microphone", Oscillator, or anything else that `pitchnodes.Source` takes
         For a graph that has no source, or begins in `pitchnodes.Input`. "microphone" is the browser's; the default
-        is "example".
+        is "example". A recording's channels are averaged, until one is chosen in the menu.
     sr : number
         The sample rate of an array or an iterable.
     seconds : float
@@ -87,6 +88,7 @@ def _with_source(graph: Any, sound: Any, sr: float | None) -> pn.Graph:
             raise pn.ParameterError("the graph has its own Source; leave out sound, or leave out the Source")
         return graph if isinstance(graph, pn.Graph) else pn.Graph(graph)
     source = new_source("example" if sound is None else sound, sr)
+    source.mono = channel_count(source) > 1
     if not inputs:
         return pn.Graph(source >> graph)  # type: ignore[operator]
     return (graph if isinstance(graph, pn.Graph) else pn.Graph(graph)).replace(dict.fromkeys(inputs, source))
@@ -97,7 +99,24 @@ def _with_sinks(graph: pn.Graph) -> tuple[pn.Graph, list[pn.Sink]]:
     if graph.sinks:
         return graph, []
     senders = {connection.sender for connection in graph.connections}
-    chains = [c >> pn.Sink() if c.nodes[-1].outputs and c.nodes[-1] not in senders else c for c in graph.chains]
+    chains: list[Any] = []
+    plotted: set[tuple[pn.Node, str]] = set()
+    for chain in graph.chains:
+        end = chain.nodes[-1]
+        ports = _ports_at_end(chain) if end.outputs and end not in senders else ()
+        new = tuple(port for port in ports if (end, port) not in plotted)
+        plotted.update((end, port) for port in new)
+        if new and new == ports:
+            chains.append(chain >> pn.Sink())
+        else:  # several chains end in this node
+            chains += [chain, end[new] >> pn.Sink()] if new else [chain]
     leaving = dict.fromkeys((c.sender, c.output) for c in graph.connections if not c.receiver.outputs)
     graph = pn.Graph(*chains, *(sender[output] >> pn.Sink() for sender, output in leaving))
     return graph, list(graph.sinks)
+
+
+def _ports_at_end(chain: pn.Chain) -> tuple[str, ...]:
+    """The outputs that a sink after this chain would get."""
+    last = chain.ports[-1]
+    outputs = (*last.node.outputs, *last.node.optional_outputs)
+    return tuple(name for name in last.names or () if name in outputs) or last.node.outputs

@@ -9,7 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 import pitchnodes as pn
 
-from ..live.runner import Inbox
+from ..live.inbox import Inbox
 from ..plots.colours import BLUE, GREEN, INK, ORANGE, RED
 from ..plots.figures import FONT, Frame, Marks, hertz, midi, nearest_note, new_figure, note_name, span
 from ..plots.layers import Curve

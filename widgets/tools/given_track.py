@@ -7,7 +7,7 @@ import numpy as np
 
 import pitchnodes as pn
 
-_SLACK_SECONDS = 0.25  # that a track may last longer than its sound
+_SLACK_SECONDS = 0.25  # that a track may last longer than its sound, or end before its last pitch
 
 
 def read_track(track: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -23,6 +23,15 @@ def read_track(track: Any) -> tuple[np.ndarray, np.ndarray]:
     if times.ndim != 1 or times.shape != f0.shape or not len(times) or not np.all(np.diff(times) > 0):
         raise pn.ParameterError(f"track needs rising times and one pitch for each, not {times.shape} and {f0.shape}")
     return times, f0
+
+
+def ends_early(track: tuple[np.ndarray, np.ndarray], tracked: pn.Block) -> str:
+    """A warning if the sound goes on having a pitch long after the track. A track may leave out a closing silence."""
+    end, times = track[0][-1], tracked.times
+    voiced_later = np.sum(np.isfinite(tracked["f0"][times > end])) / float(tracked.specs["f0"].rate)
+    if voiced_later < max(_SLACK_SECONDS, 0.05 * times[-1]):
+        return ""
+    return f"The track ends at {end:.2f} s and the sound at {times[-1]:.2f} s; is it that of another sound?"
 
 
 def on_frames(track: tuple[np.ndarray, np.ndarray], frames: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Kawahara's tool for the detailed analysis of a recording."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,25 +8,27 @@ import ipywidgets as ipw
 
 import pitchnodes as pn
 
+from ..live import exports
+from ..live.analysis import MARGIN, Analysis, Stretch, Wanted
 from ..live.controls import close_all, reveal
-from ..live.runner import Inbox, Runner, tap
+from ..live.inbox import tap
 from ..live.sounds import Channel
 from ..live.sources import Folder, is_live, new_source, wants_microphone
 from ..live.transport import Transport
 from ..live.view import View
 from ..plots.figures import Frame
-from ..plots.recording import KeptSound, Recording
-from .candidates import SNR_RANGE, Candidates, InspectorFigures, Region
+from .candidates import WHOLE_REGION, Candidates, InspectorFigures, Region, best_code, with_best
 
 _HOP_SECONDS = 0.005
 _LONGEST_DETAIL = 2**21  # samples that are analysed again at once
-_DETAIL_MARGIN = 0.4  # seconds heard on each side, so that the edges of the view are not edges of the sound
+_DETAIL_RIM = 0.1  # seconds beyond those in view, so that a small pan keeps the detail
 
 
 class Inspector(View):
     """All f0 candidates of a recording of any length: frequency against SNR, and both against time.
 
-    Drag a box in the scatter plot to say where the pitch lies; the best candidate inside it is drawn in colour.
+    Drag a box in the scatter plot to say where the pitch lies; the best candidate inside it is drawn in colour,
+    and is the port "f0" of `result`. Esc removes the box.
     The stretch of time in view can be listened to, and analysed again at every sample without downsampling.
     A second channel, such as an EGG, is analysed alike and drawn in orange.
 
@@ -50,6 +53,8 @@ class Inspector(View):
     >>> view.close()
     """
 
+    _CHANNELS = "all"
+
     def __init__(
         self, sound: Any = "example", sr: float | None = None, *, folder: Folder = None, **settings: Any
     ) -> None:
@@ -59,19 +64,18 @@ class Inspector(View):
                 "the Inspector needs a finished recording; CandidateMonitor can record and save one"
             )
         self._finder, self._own_hop = pn.WaveletCandidates(**settings), "hop_length" in settings
-        self._tape, self._inbox, self._detail_inbox = Recording(), Inbox(), Inbox()
-        graph = pn.Graph(source >> tap(self._tape), source >> self._finder["candidates", "snr_db"] >> tap(self._inbox))
+        graph = pn.Graph(source >> self._finder["candidates", "snr_db"] >> tap())
         super().__init__(graph, live_inputs=False, folder=folder)
         self._transport = Transport(self._canvas, self._moved, self._read)
         self._transport.play_word, self._transport.stays_in_view = "Listen", True
         self._transport.play_button.tooltip = "Play the selection, or what is in view"
         self._figures: InspectorFigures | None = None
-        self._found: pn.Block | None = None
-        self._detail: tuple[pn.Block, float] | None = None  # and the time at which it begins
-        self._detail_runner: Runner | None = None
-        self._detail_start, self._detail_window = 0.0, (0.0, 0.0)
-        self._region, self._duration = Region(0, math.inf, 15, SNR_RANGE[1]), 0.0
-        self._tracks: tuple[Any, dict[int, Candidates]] = None, {}
+        self._recalculating = self._background("detail")
+        self._detail: tuple[Analysis, Analysis] | None = None  # an analysis, and some seconds of it at every sample
+        self._region = WHOLE_REGION
+        self._boxed: tuple[Analysis, Analysis] | None = None  # an analysis, and the same with the best in the region
+        self._tracks: dict[int, Candidates] = {}
+        self._covered: Any = None
         self._heard: Any = None
         self._first = ipw.Dropdown(options=[0], description="Channel")
         self._second = ipw.Dropdown(options=["none"], description="and")
@@ -96,98 +100,102 @@ class Inspector(View):
 
     def listen(self) -> None:
         """Play what is in view in the browser."""
-        first, last = self._samples_in_view()
-        self._offer(self._channels()[0])
-        self._transport.play((first / self._tape.sr, last / self._tape.sr))
+        with self._drawing:
+            analysis, stretch = self._in_view()
+            self._offer(analysis, self._channels(analysis)[0])
+        self._transport.play(stretch)
 
     def recalculate(self) -> None:
         """Analyse what is in view at every sample and without downsampling, in the background."""
-        (first, last), sr = self._samples_in_view(), self._tape.sr
-        if last - first > _LONGEST_DETAIL:
+        self._changes.notice()
+        with self._drawing:
+            analysis, (start, stop) = self._in_view()
+        if (stop - start) * (sr := analysis.sound.samples.sr) > _LONGEST_DETAIL:
             raise pn.ParameterError(
                 f"Zoom in to {_LONGEST_DETAIL // sr:.0f} s or less first: every sample is analysed."
             )
-        self._drop_detail()
         self._say("")
-        margin = round(_DETAIL_MARGIN * sr)
-        self._detail_start, self._detail_window = (first - margin) / sr, (first / sr, last / sr)
-        finder = self._finder.replace(hop_length=1, downsample=False)
-        source = pn.Source(self._tape.read(first - margin, last + margin), sr)
-        graph = pn.Graph(source >> finder["candidates", "snr_db"] >> tap(self._detail_inbox))
-        self._detail_runner = Runner(graph, lambda: None, self._on_state, self._on_block)
-        self._detail_runner.play()
+        stretch = max(start - _DETAIL_RIM, 0.0), stop + _DETAIL_RIM
+        self._recalculating.start(functools.partial(self._recalculate, analysis, stretch))
 
     @property
     def playing(self) -> bool:
-        return super().playing or bool(self._detail_runner and self._detail_runner.playing)
+        return super().playing or self._recalculating.busy
 
     def pause(self) -> None:
         self._transport.pause()
         super().pause()
-        if self._detail_runner is not None and self._detail_runner.playing:
-            self._drop_detail()
-
-    def code(self) -> str:
-        return self._program(backdrop=True, options=self._transport.span_option())
+        self._recalculating.cancel()
+        self._recalculating.wait()
 
     @property
     def _window(self) -> tuple[float, float]:
         return self._transport.window
 
-    def _result(self) -> pn.Block | None:
-        with self._drawing:
-            self._gather()
-        return self._found
+    def _in_view(self) -> tuple[Analysis, Stretch]:
+        analysis = self._analyser.best()
+        if self._runner.playing or analysis is None:
+            raise pn.ParameterError("The recording is still being read; wait for the progress bar, or pause.")
+        return analysis, (self._window[0], min(self._window[1], analysis.duration))
 
-    def _whole_graph(self) -> pn.Graph:
-        return pn.Graph(self.graph.sources[0] >> self._finder["candidates", "snr_db"] >> pn.Sink())
+    def _recalculate(self, analysis: Analysis, stretch: Stretch, wanted: Wanted) -> None:
+        setup = analysis.setup.changed(self._finder, hop_length=1, downsample=False)
+        if (detail := analysis.again(setup, stretch, wanted)) is not None and wanted():
+            self._detail = analysis, detail
 
-    def _kept_sounds(self) -> dict[Any, KeptSound]:
-        return {self.graph.sources[0]: self._tape}
+    def _settled(self) -> Analysis | None:
+        self._recalculating.wait()
+        return super()._settled()
 
-    def _gather(self) -> None:
-        if (new := self._inbox.take()) is not None:
-            self._found = new if self._found is None else pn.Block.concatenate([self._found, new])
+    def _analysis(self) -> Analysis | None:
+        if (found := self._analyser.best()) is None or not found.result:
+            return None
+        detail, (start, stop) = self._detail, self._window
+        if detail is not None and detail[0] is found and detail[1].covers(start, min(stop, found.duration)):
+            found = detail[1]
+        if self._boxed is None or self._boxed[0] is not found or self._boxed[1].edits != self._region:
+            self._boxed = found, found.edited(self._region, with_best(found.result, self._region))
+        return self._boxed[1]
+
+    def _is_detail(self, analysis: Analysis) -> bool:
+        return self._detail is not None and analysis.setup is self._detail[1].setup
+
+    def _caption(self, analysis: Analysis) -> list[str]:
+        region: Region = analysis.edits
+        box = f"between {region.fmin:.0f} and {region.fmax:.0f} Hz, " * (region != WHOLE_REGION)
+        snr = f"from {region.lowest_snr:.0f} to {region.highest_snr:.0f} dB"
+        return [*analysis.caption(), f"In colour: the best candidate {box}{snr}"]
+
+    def _program(self, analysis: Analysis) -> str:
+        options: dict[str, Any] = {"edit": best_code(analysis.edits or self._region)}
+        if analysis.stretch is not None and self._is_detail(analysis):
+            start, stop = analysis.stretch
+            options |= {"until": stop + MARGIN, "keep": round(stop - start + 2 * MARGIN, 2)}
+        return exports.program(analysis, backdrop=True, options=self._transport.span_option(), **options)
 
     def _read(self, time: float, plot: str, y: float) -> dict[str, str]:
         with self._drawing:
-            return self._figures.read(self._tape, self._tracks[1], time) if self._figures else {}
+            figures, shown = self._figures, self._shown
+            return figures.read(shown.sound.samples, self._tracks, time) if figures and shown else {}
 
     def _release(self) -> None:
-        self._tape.close()
+        self._transport.offer({})
         close_all(self._transport.menu)  # it has one entry, and is not on the page
-        self._found, self._detail, self._tracks = None, None, (None, {})
+        self._detail = self._boxed = self._covered = self._heard = None
+        self._tracks = {}
 
-    def _samples_in_view(self) -> tuple[int, int]:
-        if self._runner.playing or not self._tape.length:
-            raise pn.ParameterError("The recording is still being read; wait for the progress bar, or pause.")
-        start, stop = self._window
-        return round(start * self._tape.sr), round(min(stop, self._tape.duration) * self._tape.sr)
-
-    def _drop_detail(self) -> None:
-        runner, self._detail_runner, self._detail = self._detail_runner, None, None
-        if runner is not None:
-            runner.pause(wait=True)
-        self._detail_inbox.clear()
-
-    def _begin(self) -> None:
-        self._runner.restart()
-
-    def _reset(self) -> None:
-        self._drop_detail()
+    def _reset(self, other_sound: bool) -> None:
+        self._recalculating.cancel()
         self._transport.player.stop()
-        self._tape.clear()
-        self._inbox.clear()
-        self._found = None
+        self._detail = None
+        if other_sound:
+            self._region, self._figures = WHOLE_REGION, None
         if not self._own_hop:
             rate = self.graph.specs(self.graph.sources[0])["audio"].rate
-            with self._lock:
-                self._finder.hop_length = max(1, round(_HOP_SECONDS * rate))
-                self._known = self._settings()  # this is not a change that needs another restart
+            self._finder.hop_length = max(1, round(_HOP_SECONDS * rate))
 
-    def _show_state(self, runner: Runner | None = None, playing: bool | None = None) -> None:
-        detail = self._detail_runner
-        super()._show_state(detail if detail and detail.playing else None)
+    def _show_state(self, playing: bool | None = None) -> None:
+        super()._show_state()
         self._transport.refresh()
         reveal(self._play, self.playing or not self.graph.finished)
 
@@ -196,12 +204,13 @@ class Inspector(View):
         self._invalidate()
 
     def _selected(self, *edges: Any) -> None:
-        if all(isinstance(edge, (int, float)) for edge in edges):
-            self._region = Region(*sorted(edges[:2]), *sorted(edges[2:]))
-            self._invalidate()
+        """A box that was removed has no edges."""
+        is_there = all(isinstance(edge, (int, float)) and math.isfinite(edge) for edge in edges)
+        self._region = Region(*sorted(edges[:2]), *sorted(edges[2:])) if is_there else WHOLE_REGION
+        self._invalidate()
 
-    def _channels(self) -> list[int]:
-        count = self._tape.channels
+    def _channels(self, analysis: Analysis) -> list[int]:
+        count = analysis.sound.samples.channels
         if len(self._first.options) != count:
             self._first.options, self._second.options = range(count), ["none", *range(count)]
             self._first.value, self._second.value = 0, 1 if count > 1 else "none"
@@ -209,48 +218,36 @@ class Inspector(View):
                 reveal(menu, count > 1)
         return list(dict.fromkeys(c for c in (self._first.value, self._second.value) if isinstance(c, int)))
 
-    def _draw(self) -> Frame | None:
-        if self._runner.playing:
-            return None
-        self._gather()
-        detail = self._detail_runner
-        if detail and not detail.playing and not detail.failed and (new := self._detail_inbox.take()) is not None:
-            self._detail = new, self._detail_start
-        if (found := self._found) is None:
-            return None
-        channels, band = self._channels(), (self._finder.fmin, self._finder.fmax)
-        frame = self._arrange(channels, band)
+    def _draw(self, analysis: Analysis) -> Frame | None:
+        settings, channels = analysis.setup.settings[self._finder], self._channels(analysis)
+        band = settings["fmin"], settings["fmax"]
+        frame = self._arrange(analysis, channels)
         assert self._figures is not None
-        start, stop = self._window
-        slack = 2 / self._tape.sr + _DETAIL_MARGIN / 4
-        detailed = self._detail and self._detail_window[0] - slack <= start and stop <= self._detail_window[1] + slack
-        block, offset = self._detail if self._detail and detailed else (found, 0.0)
-        key = (block, channels, self._region)
-        if self._tracks[0] is None or self._tracks[0][0] is not block or self._tracks[0][1:] != key[1:]:
-            self._tracks = key, {channel: Candidates(block, channel, self._region, offset) for channel in channels}
-        hop = 1000 / float(found.specs["candidates"].rate)
-        how = "at every sample, without downsampling" if detailed else f"every {hop:.2g} ms"
-        return frame | self._figures.draw(self._tape, self._tracks[1], self._window, band, how)
+        if analysis is not self._shown or list(self._tracks) != channels:
+            self._tracks = {channel: Candidates(analysis.result, channel) for channel in channels}
+        hop = 1000 / float(analysis.result.specs["candidates"].rate)
+        how = "at every sample, without downsampling" if self._is_detail(analysis) else f"every {hop:.2g} ms"
+        return frame | self._figures.draw(analysis.sound.samples, self._tracks, self._window, band, how)
 
-    def _arrange(self, channels: list[int], band: tuple[float, float]) -> Frame:
+    def _arrange(self, analysis: Analysis, channels: list[int]) -> Frame:
         """Make figures for these channels if need be, and fit their ranges to a new recording."""
-        names = [f"Channel {channel}" for channel in channels] if self._tape.channels > 1 else ["Waveform"]
+        several = analysis.sound.samples.channels > 1
+        names = [f"Channel {channel}" for channel in channels] if several else ["Waveform"]
         frame: Frame = {}
         if self._figures is None or self._figures.names != names:
             figures = self._figures = InspectorFigures(names)
             box = ("left", "right", "bottom", "top"), self._selected
             self._canvas.show(figures.layout, {**self._transport.watched(figures.time), figures.box: box})
-            region = self._region._replace(fmin=max(self._region.fmin, band[0]), fmax=min(self._region.fmax, band[1]))
-            frame = figures.place_box(region) if self._region.fmin else {}
-        duration = max(self._tape.duration, 1e-3)
-        if duration != self._duration:
-            self._transport.cover(0, duration, (0, duration) if self._duration else None)
+            frame = {} if analysis.edits == WHOLE_REGION else figures.place_box(analysis.edits)
+        if analysis.sounds is not self._covered:
+            # A zoom from before the first sound was read stays.
+            self._transport.cover(*analysis.bounds, None if self._covered is None else analysis.bounds)
             self._transport.forget()
-            self._duration = duration
-        self._offer(channels[0])
+            self._covered = analysis.sounds
+        self._offer(analysis, channels[0])
         return frame | self._transport.frame(self._figures.time)
 
-    def _offer(self, channel: int) -> None:
-        if self._heard != (channel, self._tape.sr):
-            self._heard = channel, self._tape.sr
-            self._transport.offer({"Source": Channel(self._tape, channel)})
+    def _offer(self, analysis: Analysis, channel: int) -> None:
+        if self._heard != (channel, analysis.sound):
+            self._heard = channel, analysis.sound
+            self._transport.offer({"Source": Channel(analysis.sound.samples, channel)})

@@ -1,5 +1,6 @@
 """Hohmann's simulations of the PM-HLL, to play with."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -7,7 +8,9 @@ import numpy as np
 
 import pitchnodes as pn
 
-from ..live.code import SoundCode
+from ..live import exports
+from ..live.analysis import Analysis
+from ..live.code import Program, SoundCode
 from ..live.controls import reveal
 from ..live.options import Options
 from ..live.sources import Folder
@@ -21,6 +24,7 @@ from ..plots.sheet import Sheet
 from .workbench import Workbench
 
 _RATE = 5000
+_KEPT_SIMULATIONS = 64
 _SIMULATION = "Simulation"
 _FIVE = {1: 0.5, 3: 0.9, 4: 0.7, 6: 0.9, 7: 0.7}
 _CHORD = (170.0, 214.2, 254.7)
@@ -49,8 +53,13 @@ PRESETS = {
 }
 
 
-def simulate(preset: Preset, settings: dict[str, Any]) -> tuple[np.ndarray, np.ndarray, str]:
-    """The sound, its true pitches shaped (tones, time), and the code that makes it."""
+class Simulation(NamedTuple):
+    sound: np.ndarray
+    truth: np.ndarray  # the true pitches, shaped (tones, time)
+    code: str  # it makes the sound
+
+
+def simulate(preset: Preset, settings: dict[str, Any]) -> Simulation:
     signals, size = pn.signals, {"sr": _RATE, "duration": preset.duration}
     options = {name: settings[name] for name in (*preset.controls, "seed")}
     options |= {} if preset.contour == "noise" else {"harmonics": preset.harmonics}
@@ -62,20 +71,24 @@ def simulate(preset: Preset, settings: dict[str, Any]) -> tuple[np.ndarray, np.n
     if preset.contour in ("noise", "chord"):
         made = ("chord", preset.pitches) if preset.contour == "chord" else ("iterated_rippled_noise", *preset.pitches)
         sound, code = call(*made, **size, **options)  # type: ignore[arg-type]
-        return sound, np.repeat(np.array(preset.pitches, float)[:, None], len(sound), axis=1), f"y = {code}"
+        truth = np.repeat(np.array(preset.pitches, float)[:, None], len(sound), axis=1)
+        return Simulation(pn.Source(sound, _RATE).sound, truth, f"y = {code}")
     arguments = preset.pitches if preset.contour == "sweep" else (preset.pitches,)
     contour, code = call(preset.contour, *arguments, **size)
     words = ", ".join(f"{key}={value!r}" for key, value in options.items())
     sound = signals.harmonic_complex(contour, sr=_RATE, **options)
-    return sound, contour[None], f"f0 = {code}\ny = pn.signals.harmonic_complex(f0, sr={_RATE}, {words})"
+    code = f"f0 = {code}\ny = pn.signals.harmonic_complex(f0, sr={_RATE}, {words})"
+    return Simulation(pn.Source(sound, _RATE).sound, contour[None], code)
 
 
 class _LoopPanel(PitchPanel):
     """Each loop's frequency inside its catch range, and the true pitch where that is known."""
 
-    def __init__(self, specs: Specs, time: Any, bank: Any, truth: Callable[[], np.ndarray | None]) -> None:
+    def __init__(
+        self, specs: Specs, time: Any, reach: Callable[[], float], truth: Callable[[], np.ndarray | None]
+    ) -> None:
         super().__init__("Loop frequency", specs, time)
-        self._bank, self._truth, loops = bank, truth, specs["f0"].channels
+        self._reach, self._truth, loops = reach, truth, specs["f0"].channels
         self._ranges = [
             Marks(self.figure, "patch", color=LINES[k], alpha=0.12, line_color=None, level="underlay")
             for k in range(loops if loops <= len(LINES) else 0)
@@ -86,7 +99,7 @@ class _LoopPanel(PitchPanel):
             self.named = {"true pitch": self._true.renderers, "catch range": self._ranges[0].renderers}
 
     def draw(self, traces: Traces) -> Frame:
-        trace, reach, frame = traces["f0"], 1 / (2 * self._bank.harmonics), super().draw(traces)
+        trace, reach, frame = traces["f0"], self._reach(), super().draw(traces)
         times = trace.times
         for band, low, high in zip(self._ranges, trace.low, trace.high, strict=False):
             frame |= band.show(np.r_[times, times[::-1]], np.r_[low * (1 - reach), high[::-1] * (1 + reach)])
@@ -97,7 +110,7 @@ class _LoopPanel(PitchPanel):
         return frame | self._true.show(np.tile(np.r_[times, times[-1]], len(rows)), gaps.ravel())
 
     def _fit_axis(self, traces: Traces) -> Frame:
-        trace, reach = traces["f0"], 1 / (2 * self._bank.harmonics)
+        trace, reach = traces["f0"], self._reach()
         if not trace.times.size:
             return {}
         pitches = [trace.low.min() * (1 - reach), trace.high.max() * (1 + reach)]
@@ -151,6 +164,7 @@ class PMHLLLab(Workbench):
     >>> view.close()
     """
 
+    _CHANNELS = "one"
     _LIVE_COLUMNS = 250  # five jagged bands are slow to paint
 
     def __init__(self, simulation: str = "I", *, folder: Folder = None, **settings: Any) -> None:
@@ -167,10 +181,13 @@ class PMHLLLab(Workbench):
         )
         preset = PRESETS[self._title]
         self._signal.set(**preset.controls)
-        self._sound, self._truth, self._recipe = simulate(preset, self._signal.settings)
+        # The plots may still show a simulation that is a few moves of a slider old.
+        self._simulations = deque([simulate(preset, self._signal.settings)], maxlen=_KEPT_SIMULATIONS)
+        self._truth: np.ndarray | None = None
+        self._harmonics = 1.0
         settings = {"start": preset.start, "fmin": None if "start" in settings else 96} | settings
         self._bank = pn.PMHLLBank(**settings)
-        source, resample, sink = pn.Source(self._sound, _RATE, mono=True), pn.Resample(_RATE), pn.Sink()
+        source, resample, sink = pn.Source(self._simulations[0].sound, _RATE, mono=True), pn.Resample(_RATE), pn.Sink()
         ports = "f0", "hnr", "strobes", "constructive_image", "suppressive_image"
         graph = pn.Graph(source >> resample >> self._bank[ports] >> sink, resample >> sink)
         super().__init__(graph, 0.5, [sink], given=_SIMULATION, folder=folder)
@@ -179,13 +196,25 @@ class PMHLLLab(Workbench):
         self._signal_section = self._section("Signal", self._signal_controls)
         self._open_beside([self._signal_section, self._section("Loop", loop)])
 
-    def code(self) -> str:
-        made: dict[str, Any] = {
-            "preamble": self._recipe,
-            "sounds_given": {self.graph.sources[0]: SoundCode("y", _RATE)},
-        }
-        options: dict[str, Any] = self._code_options() | {"backdrop": False}
-        return self._program(**options | made if self._simulating else options)
+    def _simulation_of(self, analysis: Analysis) -> Simulation | None:
+        return next((made for made in list(self._simulations) if made.sound is analysis.sound.source.sound), None)
+
+    def _program(self, analysis: Analysis) -> str:
+        options = self._code_options(analysis)
+        if (simulation := self._simulation_of(analysis)) is None:
+            return exports.program(analysis, **options)
+        sounds = dict.fromkeys(analysis.sounds, SoundCode("y", _RATE))
+        return Program(analysis.setup, sounds, simulation.code).text(options=options["options"])
+
+    def _draw(self, analysis: Analysis) -> Frame | None:
+        simulation = self._simulation_of(analysis)
+        self._truth = None if simulation is None else simulation.truth
+        self._harmonics = analysis.setup.settings[self._bank]["harmonics"]
+        return super()._draw(analysis)
+
+    def _scroll(self) -> Frame | None:
+        self._truth, self._harmonics = None, self._bank.harmonics
+        return super()._scroll()
 
     def _tick(self) -> None:
         super()._tick()
@@ -205,8 +234,8 @@ class PMHLLLab(Workbench):
             self._signal.set(**preset.controls)
             self._bank.set(start=preset.start, fmin=96, fmax=None)
             self._signal_controls.only = ("simulation", *preset.controls, "seed")
-        self._sound, self._truth, self._recipe = simulate(preset, self._signal.settings)
-        self._pickers[0].replace_given(self._sound, _RATE)
+        self._simulations.append(simulate(preset, self._signal.settings))
+        self._pickers[0].replace_given(self._simulations[-1].sound, _RATE)
 
     def _new_sheet(self, specs: Specs, **options: Any) -> Sheet:
         return Sheet(specs, panels=self._new_panels, **options)
@@ -217,7 +246,7 @@ class PMHLLLab(Workbench):
 
         panels: list[Panel] = [
             LinePanel("Input", only("audio"), time, height=50),
-            _LoopPanel(only("f0"), time, self._bank, lambda: self._truth if self._simulating else None),
+            _LoopPanel(only("f0"), time, lambda: 1 / (2 * self._harmonics), lambda: self._truth),
         ]
         if specs["f0"].channels > len(LINES):  # a scanning bank
             panels += panels_for(only("hnr", "strobes"), time, {})

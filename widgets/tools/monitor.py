@@ -3,6 +3,7 @@
 import itertools
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,11 @@ import pitchnodes as pn
 
 from ..bridge import hosts
 from ..bridge.player import Player
+from ..live import exports
+from ..live.analysis import NOTHING, Analysis
 from ..live.code import wav_bytes
 from ..live.controls import styled
-from ..live.runner import Inbox, tap
+from ..live.inbox import Inbox, tap
 from ..live.sounds import Samples
 from ..live.sources import Folder, endless, new_source, wants_microphone
 from ..live.transport import Timeline
@@ -100,11 +103,12 @@ class CandidateMonitor(View):
         caution = styled(ipw.Label(_CAUTION), "pn-note-line")
         self._timeline.cover(-_SECONDS, 0.0)
         self._limit, self._top, self._now = 1.0, 0.0, 0.0
-        self._reset()
+        self._reset(True)
         self._canvas.show(self._layout(), self._timeline.watched(self._time))
+        self._replay = self._button("Replay", "volume-up", self._toggle_replay, "Stop, and listen to the last 30 s")
         buttons = [
             self._play,
-            self._button("Replay", "volume-up", self.replay, "Stop, and listen to the last 30 s"),
+            self._replay,
             self._button("Save", "save", self._save_or_download, "The last 30 s as a new WAV file"),
         ]
         controls = self._controls(self._finder, ("fmin", "fmax", "stretch", "integration"))
@@ -143,20 +147,29 @@ class CandidateMonitor(View):
         self._say(f"Saved {len(sound) / sr:.1f} s as {Path(path).resolve()}", error=False)
         return Path(path)
 
+    def _toggle_replay(self) -> None:
+        self._player.stop() if self._player.playing else self.replay()
+        self._show_replay()
+
+    def _show_replay(self) -> None:
+        words = ("Stop replay", "stop") if self._player.playing else ("Replay", "volume-up")
+        self._replay.description, self._replay.icon = words
+
     def _save_or_download(self) -> None:
         if hosts.published():  # the server's disk is not the visitor's
             self._canvas.download(time.strftime("recording-%Y%m%d-%H%M%S.wav"), wav_bytes(*self.recording()))
         else:
             self.save()
 
-    def _whole_graph(self) -> pn.Graph:
-        return self._shown_graph
+    def _exported(self, analysis: Analysis) -> Analysis:
+        frames = self._frames.between(self._frames.end - _SECONDS, np.inf)
+        return replace(analysis, setup=analysis.setup.rewired(self._shown_graph), result=frames or NOTHING)
 
-    def _result(self) -> pn.Block | None:
-        return self._frames.between(self._frames.end - _SECONDS, np.inf)
+    def _has_results(self) -> bool:
+        return self._frames.newest is not None
 
-    def code(self) -> str:
-        return self._program(backdrop=True)
+    def _program(self, analysis: Analysis) -> str:
+        return exports.program(analysis, backdrop=True)
 
     def _read(self, seconds: float, plot: str, y: float) -> dict[str, str]:
         at = self._now + seconds
@@ -200,12 +213,12 @@ class CandidateMonitor(View):
         right = layouts.column([self._scope.figure, self._staff.figure, spectra])
         return share_width((left, 1.7), (right, 1))
 
-    def _reset(self) -> None:
-        for inbox in (self._tape, self._frames, self._spectra, self._sound, self._new_sound, self._measures):
-            inbox.clear()
-        self._scroll = Scroll(pn.StreamSpec.audio(_RATE), _SECONDS, 400)
+    def _reset(self, other_sound: bool) -> None:
+        self._tape.clear()
+        self._waveform = Scroll(pn.StreamSpec.audio(_RATE), _SECONDS, 400)
 
     def _tick(self) -> None:
+        self._show_replay()
         block = self._measures.between(self._measures.end - 0.75, np.inf)
         words = []
         for port, (name, form) in _MEASURES.items():
@@ -216,12 +229,12 @@ class CandidateMonitor(View):
     def _shown_time(self) -> float:
         return self._now
 
-    def _draw(self) -> Frame | None:
+    def _scroll(self) -> Frame | None:
         now = self._frames.end
         frames = self._frames.between(now - _SECONDS, now)
         if frames is None:
             return None
-        self._now, scroll = now, self._scroll
+        self._now, scroll = now, self._waveform
         if (sound := self._new_sound.take()) is not None:
             scroll.add(sound["audio"], sound.starts["audio"])
         peak = max(scroll.trace.high.max(initial=0), -scroll.trace.low.min(initial=0))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as ipw
@@ -10,19 +11,23 @@ from bokeh import layouts, models
 
 import pitchnodes as pn
 
+from ..live import exports
+from ..live.analysis import NOTHING, Analysis
 from ..live.controls import QuietSetter, close_all, reveal
+from ..live.inbox import Inbox, tap
 from ..live.options import Options
-from ..live.runner import Inbox, tap
 from ..live.sources import Folder, new_source, wants_microphone
 from ..live.transport import Transport
 from ..live.view import View
 from ..plots.colours import BLUE, ORANGE, RED_TO_BLACK
 from ..plots.figures import Frame, Marks, Picture, new_figure, span
 from ..plots.layers import Curve, Ruler
-from ..plots.recording import Recording
+from ..plots.recording import KeptSound, RecentSound
 
 _RATE, _HOP = 16000, 400
 _WARM_FRAMES = {"linear": 3, "nonlinear": 12}  # enough to fill the taper, and for the gain controls to act
+_LEAST_PEAK = 0.4  # of lag zero; noise stays below it
+_REBOUND = 0.2  # of lag zero; the peaks of a voice whose pitch wavers fall more evenly than this
 _LONGEST_STRIDE = 20 * _HOP  # beyond this it is quicker to begin again than to catch up
 
 
@@ -38,6 +43,24 @@ def correlogram_chain(model: str, max_lag: float, frame: float, rescale: float) 
         remove_mean=model == "nonlinear",
     )["picture", "summary"]
     return node if model == "linear" else pn.Filterbank(pn.LyonCochlea()) >> pn.LyonGainControl() >> node
+
+
+def pitch_peak(summary: np.ndarray) -> int | None:
+    """The paper's estimator: the lag of the summary's highest peak, but not within the lobe around lag zero.
+
+    Where only high partials sound, that lobe holds several peaks, one period of their carrier apart, which fall away
+    and then rise again towards the period that is heard.
+    """
+    peaks = np.flatnonzero((summary[1:-1] > summary[:-2]) & (summary[1:-1] >= summary[2:])) + 1
+    if not len(peaks):
+        return None
+    heights = summary[peaks]
+    lowest = int(np.argmax(np.diff(heights, append=np.inf) > 0))
+    evenly = np.all(np.abs(np.diff(peaks[:lowest], prepend=0) - peaks[0]) <= 0.25 * peaks[0] + 0.5)
+    later = heights[lowest:].max()
+    if lowest >= 2 and evenly and later > max(heights[lowest] + _REBOUND, heights[0] - _REBOUND):
+        peaks, heights = peaks[lowest:], heights[lowest:]
+    return int(peaks[heights.argmax()]) if heights.max() > _LEAST_PEAK else None
 
 
 class Projector:
@@ -95,6 +118,8 @@ class CorrelogramMovie(View):
     >>> view.close()
     """
 
+    _KEEPS_PORTS = True  # a recording is shown from its sound at 16 kHz
+
     def __init__(
         self, sound: Any = "example", sr: float | None = None, *, folder: Folder = None, **settings: Any
     ) -> None:
@@ -108,12 +133,13 @@ class CorrelogramMovie(View):
             rescale=pn.Parameter(0.75, min=0, max=1, help="Bands are divided by lag zero to this power."),
         )
         self._options.set(**settings)
-        self._tape, self._latest = Recording(), Inbox(2.0)
+        self._tape: KeptSound = RecentSound(0)
+        self._latest = Inbox(2.0)
         self._front = new_source(sound, sr, mono=True) >> pn.Resample(_RATE)
         super().__init__(pn.Graph(self._front >> tap(self._hear)), folder=folder)
         self._transport = Transport(self._canvas, self._moved, lambda *_: {})
         self._projector, self._frames = Projector(self._options.settings), None  # type: Projector, pn.Block | None
-        self._streaming, self._outlined = self._live, None  # type: bool, Any
+        self._outlined: Any = None
         self._position = 0.0
         self._slider = ipw.FloatSlider(description="time (s)", max=1, step=0.01, layout={"width": "auto"})
         self._setter = QuietSetter(self._slider)
@@ -137,10 +163,10 @@ class CorrelogramMovie(View):
         return super().playing or self._transport.playing
 
     def play(self) -> None:
-        if self._live or not self.graph.finished or self._runner.failed:
+        if self._streaming or not self.graph.finished or self._runner.failed:
             super().play()
             return
-        self._cover()
+        self._show_frame()
         self._command(self._transport.play)
 
     def pause(self) -> None:
@@ -149,27 +175,30 @@ class CorrelogramMovie(View):
         self._invalidate()
 
     def restart(self) -> None:
-        super().restart() if self._live else self.seek(0)
+        super().restart() if self._streaming else self.seek(0)
 
-    def code(self) -> str:
-        if self._live:
-            return self._program(keep=1.0)
-        now = min(self._transport.position, self._tape.duration)
-        return self._program(until=now + 0.6, keep=1.5, options={"span": f"({now - 0.5:.3f}, {now + 0.5:.3f})"})
+    def _program(self, analysis: Analysis) -> str:
+        if analysis.live:
+            return exports.program(analysis, keep=1.0)
+        now = self._position
+        span = {"span": f"({now - 0.5:.3f}, {now + 0.5:.3f})"}
+        return exports.program(analysis, until=now + 0.6, keep=1.5, options=span)
 
-    def _whole_graph(self) -> pn.Graph:
-        return pn.Graph(self._front >> correlogram_chain(**self._options.settings) >> tap())
+    def _exported(self, analysis: Analysis) -> Analysis:
+        """With the frame that is shown, and a graph that computes it."""
+        if self._stale:
+            self._show_frame()
+        graph, result = pn.Graph(self._front >> correlogram_chain(**self._projector.settings) >> tap()), NOTHING
+        if (frames := self._frames) is not None:
+            starts = dict.fromkeys(frames, round(self._position * _RATE / _HOP))
+            result = pn.Block({port: values[..., -1:] for port, values in frames.items()}, frames.specs, starts)
+        return replace(analysis, setup=analysis.setup.rewired(graph), result=result)
 
-    def _result(self) -> pn.Block | None:
-        """The frame that is shown."""
-        self._show_frame()
-        if (frames := self._frames) is None:
-            return None
-        starts = dict.fromkeys(frames, round(self._position * _RATE / _HOP))
-        return pn.Block({port: values[..., -1:] for port, values in frames.items()}, frames.specs, starts)
+    def _has_results(self) -> bool:
+        return self._latest.end > _HOP / _RATE
 
     def _release(self) -> None:
-        self._tape.close()
+        self._tape = RecentSound(0)
         for widget in self._transport.widgets:  # most of them are not on the page
             close_all(widget)
 
@@ -203,15 +232,20 @@ class CorrelogramMovie(View):
             self.seek(change.new)
 
     def _hear(self, block: pn.Block) -> None:
-        (self._latest if self._streaming else self._tape)(block)
+        if self._streaming:
+            self._latest(block)
 
-    def _reset(self) -> None:
-        self._tape.clear()
+    @property
+    def _streaming(self) -> bool:
+        return self._analyser.live
+
+    def _reset(self, other_sound: bool) -> None:
+        self._tape = RecentSound(0)
         self._latest.clear()
         if self._outlined is not None:  # a seek before the first sound has been read stays
             self._transport.forget()
         self._transport.bounds = self._transport.window = 0.0, math.inf
-        self._streaming, self._outlined, self._position = self._live, None, 0.0
+        self._outlined, self._position = None, 0.0
         self._projector = Projector(self._options.settings)
 
     def _tick(self) -> None:
@@ -238,9 +272,14 @@ class CorrelogramMovie(View):
             sound[block.starts["audio"] - first :][: block["audio"].size] = block["audio"]
         return sound
 
-    def _draw(self) -> Frame | None:
-        if self._runner.playing and not self._streaming:
-            return None
+    def _draw(self, analysis: Analysis) -> Frame | None:
+        if not analysis.live:
+            if not analysis.ports:
+                return None
+            (self._tape,) = analysis.ports.values()
+        return self._scroll()
+
+    def _scroll(self) -> Frame | None:
         if (old := self._projector.settings) != (new := self._options.settings):
             if self._streaming and self._runner.playing and old["model"] == new["model"]:
                 self._projector.retune(new)
@@ -268,10 +307,7 @@ class CorrelogramMovie(View):
         )
 
     def _draw_peak(self, lags: np.ndarray, summary: np.ndarray) -> Frame:
-        """The paper's estimator: the highest point of the summary, here after its first trough."""
-        start = int(np.argmax(np.diff(summary) > 0))
-        k = start + int(summary[start:].argmax())
-        if not (0 < start < k < len(lags) - 1 and summary[k] > 0.4):
+        if (k := pitch_peak(summary)) is None:
             return self._peak.show() | self._label.show()
         before, at, after = summary[k - 1 : k + 2].astype(float)
         lag = lags[k] + lags[1] * (before - after) / (2 * (before - 2 * at + after))

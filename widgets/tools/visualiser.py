@@ -8,8 +8,8 @@ from bokeh import layouts, models
 
 import pitchnodes as pn
 
+from ..live.inbox import Inbox, tap
 from ..live.options import Options, set_together
-from ..live.runner import Inbox, tap
 from ..live.sources import Folder, endless, new_source, wants_microphone
 from ..live.transport import Timeline
 from ..live.view import View
@@ -116,14 +116,10 @@ class WaveletVisualiser(View):
         left = layouts.column([self._scope.figure, made], sizing_mode="stretch_width")
         return share_width((left, 3), (layouts.column([self._tuner.figure, power]), 1))
 
-    def _reset(self) -> None:
-        for inbox in (self._sound, self._maps, self._frames):
-            inbox.clear()
-
     def _shown_time(self) -> float:
         return self._centre
 
-    def _draw(self) -> Frame | None:
+    def _scroll(self) -> Frame | None:
         options, end = self._options.settings, min(self._maps.end, self._frames.end)
         half = options["width"] / 2000
         frames = self._frames.between(end - _TUNER_SECONDS - half, end)
