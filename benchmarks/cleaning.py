@@ -1,6 +1,6 @@
 """The figures of docs/cleaning.md that ../shared/tasks.py does not print by itself.
 
-python benchmarks/cleaning.py speed
+python benchmarks/cleaning.py speed hum-blocks
 python benchmarks/cleaning.py live-hum untouched live-split duos --shared ../shared
 """
 
@@ -54,6 +54,28 @@ def speed(_: Path) -> dict[str, float]:
         (("spectra", None), ("averaging", 0)), ([110], [110, 165, 277])
     ):
         table[f"{name}, {len(pitches)} voices"] = factor(functools.partial(splitting, lookahead, pitches), voice)
+    return table
+
+
+def hum_blocks(_: Path) -> dict[str, float]:
+    """The slowest block of 256 samples at 48 kHz, in CPU milliseconds, while hum is sought, found and followed.
+
+    Each block counts with the least of three runs, as the work is the same and the machine's hiccups are not.
+    """
+    sr, table = 48000, {}
+    times = np.arange(16 * sr) / sr
+    hiss = 1e-3 * np.random.default_rng(0).standard_normal((2, len(times)))
+    saw = (times > 5) * ((50.02 * times) % 1 - 0.5)
+    for (name, level), channels in itertools.product((("loud", 0.02), ("faint", 2e-4)), (1, 2)):
+        blocks = np.split((hiss + level * saw)[:channels].astype(np.float32), len(times) // 256, axis=-1)
+        seconds = np.empty((3, len(blocks)))
+        for row in seconds:
+            stream = pn.HumRemover().stream(sr=sr)
+            for index, block in enumerate(blocks):
+                began = time.process_time()
+                stream.push(block)
+                row[index] = time.process_time() - began
+        table[f"{name} hum, {channels} channels"] = 1000 * seconds.min(axis=0)[1:].max()  # the first sets up
     return table
 
 
@@ -125,7 +147,7 @@ def low_and_high(f0: np.ndarray) -> np.ndarray:
 
 
 def main() -> None:
-    jobs = {job.__name__.replace("_", "-"): job for job in (speed, live_hum, untouched, live_split, duos)}
+    jobs = {job.__name__.replace("_", "-"): job for job in (speed, hum_blocks, live_hum, untouched, live_split, duos)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("jobs", nargs="+", choices=jobs)
     parser.add_argument("--shared", type=Path, default=Path("../shared"))

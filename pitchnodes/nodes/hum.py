@@ -1,11 +1,12 @@
 """Removing mains hum."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..dsp.hum.stream import HEADROOM, Cleaned, HumCanceller
-from ..errors import ParameterError
+from ..errors import InputWarning, ParameterError
 from ..graph import Node, Parameter, StreamSpec
 
 MAINS = (50.0, 60.0)
@@ -15,7 +16,8 @@ class HumRemover(Node):
     """Find mains hum, follow its drift and subtract its harmonics. Sound without hum passes untouched.
 
     The hum is predicted from the past, so the node adds no delay. It takes about a second to find a hum; with
-    ``lookahead`` that second is cleaned too. It also works on EEG and ECG.
+    ``lookahead`` that second is cleaned too. It also works on EEG and ECG. If a given ``frequency`` is never found, a
+    warning says so at the end.
 
     Ports
     -----
@@ -60,6 +62,17 @@ class HumRemover(Node):
                 f"hum at {nominals[0]:g} Hz needs a rate of at least {2 * HEADROOM * nominals[0]:g}, not sr={sr:g}; "
                 "if it has aliased, give the frequency at which it appears"
             )
+        self._if_none_is_found = ""
+        if self.frequency is not None:
+            self._if_none_is_found = (
+                f"at frequency={self.frequency:g} Hz, so nothing was removed; it must be right to within 1% and 5 Hz, "
+                "and the hum must last a second or more"
+            )
+        elif nominals[-1] * HEADROOM > sr / 2:
+            self._if_none_is_found = (
+                f"at {nominals[0]:g} Hz, and sr={sr:g} is too low to look at {nominals[-1]:g} Hz; "
+                "if it has aliased, give the frequency at which it appears"
+            )
         groups = 1 if self.shared else audio.channels
         self._shape = audio.shape
         self._cancellers = [
@@ -85,7 +98,12 @@ class HumRemover(Node):
         return self._ports([canceller.process(rows) for canceller, rows in zip(self._cancellers, groups, strict=True)])
 
     def flush(self) -> dict[str, np.ndarray]:
-        return self._ports([canceller.flush() for canceller in self._cancellers])
+        ports = self._ports([canceller.flush() for canceller in self._cancellers])
+        missed = [str(index) for index, canceller in enumerate(self._cancellers) if not canceller.has_found]
+        if missed and self._if_none_is_found:
+            where = f" in channel {', '.join(missed)}" if len(self._cancellers) > 1 else ""
+            warnings.warn(f"{self.name}: no hum was found{where} {self._if_none_is_found}", InputWarning, stacklevel=2)
+        return ports
 
     def _ports(self, groups: Sequence[Cleaned]) -> dict[str, np.ndarray]:
         return {

@@ -1,9 +1,13 @@
 """HumRemover and remove_hum, on hum whose waveform is known."""
 
+import collections
+import warnings
+
 import numpy as np
 import pytest
 
 import pitchnodes as pn
+from pitchnodes.dsp.hum import fit, lines
 from pitchnodes.dsp.hum.lines import goertzel, harmonic_sum
 from pitchnodes.dsp.hum.smooth import whittaker
 
@@ -199,3 +203,89 @@ def test_a_pure_hum_without_any_noise_is_found_and_kept_hold_of(sr, hz):
     y = 0.1 * np.sin(2 * np.pi * hz * np.arange(5 * sr) / sr)
     np.testing.assert_allclose(pn.HumRemover().stream(sr=sr).push(y)["frequency"][30:], hz, atol=0.01)
     assert pn.remove_hum(y, sr=sr).std() < 0.01 * y.std()
+
+
+def line_db(after, before, hertz, sr):
+    probe = np.hanning(len(after)) * np.exp(-2j * np.pi * hertz * np.arange(len(after)) / sr)
+    return 20 * np.log10(abs(after @ probe) / abs(before @ probe))
+
+
+@pytest.mark.parametrize("lookahead", [0, None])
+@pytest.mark.parametrize(
+    ("sr", "hertz", "other", "strength"), [(250, 59.83, 65.17, 1), (500, 50.1, 52, 1), (1000, 50, 43, 4)]
+)
+def test_hum_goes_and_a_line_beside_it_stays(sr, hertz, other, strength, lookahead):
+    t = times(8, sr)
+    y = np.sin(2 * np.pi * hertz * t) + strength * np.sin(2 * np.pi * other * t + 1)
+    y += 0.1 * np.random.default_rng(0).standard_normal(len(t))
+    clean = pn.remove_hum(y, sr=sr, lookahead=lookahead)
+    assert line_db(clean, y, hertz, sr) < -25 and abs(line_db(clean, y, other, sr)) < 0.3
+
+
+@pytest.mark.parametrize(("sr", "hertz"), [(125, 59.83), (128, 60.1), (104, 50)])
+def test_hum_near_half_the_rate_is_removed(sr, hertz):
+    sound = 0.002 * np.random.default_rng(0).standard_normal(10 * sr)
+    assert left(pn.remove_hum(sound + buzz(hertz, 10, [1], 0.0005, sr), sr=sr) - sound) < -25
+
+
+@pytest.mark.parametrize(
+    ("sr", "hertz", "jump", "seconds", "channels"),
+    [(250, 60, 50, 10, 1), (500, 50, 10, 2, 1), (125, 60, 30, 6, 1), (1000, 50, 20, 7, 4), (256, 60, -1.5, 5, 3)],
+)
+def test_hum_from_a_loose_electrode_is_removed(sr, hertz, jump, seconds, channels):
+    rng, t = np.random.default_rng(sr), times(seconds + 9, sr)
+    loose = np.interp(t, [5, 5.1, 5 + seconds, 5.1 + seconds], [0, 1, 1, 0])
+    wander = 0.3 * np.interp(t, np.arange(20), rng.standard_normal(20))
+    gain = np.ones((channels, len(t)), complex)
+    gain[0] += jump * loose * (1 + wander) * np.exp(1j * (1 + wander))
+    numbers = [k for k in (1, 3) if k * hertz < sr / 2]
+    hum = np.real(gain * sum(np.exp(2j * np.pi * k * (hertz + 0.03) * t) / k for k in numbers))
+    sound = 0.1 * rng.standard_normal(hum.shape)
+    error = pn.remove_hum(sound + hum, sr=sr) - sound
+    assert np.all(20 * np.log10(error.std(axis=1) / hum.std(axis=1)) < (-20 if seconds > 3 else -15))
+
+
+@pytest.mark.parametrize(("mains", "hertz"), [(50, 110), (50, 150), (60, 90), (60, 240)])
+def test_hum_in_one_channel_leaves_the_other_untouched(mains, hertz):
+    steady = sum(0.1 / k * np.sin(2 * np.pi * k * hertz * times(6)) for k in range(1, 8))
+    y = np.stack([buzz(mains, 6) + hiss(6), steady + hiss(6)[::-1]]).astype(np.float32)
+    clean = pn.remove_hum(y, sr=SR)
+    assert left(clean[0] - hiss(6)) < -30
+    np.testing.assert_array_equal(clean[1], y[1])
+
+
+@pytest.mark.parametrize("below", [40, 70, 100])
+def test_hum_is_removed_however_far_it_lies_below_the_sound(below):
+    scale = 10 ** (-below / 20)
+    sound = sum(note(hertz, start, start + 0.6, 7) for start, hertz in enumerate([220, 247, 262, 294, 330, 349, 392]))
+    sound = (sound + scale * hiss(7)).astype(np.float32)
+    error = pn.remove_hum(sound + scale * buzz(50.05, 7), sr=SR) - sound
+    assert left(error / scale) < -15
+
+
+def test_a_given_frequency_that_is_not_found_is_told():
+    y = np.stack([buzz(50, 3), buzz(60, 3)]) + hiss(3)
+    with pytest.warns(pn.InputWarning, match="no hum was found at frequency=60 Hz"):
+        pn.remove_hum(y[0], sr=SR, frequency=60)
+    with pytest.warns(pn.InputWarning, match="in channel 1 at frequency=50 Hz"):
+        pn.remove_hum(y, sr=SR, frequency=50, shared=False)
+    with pytest.warns(pn.InputWarning, match="too low to look at 60 Hz"):
+        pn.remove_hum(hiss(0.1), sr=120)
+    with warnings.catch_warnings(action="error"):
+        pn.remove_hum(y[0], sr=SR, frequency=50)
+        pn.remove_hum(hiss(3), sr=SR)
+
+
+def test_a_live_stream_does_little_work_in_any_block(monkeypatch):
+    """Counted, not timed: no block refits twice or measures many frames, even where the hum is found."""
+    sr, work, goertzel, refine = 48000, collections.Counter(), lines.goertzel, fit.Fit._refine
+    monkeypatch.setattr(lines, "goertzel", lambda *args: work.update(lines=args[1].size) or goertzel(*args))
+    monkeypatch.setattr(fit.Fit, "_refine", lambda self: work.update(refits=1) or refine(self))
+    y = 0.05 * np.random.default_rng(0).standard_normal(8 * sr) + 0.1 * buzz(50, 8, sr=sr) * (times(8, sr) > 1)
+    stream, most = pn.HumRemover().stream(sr=sr), collections.Counter()
+    for block in y.reshape(-1, 256):
+        work.clear()
+        last = stream.push(block)["frequency"]
+        most |= work
+        most["found"] += np.isfinite(last).sum()
+    assert most["found"] > 20 and most["refits"] == 1 and most["lines"] <= 11 * 100

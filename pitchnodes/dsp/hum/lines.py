@@ -1,5 +1,7 @@
 """Measuring spectral lines frame by frame, and turning them back into sound."""
 
+from collections.abc import Generator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike
@@ -9,6 +11,10 @@ from ..jit import kernel
 from ..tape import Tape
 
 TINY = 1e-30
+FIVE_FRAMES = np.array([1, 2, 2, 2, 1]) / 8  # the weights of a mean over a quarter of a second
+
+# Work that yields wherever it may be put off, so that a live stream can spread it over its blocks.
+Work = Generator[None, None, None]
 
 
 def empty_tape(position: int, keeps: int, shape: tuple[int, ...], dtype: DTypeLike) -> Tape:
@@ -48,6 +54,15 @@ class Frames:
         ``speeds`` holds the lines' frequencies in radians a sample, shaped (frames, lines).
         """
         return goertzel(np.ascontiguousarray(self._centred(first, stop) * (2 * self._window)), speeds)
+
+    def without_image(self, line: np.ndarray, first: int, speed: float) -> np.ndarray:
+        """A line near half the rate without its mirror image, at the price of more noise.
+
+        It is shaped (channels, frames) and turned back by ``speed``. A frame measures ``a + leak * conj(a)``.
+        """
+        leak = self._window @ np.cos(2 * speed * (np.arange(2 * self.hop) - self.hop))
+        image = line.conj() * np.exp(-2j * speed * self.centres(first, first + line.shape[-1]))
+        return (line - leak * image) / (1 - leak**2)
 
 
 @kernel(fastmath=True)
@@ -101,4 +116,4 @@ def squared(values: np.ndarray) -> np.ndarray:
 
 def local_power(lines: np.ndarray) -> np.ndarray:
     """The power of (channels, frames, lines), averaged over five frames."""
-    return convolve1d(squared(lines), np.array([1, 2, 2, 2, 1]) / 8, axis=1, mode="reflect")
+    return convolve1d(squared(lines), FIVE_FRAMES, axis=1, mode="reflect")

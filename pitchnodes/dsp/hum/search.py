@@ -1,23 +1,29 @@
 """Deciding whether there is hum near a nominal frequency, and at which frequency."""
 
 import math
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from .lines import TINY, Frames, empty_tape, local_power, squared
+from .lines import TINY, Frames, Work, empty_tape, local_power, squared
+from .neighbour import APART, neighbour_in
 
 FEWEST_FRAMES = 12
-SHORT_FRAMES = 24
-LONG_FRAMES = 96
+SHORT_FRAMES = 24  # enough for a pure line to pass `_CERTAIN`
+LONG_FRAMES = 96  # finds hum that is 6 dB fainter
+_FRAMES_AT_ONCE = 12
 _TOLERANCE = 0.01  # the nearest notes of the tempered scale lie 2% from 50 Hz and 2.9% from 60 Hz
-_GRID_TOLERANCE = 0.003
+_GRID_TOLERANCE = 0.003  # a public grid seldom strays further
 _MOST_HARMONICS = 30
 _FAINTEST = 1e-6  # a line's power over its frame's; the window leaks this much
-_CHANCE = 3.0  # noise has a steadiness of about 1, and seldom more than this
-_LINE = 8.0
-_CERTAIN = 16.0
-_RIVAL_DISTANCE = 0.04  # of the frame rate; anything closer may be the same line, drifting
+# The steadiness of noise is about exponential with a mean of 1, so it passes s with a chance of exp(-s).
+_CHANCE = 3.0  # one in 20
+_LINE = 8.0  # one in 3,000
+_CERTAIN = 16.0  # one in ten million
+_OVER_RIVALS = 2.0  # a line counts if it is this much steadier than any other in its band
+# How many steady harmonics no single note may explain, after a long and a short search. Chords explain a few.
+_FEWEST_LASTING, _FEWEST_BRIEF = 4, 5
 
 
 class Find(NamedTuple):
@@ -42,10 +48,10 @@ class Search:
         self._lines = empty_tape(frame, LONG_FRAMES, (channels, len(self._numbers)), np.complex128)
         self._power = empty_tape(frame, LONG_FRAMES, (channels, 1), np.float64)
 
-    def find(self, first: int, stop: int) -> Find | None:
-        """The hum in these frames, if there is any."""
-        self._measure(first, stop)
-        lines = self._lines.read(first, stop).transpose(0, 2, 1)
+    def find(self, first: int, stop: int) -> Generator[None, None, Find | None]:
+        """`Work` that returns the hum in these frames, if there is any."""
+        yield from self._measure(first, stop)
+        lines = self._without_neighbour(self._lines.read(first, stop).transpose(0, 2, 1))
         floor = _FAINTEST * self._power.read(first, stop).transpose(0, 2, 1) + TINY
         weights = 1 / (local_power(lines) + floor)  # pauses teach, and loud sound does not
         spread = (weights**2 * (squared(lines) + floor)).sum(axis=1)
@@ -60,13 +66,14 @@ class Search:
         steadiness = squared(sums[:, bins, self._numbers - 1]) / spread[:, None]
         best = int(np.maximum(steadiness - _CHANCE, 0).sum(axis=(0, 2)).argmax())
         steadiness = steadiness[:, best]
+        yield
 
         # A drum loop has steady lines too, but one every few Hz. Count only those without such a rival.
         turned = lines * np.exp(-2j * np.pi * np.outer(np.arange(stop - first), bins[best]) / size)
         turned -= np.average(turned, axis=1, weights=weights, keepdims=True)
-        apart = abs(np.fft.fftfreq(size)) > _RIVAL_DISTANCE
+        apart = abs(np.fft.fftfreq(size)) > APART
         rivals = squared(np.fft.fft(weights * turned, size, axis=1)[:, apart]).max(axis=1) / spread
-        steadiness[steadiness < 2 * rivals] = 0
+        steadiness[steadiness < _OVER_RIVALS * rivals] = 0
 
         # Channels may be copies of each other, so more of them are no more evidence.
         per_line = np.maximum(steadiness.mean(axis=0), steadiness.max(axis=0) - np.log(len(lines)))
@@ -77,26 +84,42 @@ class Search:
             return None
         return Find(score, float(speeds[best]), first)
 
-    def _measure(self, first: int, stop: int) -> None:
+    def _without_neighbour(self, lines: np.ndarray) -> np.ndarray:
+        turns = np.exp(1j * self._speed * self._frames.hop * np.arange(lines.shape[1]))
+        neighbour = neighbour_in(lines[..., 0] / turns, self._reach * self._frames.hop / (2 * math.pi))
+        if neighbour is not None:
+            lines = lines.copy()
+            lines[..., 0] -= neighbour * turns
+        return lines
+
+    def _measure(self, first: int, stop: int) -> Work:
         if not self._lines.start <= first <= self._lines.stop:
             self._restart(first)
-        start = self._lines.stop
-        if start < stop:
-            speeds = np.tile(self._speed * self._numbers, (stop - start, 1))
-            self._lines.append(self._frames.lines(start, stop, speeds).transpose(0, 2, 1))
-            self._power.append(self._frames.power(start, stop)[:, None])
+        for start in range(self._lines.stop, stop, _FRAMES_AT_ONCE):
+            end = min(start + _FRAMES_AT_ONCE, stop)
+            speeds = np.tile(self._speed * self._numbers, (end - start, 1))
+            self._lines.append(self._frames.lines(start, end, speeds).transpose(0, 2, 1))
+            self._power.append(self._frames.power(start, end)[:, None])
+            yield
         self._lines.forget(stop - LONG_FRAMES)
         self._power.forget(stop - LONG_FRAMES)
 
 
 def _is_hum(steadiness: np.ndarray, lasting: bool) -> bool:
     """Whether steady harmonics need the mains to explain them. A note on the fourth has only every fourth."""
-    numbers = 1 + np.flatnonzero(steadiness > _LINE)
     if steadiness[0] > _CERTAIN:
         return True
     if lasting and len(steadiness) > 1 and steadiness[1] > 2 * _CERTAIN:
         return True  # a rectifier's hum has only even harmonics; so has a note at 100 Hz, but that ends
-    unexplained = min((numbers[numbers % note != 0] for note in range(2, _MOST_HARMONICS + 1)), key=len)
+    unexplained = beyond_any_note(steadiness > _LINE)
     if lasting:
-        return len(unexplained) >= 4 or int(np.count_nonzero(steadiness[2:7:2] > 2 * _CERTAIN)) >= 2
-    return len(unexplained) >= 5
+        third_fifth_and_seventh = steadiness[2:7:2]
+        return unexplained >= _FEWEST_LASTING or int(np.sum(third_fifth_and_seventh > 2 * _CERTAIN)) >= 2
+    return unexplained >= _FEWEST_BRIEF
+
+
+def beyond_any_note(present: np.ndarray) -> int:
+    """How many of the harmonics that are ``present`` are left if the likeliest higher note takes its own."""
+    numbers = 1 + np.flatnonzero(present)
+    notes = np.arange(2, max(_MOST_HARMONICS, len(present)) + 1)
+    return int((numbers % notes[:, None] != 0).sum(axis=1).min())

@@ -1,5 +1,6 @@
 """Smooth curves through measurements of uneven precision (Whittaker's smoother)."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,10 +15,16 @@ def smooth(
 
     ``steps`` are standard deviations that those differences may have. The one that explains the values best is used.
     """
-    stencil = np.diff(np.eye(order + 1), order)[:, 0].copy()
-    fits = [whittaker(values, precision, stencil, step**-2) for step in steps]
-    mean, variance, _ = min(fits, key=lambda fit: fit[2])
-    return mean, variance
+    means, variances, costs = zip(
+        *(whittaker(values, precision, _stencil(order), step**-2) for step in steps), strict=True
+    )
+    best = costs.index(min(costs))
+    return means[best], variances[best]
+
+
+@functools.cache
+def _stencil(order: int) -> np.ndarray:
+    return np.diff(np.eye(order + 1), order)[:, 0].copy()
 
 
 @kernel
