@@ -174,3 +174,54 @@ def test_channels_give_arrays_and_the_report_pickles():
 def test_mistakes_are_named(mistake, words):
     with pytest.raises(pn.ParameterError, match=words):
         pn.voice_report(np.zeros(SR), **{"sr": SR} | mistake)
+
+
+@pytest.mark.parametrize(
+    ("contour", "sr", "fmin", "limit"),
+    [
+        (np.geomspace(180, 750, 60), 44100, 60, "fmax=600"),
+        (np.repeat([400, 900, 400], [30, 5, 25]), 16000, 60, "fmax=600"),
+        (np.repeat([300, 1300], [54, 6]), 22050, 60, "fmax=600"),
+        (np.geomspace(120, 40, 60), 16000, 60, "fmin=60"),
+        (np.repeat([220, 120, 220], [25, 10, 25]), 8000, 150, "fmin=150"),
+    ],
+    ids=["glide up", "leap up", "squeak", "glide down", "leap down"],
+)
+def test_a_voice_that_leaves_its_range_is_told_and_has_no_false_breaks(contour, sr, fmin, limit):
+    y = pn.signals.vowel(np.repeat(contour, 50), sr=sr, duration=1.5, snr_db=35)[0]
+    report = pn.voice_report(y, sr=sr, fmin=fmin)
+    lost, kept, truth = ("f0_max", "f0_min", contour.min()) if "max" in limit else ("f0_min", "f0_max", contour.max())
+    for name in (lost, "f0_mean", "voice_breaks"):
+        assert np.isnan(report[name]) and limit in report.reasons[name]
+    assert report[kept] == pytest.approx(truth, rel=0.08)
+
+
+def test_a_voice_just_inside_its_range_gets_every_measure():
+    y = pn.signals.vowel(np.geomspace(105, 290, 100), sr=SR, snr_db=35)[0]
+    assert set(pn.voice_report(y, sr=SR, fmin=100, fmax=300).reasons) <= {"vibrato_rate", "vibrato_extent"}
+
+
+def alternating(f0, period=0.0, height=0.0, sr=SR):
+    signs = (-1) ** np.arange(f0)
+    return pulse_vowel((1 + period / 2 * signs) / f0, 1 + height / 2 * signs, snr_db=40, sr=sr)[0]
+
+
+@pytest.mark.parametrize(("f0", "sr"), [(120, 16000), (150, 44100), (200, 16000)])
+def test_a_more_diplophonic_vowel_has_no_better_hnr_and_the_pitch_of_its_pulses(f0, sr):
+    mild, rough = (pn.voice_report(alternating(f0, period, sr=sr), sr=sr) for period in (0.02, 0.09))
+    assert rough["hnr"] < mild["hnr"] - 3
+    assert [rough[name] for name in ("f0_min", "f0_median", "f0_max")] == pytest.approx([f0] * 3, rel=0.06)
+    assert rough["jitter_local"] == pytest.approx(0.09, rel=0.2)
+
+
+@pytest.mark.parametrize(("f0", "period", "height"), [(200, 0, 0.7), (260, 0, 0.9), (400, 0.08, 0)])
+def test_diplophonia_never_passes_for_a_clear_voice_an_octave_lower(f0, period, height):
+    y = alternating(f0, period, height)
+    report = pn.voice_report(y, sr=SR)
+    if "hnr" in report.reasons:
+        advice = report.reasons["f0_median"].partition("diplophonia")[2].partition("fmin=")[2]
+        report = pn.voice_report(y, sr=SR, fmin=float(advice))
+    if height < 0.8:
+        assert report["hnr"] < 18 and report["pulses"] == pytest.approx(0.93 * f0, rel=0.05)
+    else:  # the weak cycles are not found in any range
+        assert {"hnr", "f0_median"} <= set(report.reasons)

@@ -1,5 +1,7 @@
 """What a voice report is made of: the closures, and a few figures for every 10 ms."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -7,9 +9,10 @@ from ..jit import kernel
 from ..tape import Tape
 from .cepstrum import CepstralPeak
 from .closures import DEFAULT_THRESHOLD, ClosureFinder
-from .matching import REACH, best_lag
+from .matching import REACH
 from .path import Weights
 from .perturbation import LONGEST_PERIOD
+from .repetition import harmonicity, has_short_period, is_multiple_of_short_period, likeness_of_halves
 
 FRAME = np.dtype(
     [
@@ -19,16 +22,28 @@ FRAME = np.dtype(
         ("cpp", float),  # NaN where its window reaches beyond the sound
         ("power", float),
         ("clipped", np.bool_),
-        ("above_range", np.bool_),  # the sound repeats just as well at a part of the period, above fmax
+        ("above_range", np.bool_),  # the sound repeats at a pitch above fmax
+        ("cycles", float),  # how many fit into the period of f0, by the closures on either side; else 1
+        ("cycle_hnr", float),  # at the period of one of them
+        ("halves", float),  # how alike the halves of a period are that has only one closure
     ],
     align=True,
 )
 
 _FRAME_STEP = 0.01  # seconds
-_SEARCH = 0.06  # of the period, either side
-_HIGHEST_HNR = 60.0  # dB
 _CLIPPED_FOR, _CLIPPED_LEVEL = 0.0003, 0.25  # seconds at one value, and the least size of that
-_FRAMES_AT_ONCE = 128
+_CLIPPED_TOP = 0.95  # of the frame's largest value, as the two polarities may clip a little apart
+_MOST_CYCLES = 3
+_FRAMES_AT_ONCE = 128  # bounds the memory
+
+
+class _Sizes(NamedTuple):
+    """In samples."""
+
+    window: int
+    shortest: float  # period
+    flat: int  # run of equal values that counts as clipping
+    order: int  # of linear prediction
 
 
 @kernel
@@ -37,35 +52,31 @@ def _has_flat_top(x: np.ndarray, length: int) -> bool:
     for value in x:
         top = max(top, abs(value))
     for n in range(1, len(x)):
-        run = run + 1 if x[n] == x[n - 1] and abs(x[n]) > max(0.95 * top, _CLIPPED_LEVEL) else 0
+        run = run + 1 if x[n] == x[n - 1] and abs(x[n]) > max(_CLIPPED_TOP * top, _CLIPPED_LEVEL) else 0
         if run + 1 >= length:
             return True
     return False
 
 
 @kernel
-def _harmonicity(x: np.ndarray, length: int, period: float) -> float:
-    """Boersma's (1993) ratio of harmonics to noise in dB, from `length` samples in the middle of `x`."""
-    first = int(len(x) - length - period) // 2
-    _, likeness = best_lag(x, first, np.ones(length), round(period), int(_SEARCH * period) + 1)
-    likeness = max(likeness, 1e-3)
-    return min(10 * np.log10(likeness / max(1 - likeness, 1e-12)), _HIGHEST_HNR)
-
-
-@kernel
-def _describe(sound: np.ndarray, periods: np.ndarray, length: int, shortest: float, flat: int, out: np.ndarray) -> None:
+def _describe(sound: np.ndarray, periods: np.ndarray, sizes: _Sizes, out: np.ndarray) -> None:
     """Fill in the figures of each row of `sound` that need no spectrum."""
     for k in range(len(out)):
-        frame, x = out[k], sound[k] - sound[k].mean()
-        middle = slice((len(x) - length) // 2, (len(x) + length) // 2)
+        frame, x, period = out[k], sound[k] - sound[k].mean(), periods[k]
+        middle = slice((len(x) - sizes.window) // 2, (len(x) + sizes.window) // 2)
         frame.power = x[middle].var()
-        frame.clipped = _has_flat_top(sound[k][middle], flat)
-        frame.hnr = np.nan
-        if periods[k] > 0:
-            frame.hnr = _harmonicity(x, length, periods[k])
-            for parts in (2, 3):
-                if 2 <= periods[k] / parts < shortest:
-                    frame.above_range |= _harmonicity(x, length, periods[k] / parts) > max(frame.hnr - 1.5, 10)
+        frame.clipped = _has_flat_top(sound[k][middle], sizes.flat)
+        frame.hnr = frame.cycle_hnr = np.nan
+        if not frame.f0 > 0:
+            frame.above_range = has_short_period(x, sizes.window, sizes.shortest)
+        if not period > 0:
+            continue
+        frame.hnr = frame.cycle_hnr = harmonicity(x, sizes.window, period)
+        frame.above_range |= is_multiple_of_short_period(x, sizes.window, period, frame.hnr, sizes.shortest)
+        if frame.cycles > 1:
+            frame.cycle_hnr = harmonicity(x, sizes.window, period / frame.cycles)
+        elif frame.f0 > 0 and period / 2 >= sizes.shortest:
+            frame.halves = likeness_of_halves(x, period, sizes.order)
 
 
 class VoiceAnalysis:
@@ -77,7 +88,9 @@ class VoiceAnalysis:
         self._hop = max(round(_FRAME_STEP * sr), 1)
         self.frame_rate = sr / self._hop
         self._cepstral_peak = CepstralPeak(sr, fmin, fmax)
-        self._length, self._shortest, self._longest = round(sr / fmin), sr / fmax, LONGEST_PERIOD * sr / fmin
+        flat = max(round(_CLIPPED_FOR * sr), 3)  # two equal samples are also the top of a smooth wave
+        self._sizes = _Sizes(window=round(sr / fmin), shortest=sr / fmax, flat=flat, order=round(sr / 1000) + 2)
+        self._longest = LONGEST_PERIOD * sr / fmin
         self._near = int(1.1 * self._longest) + REACH + 2
         self._around = max(self._cepstral_peak.reach, self._near)
         self._sound, self._f0 = Tape(-self._around, 0), Tape(0, 0)
@@ -118,20 +131,21 @@ class VoiceAnalysis:
         # A voice too rough to have a pitch may still have cycles.
         bounds = np.r_[-np.inf, self._closures, np.inf]
         after = np.searchsorted(bounds, centres)
-        periods = np.where(f0 > 0, self._sr / frames["f0"], bounds[after] - bounds[after - 1])
+        gaps = bounds[after] - bounds[after - 1]
+        periods = np.where(f0 > 0, self._sr / frames["f0"], gaps)
+        frames["cycles"] = np.where(f0 > 0, np.rint(self._sr / frames["f0"] / gaps).clip(1, _MOST_CYCLES), 1)
         room = np.minimum(centres, self._end - 1 - centres)
         periods[(periods > self._longest) | (periods < 2) | (room < self._near)] = 0
 
         sound = self._sound.read(centres[0] - self._around, centres[-1] + self._around + 1)
         windows = sliding_window_view(sound, 2 * self._around + 1)[:: self._hop]
-        flat = max(round(_CLIPPED_FOR * self._sr), 3)
         for start in range(0, len(frames), _FRAMES_AT_ONCE):
             part = slice(start, start + _FRAMES_AT_ONCE)
             near, wide = (
                 windows[part, self._around - reach : self._around + reach + 1]
                 for reach in (self._near, self._cepstral_peak.reach)
             )
-            _describe(near.copy(), periods[part], self._length, self._shortest, flat, frames[part])
+            _describe(near.copy(), periods[part], self._sizes, frames[part])
             frames["cpp"][part] = self._cepstral_peak(wide)
         frames["cpp"][room < self._cepstral_peak.reach] = np.nan
 

@@ -30,7 +30,7 @@ def _lagged_product(frame: np.ndarray, lag: int) -> float:
 
 
 @kernel(fastmath=True)
-def _fit(frame: np.ndarray, prediction: Prediction, a: np.ndarray) -> float:
+def fit_predictor(frame: np.ndarray, prediction: Prediction, a: np.ndarray) -> float:
     """Fill `a` with the prediction error filter of a windowed frame after emphasis (Levinson); return the emphasis."""
     plain = np.empty(len(a) + 1)
     for lag in range(len(plain)):
@@ -87,7 +87,7 @@ def _inverse_filter(
             tapered[i] = taper[i] * (heard[i] - mean)
         if _lagged_product(frame, 0) <= _LEAST_VARIANCE * weight * mean**2 + 1e-200:
             continue
-        emphasis = _fit(frame, prediction, a)
+        emphasis = fit_predictor(frame, prediction, a)
         # The part of a falling spectrum that is above the band or under the noise delays the sound, and
         # cannot be undone. One sample at 8 kHz is about the least that this costs a voice.
         lead = 1 if emphasis > 0.2 else 0

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import vibrato
+from . import contour, vibrato
+from .contour import LEAST_FRAMES
 from .perturbation import AMPLITUDE_FACTOR, LONGEST_PERIOD, PERIOD_FACTOR, amplitude_series, in_range, period_series
 
 # Each measure and its unit. Those without one are counts or fractions.
@@ -24,9 +25,12 @@ UNITS = {
 COUNTS = ("pulses", "voice_breaks")
 
 _LEAST_TERMS = 10  # of a mean over cycles
-_LEAST_FRAMES = 5
-_SILENCE = 10 ** (-25 / 10)  # of the loudest frame's power
-_MOST_CLIPPED, _MOST_ABOVE_RANGE, _LEAST_VIBRATO = 0.25, 0.2, 0.25  # shares of the voiced frames or windows
+_SILENCE = 10 ** (-25 / 10)  # of the loudest frame's power; Praat's default for finding silences
+# Shares of the voiced frames or windows. They are this project's choice, and docs/voice.md states them.
+_MOST_CLIPPED = 0.25
+_MOST_MISTRACKED = 0.2  # above the range, or with closures missing
+_MOST_LEFT_OUT = 0.02  # of the statistics of pitch
+_LEAST_VIBRATO = 0.25
 
 # A value, or the reason why there is none.
 Results = dict[str, float | str]
@@ -53,12 +57,22 @@ def measure(stretch: Stretch) -> Results:
     cyclic = frames[np.isfinite(frames["hnr"])]
     if not frames["power"].any():
         return _all("", "the sound is silent") | {"pulses": 0.0}
-    if cyclic["above_range"].sum() > _MOST_ABOVE_RANGE * len(cyclic):
+    if cyclic["above_range"].sum() > _MOST_MISTRACKED * len(cyclic):
         return _all("", f"the pitch lies above fmax={stretch.fmax:g} Hz; raise fmax")
-    results = _pitch(stretch) | _breaks(stretch) | _jitter(stretch) | _shimmer(stretch) | _vibrato(stretch)
+    above = contour.above_range(frames, frames["power"] > _SILENCE * frames["power"].max(), stretch.fmax)
+    paired = contour.has_one_closure_for_two_cycles(frames)
+    single = contour.cycle_by_cycle(frames)
+    below = contour.below_range(single, stretch.pulses["time"], stretch.fmin)
+    single["f0"][above | below | paired] = np.nan
+    single["hnr"][paired] = np.nan
+    trusted = stretch._replace(frames=single)
+    results = _pitch(trusted) | _breaks(stretch) | _jitter(stretch) | _shimmer(stretch) | _vibrato(trusted)
+    results["unvoiced_fraction"] = float(np.isnan(frames["f0"]).mean())
     if cyclic["clipped"].sum() > _MOST_CLIPPED * len(cyclic):
         results |= _all("shimmer", "the sound is clipped, which evens out its amplitude")
-    results["hnr"] = _mean(cyclic["hnr"], _LEAST_FRAMES, "less than 50 ms of the sound has cycles")
+    results["hnr"] = _mean(
+        single["hnr"][np.isfinite(single["hnr"])], LEAST_FRAMES, "less than 50 ms of the sound has cycles"
+    )
     whole = frames[np.isfinite(frames["cpp"])]
     sounding = whole[whole["power"] > _SILENCE * whole["power"].max(initial=0)]
     no_pitch = results["f0_median"]
@@ -66,8 +80,28 @@ def measure(stretch: Stretch) -> Results:
         # Stray cycles, such as some of a tone above the range, do not speak for the sound.
         for family in ("voice_break", "jitter", "shimmer", "hnr"):
             results |= _all(family, f"{no_pitch}, and most of the sound has no cycles")
-    results["cpps"] = _mean(sounding["cpp"], _LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
+    results |= _outside(frames, below, "f0_min", f"the pitch falls to fmin={stretch.fmin:g} Hz or below; lower fmin")
+    results |= _outside(frames, above, "f0_max", f"the pitch rises to fmax={stretch.fmax:g} Hz or above; raise fmax")
+    if paired.sum() > _MOST_MISTRACKED * len(cyclic):
+        pitch = np.median(frames["f0"][paired])
+        reason = (
+            f"cycles of about {2 * pitch:.0f} Hz seem to alternate, as in diplophonia, and only every other one was "
+            f"found; try fmin={1.5 * pitch:.0f}"
+        )
+        for family in ("f0", "pulses", "jitter", "shimmer", "hnr"):
+            results |= _all(family, reason)
+    results["cpps"] = _mean(sounding["cpp"], LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
     return {name: results[name] for name in UNITS}
+
+
+def _outside(frames: np.ndarray, outside: np.ndarray, extreme: str, reason: str) -> Results:
+    """The measures that frames ``outside`` the range would make wrong."""
+    if not outside.any():
+        return {}
+    results = _all(extreme, reason) | _all("voice_break", reason)
+    if outside.sum() > _MOST_LEFT_OUT * np.sum(outside | np.isfinite(frames["f0"])):
+        results |= dict.fromkeys(("f0_median", "f0_mean", "f0_std", "unvoiced_fraction"), reason)
+    return results
 
 
 def _all(prefix: str, reason: str) -> Results:
@@ -84,11 +118,10 @@ def _over_cycles(terms: np.ndarray, length: int) -> float | str:
 
 def _pitch(stretch: Stretch) -> Results:
     f0 = stretch.frames["f0"][np.isfinite(stretch.frames["f0"])]
-    results: Results = {"unvoiced_fraction": 1 - len(f0) / len(stretch.frames)}
-    if len(f0) < _LEAST_FRAMES:
-        return results | _all("f0", f"less than 50 ms has a pitch from {stretch.fmin:g} to {stretch.fmax:g} Hz")
+    if len(f0) < LEAST_FRAMES:
+        return _all("f0", f"less than 50 ms has a pitch from {stretch.fmin:g} to {stretch.fmax:g} Hz")
     values = {"median": np.median(f0), "mean": f0.mean(), "std": f0.std(ddof=1), "min": f0.min(), "max": f0.max()}
-    return results | {f"f0_{name}": float(value) for name, value in values.items()}
+    return {f"f0_{name}": float(value) for name, value in values.items()}
 
 
 def _breaks(stretch: Stretch) -> Results:
