@@ -1,10 +1,12 @@
 """Doing one piece of work for many items: in this process, in several, or on a Dask cluster."""
 
 import contextlib
+import functools
 import logging
 import multiprocessing
 import multiprocessing.connection
 import os
+import pickle
 import queue
 import signal
 import sys
@@ -16,6 +18,8 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from .errors import InputWarning, ParameterError
 
@@ -47,7 +51,8 @@ def run_jobs(
 ) -> Outcomes:
     """Yield each item's index and the outcome of ``work(item)``, as they finish. One failure stops nothing else.
 
-    ``work``, the items and the values must pickle. ``warm_up`` runs before processes start, so that kernels are
+    ``work`` and the items must pickle with cloudpickle, and the values with pickle.
+    ``warm_up`` runs before processes start, so that kernels are
     compiled once for all of them. ``scheduler`` is a Dask cluster's address, and ``timeout`` the seconds for which
     it may be without workers. Closing the generator stops the workers.
     """
@@ -126,13 +131,15 @@ def _until_a_death(
     # A forked worker begins with the kernels loaded. Forking is safe only on Linux.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     count = min(jobs, len(waiting), _MOST_WORKERS_ON_WINDOWS if sys.platform == "win32" else jobs)
+    pack = functools.partial(_packed, is_forked=context.get_start_method() == "fork")
+    packed_work = pack(work)
     running: dict[Future[Outcome], int] = {}
     dismissal, dismiss = context.Pipe(duplex=False)
     with dismissal, dismiss, ProcessPoolExecutor(count, context, _serve_parent, (dismissal,)) as pool:
         try:
             while waiting or running:
                 while waiting and len(running) <= count:
-                    future = pool.submit(_attempt, work, waiting[0][1])
+                    future = pool.submit(_attempt_packed, packed_work, pack(waiting[0][1]))
                     running[future] = waiting.popleft()[0]
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     outcome = future.result()
@@ -144,6 +151,21 @@ def _until_a_death(
             raise
     for index in running.values():
         yield index, None
+
+
+def _packed(item: Any, is_forked: bool) -> bytes:
+    """A forked worker finds classes and functions by their names. A spawned one has never seen those of a notebook."""
+    if is_forked:
+        with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):
+            return pickle.dumps(item)
+    try:
+        return cloudpickle.dumps(item)
+    except (pickle.PicklingError, TypeError) as error:
+        raise ParameterError(f"the work cannot be sent to other processes ({error}); use jobs=1") from None
+
+
+def _attempt_packed(work: bytes, item: bytes) -> Outcome:
+    return _attempt(lambda packed: pickle.loads(work)(pickle.loads(packed)), item)
 
 
 def _serve_parent(dismissal: Any) -> None:

@@ -13,6 +13,7 @@ import pitchnodes as pn
 from pitchnodes.cli.nodes import reference
 
 ROOT = Path(__file__).parents[1]
+SR = 32000  # not librosa's default, so that an example that confuses two rates fails
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -41,9 +42,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setitem(
         sys.modules, "sounddevice", types.SimpleNamespace(InputStream=InputStream, sleep=lambda _: None)
     )
-    y, f0 = pn.signals.example()
-    soundfile.write("voice.flac", y, 22050)
-    pn.save_track("reference.csv", np.arange(0, len(y), 220) / 22050, f0[::220])
+    y, f0 = pn.signals.example(sr=SR)
+    soundfile.write("voice.flac", y, SR)
+    pn.save_track("reference.csv", np.arange(0, len(y), SR // 100) / SR, f0[:: SR // 100])
     namespace = {"__name__": "manual"}
     for example in examples(page):
         exec(compile(example, str(page), "exec"), namespace)

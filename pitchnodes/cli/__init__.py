@@ -5,6 +5,7 @@ Each command is a module with ``add_arguments(add)`` and ``main(arguments)``, wh
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -31,15 +32,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Before numpy loads: the matrices here are too small for threads, which would only fight with --jobs.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    argv = sys.argv[1:] if argv is None else argv
-    # A command loads its nodes, so the others are left out.
-    arguments = build_parser([name for name in COMMANDS if name in argv[:1]] or COMMANDS).parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a character, or a name not be UTF-8
     from ..errors import ParameterError
-    from .notices import explain_compiling, plain_warnings, say
+    from .notices import say
 
     try:
-        with explain_compiling(), plain_warnings():
-            return importlib.import_module(f".{arguments.command}", __name__).main(arguments)
+        try:
+            return _run(sys.argv[1:] if argv is None else argv)
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
     except (ParameterError, ImportError) as error:
         say(str(error))
         return 1
@@ -47,5 +50,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("interrupted; finished outputs are kept")
         return 130
     except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 141
+    except OSError as error:
+        say(f"{error.filename or 'cannot write the output'}: {error.strerror or error}")
+        _drop_output()
+        return 1
+
+
+def _run(argv: Sequence[str]) -> int:
+    from ..io.inputs import expand_patterns
+    from .notices import explain_compiling, plain_warnings
+
+    # A command loads its nodes, so the others are left out.
+    arguments = build_parser([name for name in COMMANDS if name in argv[:1]] or COMMANDS).parse_args(argv)
+    if "inputs" in arguments:
+        arguments.inputs = expand_patterns(arguments.inputs)
+    with explain_compiling(), plain_warnings():
+        return importlib.import_module(f".{arguments.command}", __name__).main(arguments)
+
+
+def _drop_output() -> None:
+    """Otherwise Python would try to flush it again as it ends, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

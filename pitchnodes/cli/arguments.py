@@ -89,5 +89,5 @@ def add_batch(add: Add) -> None:
         help="how long the cluster may be without workers (default: 30)",
     )
     add("--resume", action=argparse.BooleanOptionalAction, default=True, help="skip what is done in OUT (the default)")
-    add("--overwrite", action="store_true", help="replace files in OUT that this command did not write")
+    add("--overwrite", action="store_true", help="replace outputs that this command did not write, or that changed")
     add_quiet(add)

@@ -14,15 +14,16 @@ from typing import Any
 from tqdm import tqdm
 
 from ..errors import FileError
-from ..files import expand_home, publish
+from ..files import expand_home, publish, read_bytes
 from ..io.inputs import find_inputs
 from ..io.pipes import is_pipe
 from ..jobs import run_jobs
 from ..nodes.source import EXAMPLE
 from .folder import OutputFolder
 from .job import Job
-from .journal import JOURNAL, Journal, stamp
+from .journal import JOURNAL, REMEDY, Journal, stamp
 from .notices import say, write_out
+from .sound_job import SoundJob
 
 _SUFFIXES_SHOWN = 4
 _ANY_RATE = 384000  # Hz; high enough for every range of pitches
@@ -32,7 +33,7 @@ def fill_folder(job: Job, arguments: argparse.Namespace) -> int:
     """Write each input's output to a file of its own in the folder ``arguments.output``. Returns the exit status."""
     batch = _Batch(job, arguments)
     inputs, output = batch.inputs, Path(expand_home(arguments.output))
-    folder = OutputFolder(output, inputs.paths, job.suffix, job.settings(), arguments.overwrite)
+    folder = OutputFolder(output, inputs.paths, job)
     names = []
     for name in inputs.paths:
         if arguments.resume and folder.is_done(name):
@@ -60,6 +61,7 @@ def gather(job: Job, arguments: argparse.Namespace, table: Callable[[dict[str, A
     if output is not None and (output.is_file() or not output.exists()):
         journal = Journal(output.with_name(f"{JOURNAL}-{output.name}"))
         journal.compact()
+        _protect_table(journal, output, arguments)
         for name in inputs.paths:
             entry = journal.entries.get(os.path.abspath(name), {})
             if arguments.resume and stamps[name] and entry.get("done") == stamps[name] and "value" in entry:
@@ -73,15 +75,27 @@ def gather(job: Job, arguments: argparse.Namespace, table: Callable[[dict[str, A
             journal.record({"output": path, "input": path, "done": stamps[name], "value": value})
 
     batch.run([name for name in inputs.paths if name not in values], keep)
-    if journal is not None:
-        journal.compact()
     if values:
         data = table({name: values[name] for name in inputs.paths if name in values})
         if output is None:
             write_out(data)
-        else:
+        elif journal is None:
             publish(output, data)
+        else:
+            _protect_table(journal, output, arguments)
+            journal.write({"output": output.name, "input": ""}, arguments.command, data)
+    if journal is not None:
+        journal.compact()
     return batch.summarise(output if values else None)
+
+
+def _protect_table(journal: Journal, path: Path, arguments: argparse.Namespace) -> None:
+    if arguments.overwrite or not path.exists():
+        return
+    journal.protect(path.name, arguments.command)
+    # A journal of version 1 says nothing of the table itself, whose first column was "file".
+    if path.name not in journal.entries and path.stat().st_size and not read_bytes(path).startswith(b"file"):
+        raise FileError(f"{path} is not ours; {REMEDY}")
 
 
 class _Batch:
@@ -89,7 +103,9 @@ class _Batch:
 
     def __init__(self, job: Job, arguments: argparse.Namespace) -> None:
         job.node(_ANY_RATE)  # a mistake in the flags is reported once, not for every file
-        self._job, self._arguments, self.inputs = job, arguments, find_inputs(arguments.inputs)
+        self._job, self._arguments = job, arguments
+        # Sound that an earlier run wrote into a folder among the inputs is no input.
+        self.inputs = find_inputs(arguments.inputs, leave_out=arguments.output if isinstance(job, SoundJob) else None)
         self.finished = self.skipped = self.failed = 0
 
     def attempt(self, step: Callable[..., object], *arguments: Any) -> bool:

@@ -14,6 +14,7 @@ from ..nodes.levels import SILENCE_DB, Level
 from ..nodes.sound_out import AudioWriter
 from ..nodes.source import Source
 from ..nodes.splitter import VoiceSplitter
+from ..running import results
 from .arguments import Add, add_batch, add_parameters, add_pitch_range, parsed_as
 from .destination import write_each
 from .notices import say
@@ -38,6 +39,14 @@ class Clean(SoundJob):
 
     def node(self, sr: float) -> HumRemover:
         return HumRemover(self.flags.hum, lookahead=None)
+
+    def changes(self, sound: Source, sr: float, progress: Progress) -> bool:
+        blocks = results(self.node(sr)["level"], sound, progress=progress)
+        if self.flags.keep or any(np.isfinite(block["level"]).any() for block in blocks):
+            return True
+        if not self.flags.quiet:
+            say(f"{sound.name}: found no hum")
+        return False
 
     def convert(self, sound: Source, sr: float, writer: AudioWriter, progress: Progress) -> None:
         remover, sink, keep = self.node(sr), Sink(), self.flags.keep

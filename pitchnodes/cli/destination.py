@@ -8,6 +8,7 @@ from ..errors import FileError, ParameterError
 from ..files import expand_home, publish
 from .batch import fill_folder
 from .job import Job
+from .journal import JOURNAL, Journal
 from .notices import write_out
 from .sound_job import SoundJob
 
@@ -31,9 +32,23 @@ def write_each(job: Job, arguments: argparse.Namespace) -> int:
         require_different(name, output)
     elif os.path.exists(expand_home(output)) and not arguments.overwrite:
         raise FileError(f"{output} exists; choose another name, or add --overwrite")
-    with job.writing_in(Path(os.path.realpath(expand_home(output))).parent):
-        publish(output, job(name, not arguments.quiet))
+    _write_one(job, name, Path(expand_home(output)))
     return 0
+
+
+def _write_one(job: Job, name: str, path: Path) -> None:
+    """A file that is named outright is replaced, as a shell would, unless a batch's journal beside it objects."""
+    flags, journal = job.flags, Journal(path.with_name(JOURNAL))
+    if journal.path.exists():
+        journal.upgrade()
+    if path.name in journal.entries and not flags.overwrite:
+        journal.protect(path.name, flags.command)
+    with job.writing_in(Path(os.path.realpath(path)).parent):
+        content = job(name, not flags.quiet)
+        if path.name in journal.entries:
+            journal.write({"output": path.name, "input": os.path.abspath(name), "done": False}, flags.command, content)
+        else:
+            publish(path, content)
 
 
 def names_folder(job: Job, arguments: argparse.Namespace) -> bool:

@@ -1,6 +1,7 @@
 """The record of what a batch has done, which several commands may keep at once."""
 
 import contextlib
+import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -11,10 +12,12 @@ from filelock import FileLock
 
 from .. import __version__
 from ..errors import FileError
-from ..files import atomic_writer
+from ..files import atomic_writer, publish
 from ..io.pipes import is_pipe
 
 JOURNAL = ".pitchnodes-journal"
+VERSION = 2
+REMEDY = "choose another -o, or give --overwrite"
 Entry = dict[str, Any]
 
 
@@ -26,8 +29,18 @@ def stamp(name: str, settings: Mapping[str, Any]) -> list[Any] | None:
     return json.loads(json.dumps([status.st_size, status.st_mtime_ns, __version__, dict(settings)]))
 
 
+def digest(content: bytes | Path) -> str:
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+    with open(content, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 class Journal:
-    """Lines of JSON, each with an "output", its "input" and, when "done", its stamp. An output's last line counts."""
+    """Lines of JSON, each with an "output", its "input" and, when "done", its stamp. An output's last line counts.
+
+    From version 2 on, a line also has the "command" that wrote the output, and the "digests" that the file may have.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -70,6 +83,37 @@ class Journal:
         with self.locked(), open(self.path, "a", encoding="ascii") as file:
             file.write(json.dumps(entry) + "\n")
             self.entries[entry["output"]] = entry
+
+    def upgrade(self) -> None:
+        """Give the lines of version 1 their command and digest. An output that is newer than the journal was edited."""
+        written = self.path.stat().st_mtime_ns if self.path.exists() else 0
+        with self.locked():
+            for output, entry in list(self.entries.items()):
+                path = self.path.parent / output
+                if "version" not in entry and isinstance(entry.get("done"), list) and path.is_file():
+                    command = "track" if "method" in entry["done"][-1] else "notes"
+                    digests = [digest(path)] if path.stat().st_mtime_ns <= written else []
+                    self.record(entry | {"version": VERSION, "command": command, "digests": digests})
+
+    def protect(self, output: str, command: str) -> None:
+        """Refuse to replace an output that another command wrote, or that was changed since."""
+        entry, path = self.entries.get(output, {}), self.path.parent / output
+        with self.locked():
+            if "version" not in entry or not path.is_file():
+                return
+            if entry["command"] != command:
+                raise FileError(f"{path} was written by pitchnodes {entry['command']}; {REMEDY}")
+            if digest(path) not in entry["digests"]:
+                raise FileError(f"{path} was changed after pitchnodes wrote it; {REMEDY}")
+
+    def write(self, entry: Entry, command: str, content: bytes | Path) -> None:
+        """Replace an output. Its claim comes first, so that a kill leaves no file that seems foreign or up to date."""
+        with self.locked():
+            entry = entry | {"version": VERSION, "command": command, "digests": [digest(content)]}
+            earlier = self.entries.get(entry["output"], {}).get("digests", [])
+            self.record(entry | {"done": False, "digests": entry["digests"] + earlier})
+            publish(self.path.parent / entry["output"], content)
+            self.record(entry)
 
     def compact(self) -> None:
         """Leave one line for each output, in order."""

@@ -107,6 +107,6 @@ def _plot(frames: Block, sound: Source, path: Path) -> None:
         raise ImportError(f"--plot needs the 'widgets' extra ({error})") from error
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        pw.save_html(layout, path, title=os.path.basename(sound.name))
+        pw.save_html(layout, path, title=os.path.basename(sound.name).encode(errors="replace").decode())
     except OSError as error:
         raise FileError(f"{path}: cannot write it: {error.strerror}") from None

@@ -1,6 +1,7 @@
 """The voice report of whole recordings."""
 
 import math
+import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -45,7 +46,8 @@ def _shown(name: str, value: Any) -> str:
     if math.isnan(value) or name in COUNTS:
         return f"{value:.0f}"
     if UNITS[name] == "s":
-        return f"{1e6 * value:.1f} µs"
+        can_show_micro = "µ".encode(getattr(sys.stdout, "encoding", None) or "utf-8", "ignore")
+        return f"{1e6 * value:.1f} {'µs' if can_show_micro else 'us'}"
     return f"{value:.2f} {UNITS[name]}" if UNITS[name] else f"{100 * value:.3f}%"
 
 

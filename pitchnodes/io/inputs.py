@@ -1,5 +1,6 @@
 """The sound files that a batch's arguments name."""
 
+import glob
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,7 +31,18 @@ class Inputs(NamedTuple):
     passed_over: list[str]
 
 
-def find_inputs(arguments: Sequence[str]) -> Inputs:
+def expand_patterns(arguments: Sequence[str]) -> list[str]:
+    """The shells of Windows hand on ``*.wav`` as it is. A name that exists, or that matches nothing, stays."""
+    names = []
+    for argument in arguments:
+        pattern = expand_home(argument).replace("[", "[[]")  # brackets are common in names, and no wildcard there
+        matches = [] if os.path.lexists(expand_home(argument)) else sorted(glob.glob(pattern, recursive=True))
+        names += matches or [argument]
+    return names
+
+
+def find_inputs(arguments: Sequence[str], leave_out: str | None = None) -> Inputs:
+    """``leave_out`` is a folder that a search does not descend into."""
     arguments = [expand_home(argument) for argument in arguments]
     names: dict[str, str] = {}
     others: dict[str, str] = {}
@@ -38,7 +50,7 @@ def find_inputs(arguments: Sequence[str]) -> Inputs:
         if not os.path.isdir(argument):
             names.setdefault(_place(argument), argument)
             continue
-        for name in _files_below(argument):
+        for name in _files_below(argument, leave_out and os.path.realpath(expand_home(leave_out))):
             found = names if _holds_sound(name) else others
             found.setdefault(os.path.abspath(name), name)
     if not names:
@@ -64,9 +76,10 @@ def _holds_sound(name: str) -> bool:
     return suffix in _SOUND_SUFFIXES or begins_like_sound(name)
 
 
-def _files_below(folder: str) -> list[str]:
+def _files_below(folder: str, leave_out: str | None) -> list[str]:
     found = []
     for parent, children, files in os.walk(folder):
-        children[:] = [child for child in children if not child.startswith(".")]
+        visible = (child for child in children if not child.startswith("."))
+        children[:] = [child for child in visible if os.path.realpath(os.path.join(parent, child)) != leave_out]
         found += [os.path.join(parent, name) for name in files if not name.startswith(".")]
     return sorted(name for name in found if not is_pipe(name))  # it would wait for ever for a writer

@@ -62,7 +62,8 @@ class AudioWriter(_SoundOut):
     """Writes sound to a file as it comes, in the format that the suffix names: .wav, .flac, .ogg, .mp3 and others.
 
     A .wav file holds floats unless told otherwise, and so cannot clip. In other encodings, samples beyond ±1 are
-    clipped with an `InputWarning`, and counted in ``writer.clipped``.
+    clipped with an `InputWarning`, and counted in ``writer.clipped``. So that Praat opens them, .aiff has 24 bits, and
+    .au and .nist have 16.
 
     A file that is there already is replaced only when the input has ended, as by ``graph.stop(flush=True)``. Until
     then the new sound is in "NAME.unfinished.SUFFIX" beside it, and after an error both files are kept.
@@ -80,6 +81,7 @@ class AudioWriter(_SoundOut):
     'PCM_24'
     """
 
+    _original: Any = None  # a command's input, whose tags and bit rate the file keeps
     positional = ("path",)
     path: Parameter[str] = Parameter(type=str, help="The file; its suffix names the format.")
     subtype: Parameter[str | None] = Parameter(
@@ -110,7 +112,8 @@ class _FileWriter(_SoundWriter):
         from ..io.recording import Recording
 
         super().__init__(node, audio)
-        self._path, self._recording = node.path, Recording(node.path, node.subtype, int(audio.rate), audio.channels)
+        self._path = node.path
+        self._recording = Recording(node.path, node.subtype, int(audio.rate), audio.channels, node._original)
 
     def write(self, block: Block) -> None:
         self._recording.write(self._samples(block, self._recording.clips))

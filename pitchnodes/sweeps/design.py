@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..graph.source import SourceNode
 from ..nodes.source import Source
 
 Setting = dict[str, Any]
+MOST_SETTINGS = 100_000  # at a second for each, more than a day's work on one recording
 
 
 class Design:
@@ -57,11 +59,15 @@ class Design:
             raise ParameterError(f'the grid must be a dict, such as {{"fmin": [50, 80]}}, not {type(grid).__name__}')
         if len({self.locate(key) for key in grid}) < len(grid):
             raise ParameterError(f"two of the keys {list(grid)} mean the same parameter; leave one out")
-        columns = [self._checked(key, values) for key, values in grid.items()]
+        listed = {key: _listed(values) for key, values in grid.items()}
+        if math.prod(map(len, listed.values())) > MOST_SETTINGS:
+            raise ParameterError(
+                f"the grid has more than {MOST_SETTINGS:,} settings; take fewer values, or fewer parameters at a time"
+            )
+        columns = [self._checked(key, values) for key, values in listed.items()]
         return [dict(zip(grid, values, strict=True)) for values in itertools.product(*columns)]
 
-    def _checked(self, key: str, values: Any) -> list[Any]:
-        values = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    def _checked(self, key: str, values: list[Any]) -> list[Any]:
         if not values:
             raise ParameterError(f"the grid has no values for {key!r}")
         try:
@@ -89,6 +95,11 @@ class Design:
         copies = {node: node.replace(**changed) for node, changed in changes.items()}
         copies[self._input] = Source(sound, sr, channel=self._channel, mono=self._channel is None)
         return self._graph.replace(copies)
+
+
+def _listed(values: Any) -> list[Any]:
+    is_one = isinstance(values, str) or not isinstance(values, Iterable)
+    return [values] if is_one else list(itertools.islice(values, MOST_SETTINGS + 1))
 
 
 def _completed(chain: Chain) -> Chain:

@@ -50,6 +50,7 @@ def sweep(
         Channels are averaged, unless the graph's source picks one. None is the sound of the graph's own source.
     grid : dict of lists
         The values of each parameter. Where several nodes have one name, write ``"NodeName.parameter"``.
+        There may be up to 100,000 combinations.
     reference : path, (times, f0), a list with one for each recording, a dict by recording, or a suffix
         The true pitch. A suffix such as ``".csv"`` means the file of that name beside each recording.
     measure : callable
@@ -59,7 +60,7 @@ def sweep(
     keep : bool
         Add the column "result", which holds each run's `Block`.
     jobs : int
-        Processes that work at once.
+        Processes that work at once. On macOS and Windows, a script must call this under ``if __name__ == "__main__":``.
     scheduler : str
         The address of a Dask cluster to run on. Its workers must see files under the same absolute paths.
     progress : bool
@@ -96,8 +97,6 @@ def sweep(
     # A lambda cannot be sent to another process, so the results come here to be measured.
     later = measure if jobs > 1 and not scheduler and not _pickles(measure) else None
     work = functools.partial(run_trial, design, None if later else measure, keep or later is not None)
-    if jobs > 1 and not scheduler and not _pickles(work):
-        raise ParameterError("jobs needs nodes that pickle: define their classes at the top level, or use jobs=1")
     outcomes: dict[int, Outcome] = {}
     running = run_jobs(work, items, jobs=jobs, scheduler=scheduler, warm_up=_compile_librosa)
     with contextlib.closing(running):

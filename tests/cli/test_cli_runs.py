@@ -66,14 +66,17 @@ def test_a_command_that_runs_in_the_middle_of_another_costs_neither_anything(mon
     assert capfd.readouterr().err.count("0 tracked, 2 already done") == 2
 
 
+JOB = job.Job(argparse.Namespace(command="track", format="csv", overwrite=False))
 WRITER = """
-import sys
+import argparse, sys
+from pitchnodes.cli.job import Job
+JOB = Job(argparse.Namespace(command="track", format="csv", overwrite=False))
 from pathlib import Path
 from pitchnodes.cli.folder import OutputFolder
 names = {str(path): Path(path.name) for path in Path(sys.argv[1]).iterdir()}
 print(flush=True)
 input()
-folder = OutputFolder(Path("out"), names, lambda _: ".csv", {}, False)
+folder = OutputFolder(Path("out"), names, JOB)
 for name in names:
     folder.write(name, name.encode())
     folder.tidy()
@@ -94,7 +97,7 @@ def test_two_processes_that_race_for_the_same_names_lose_nothing():
             step(writer)
     assert [writer.returncode for writer in writers] == [0, 0]
     assert {path.read_text() for path in Path("out").glob("*.csv")} == set(map(str, inputs))
-    folder = OutputFolder(Path("out"), {str(path): Path(path.name) for path in inputs}, lambda _: ".csv", {}, False)
+    folder = OutputFolder(Path("out"), {str(path): Path(path.name) for path in inputs}, JOB)
     assert all(folder.is_done(str(path)) for path in inputs)
 
 
@@ -122,7 +125,7 @@ def test_one_table_of_many_files_resumes(capfd):
         write_tone(f"in/{name}.wav")
     parser = argparse.ArgumentParser()
     add_batch(parser.add_argument)
-    arguments = parser.parse_args(["in"], argparse.Namespace(output="table.csv"))
+    arguments = parser.parse_args(["in"], argparse.Namespace(command="see", output="table.csv"))
     tables = []
     for work in (lambda name: 1 / ("b" not in name), lambda name: 2):
         seeing = type("Seeing", (job.Job,), {"verb": "seen", "node": lambda *_: None, "__call__": staticmethod(work)})

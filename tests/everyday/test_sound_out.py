@@ -23,7 +23,7 @@ def failing_after(y):
     raise OSError("the cable came out")
 
 
-@pytest.mark.parametrize(("suffix", "error"), [("wav", 0), ("flac", 2**-23), ("ogg", 0.05), ("aif", 0)])
+@pytest.mark.parametrize(("suffix", "error"), [("wav", 0), ("flac", 2**-23), ("ogg", 0.05), ("aif", 2**-23)])
 def test_what_is_written_reads_back(tmp_path, suffix, error):
     path = tmp_path / "new" / f"out.{suffix}"
     pn.Graph(pn.Source(STEREO, 16000) >> pn.AudioWriter(path)).run(block_size=999)
@@ -185,3 +185,33 @@ def test_microphone_to_speaker(played):
 
 def test_an_absent_device_is_named(played):
     assert "no such card" in played[0]["absent"] and "query_devices" in played[0]["absent"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "subtype", "sr"),
+    [
+        ("mp3", None, 44100),
+        ("mp3", None, 16000),
+        ("ogg", None, 22050),
+        ("opus", None, 48000),
+        ("wav", "IMA_ADPCM", 16000),
+        ("wav", "MS_ADPCM", 16000),
+        ("wav", "GSM610", 8000),
+    ],
+)
+def test_a_lossy_file_that_is_paused_gets_no_holes(tmp_path, suffix, subtype, sr):
+    path, y = tmp_path / f"out.{suffix}", 0.5 * np.sin(2 * np.pi * 440 * np.arange(3 * sr) / sr)
+    graph = pn.Graph(pn.Source(y, sr) >> pn.AudioWriter(path, subtype=subtype))
+    for _ in range(2):
+        graph.run(block_size=sr + 77, progress=lambda *_: graph.stop())
+    graph.run()
+    error = (soundfile.read(path)[0][: len(y)] - y).reshape(30, -1)
+    assert error.std(axis=1)[1:].max() < 0.4 * y.std()
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "aif", "au", "nist", "flac", "mp3"])
+def test_praat_opens_the_default_encoding(tmp_path, suffix):
+    parselmouth = pytest.importorskip("parselmouth")
+    pn.Graph(pn.Source(STEREO, 16000) >> pn.AudioWriter(tmp_path / f"a.{suffix}")).run()
+    assert_allclose(parselmouth.Sound(str(tmp_path / f"a.{suffix}")).values.std(axis=1), STEREO.std(axis=1), rtol=0.1)

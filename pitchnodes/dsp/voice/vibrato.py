@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 WINDOW = 0.75  # seconds of unbroken pitch
 SLOWEST, FASTEST = 3.0, 12.0  # Hz
 _STEP = 5  # frames between windows
+_WINDOWS_AT_ONCE = 256  # each needs 12 kB
 _LEAST_EXPLAINED = 0.7  # of the variance that the note's own course leaves
 _LEAST_EXTENT = 8.0  # cents; a steady voice wanders this much
 _RATES = np.arange(SLOWEST - 0.25, FASTEST + 0.25, 0.025)
@@ -28,10 +29,16 @@ def _bases(frame_rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def fit_vibrato(f0: np.ndarray, frame_rate: float) -> tuple[np.ndarray, np.ndarray]:
     """The rate in Hz and the amplitude in cents for each window of unbroken pitch; NaN where it has no vibrato."""
-    course, waves, sizes = _bases(frame_rate)
-    if len(f0) < len(course):
+    bases = _bases(frame_rate)
+    if len(f0) < len(bases[0]):
         return np.zeros(0), np.zeros(0)
-    windows = sliding_window_view(1200 * np.log2(f0), len(course))[::_STEP]
+    windows = sliding_window_view(1200 * np.log2(f0), len(bases[0]))[::_STEP]
+    starts = range(0, len(windows), _WINDOWS_AT_ONCE)
+    rates, extents = np.hstack([_fit(windows[start : start + _WINDOWS_AT_ONCE], *bases) for start in starts])
+    return rates, extents
+
+
+def _fit(windows: np.ndarray, course: np.ndarray, waves: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, ...]:
     windows = windows[np.isfinite(windows).all(axis=1)]
     windows = windows - windows @ course @ course.T
     parts = waves @ windows.T
