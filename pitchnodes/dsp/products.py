@@ -5,14 +5,14 @@ BLAS does not promise that, starts threads, and cannot read rows that lie scatte
 
 import ctypes
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pitchnodes.dsp.jit import inlined
-from pitchnodes.dsp.simd import LANES, multiply_add
+from pitchnodes.dsp.simd import LANES, TUNED, load, multiply_add, spread
 
-ROWS, COLUMNS = 4, 2 * LANES  # of a tile, whose sums stay in registers
+COLUMNS = 2 * LANES  # of a tile, whose sums stay in registers
 Sums = tuple[Any, Any]  # the two vectors of a tile's row
 _CACHE_LINE = 16  # float32 values
 
@@ -42,3 +42,10 @@ def aligned_records(record: np.dtype, *shape: int) -> np.ndarray:
 @inlined
 def added(sums: Sums, value: float, factors: Sums) -> Sums:
     return multiply_add(value, factors[0], sums[0]), multiply_add(value, factors[1], sums[1])
+
+
+if TYPE_CHECKING or TUNED:
+    from pitchnodes.dsp.simd.wide import accumulate, halves, no_sums
+else:
+    no_sums, halves = inlined(lambda: (spread(0), spread(0))), inlined(lambda sums: sums)
+    accumulate = inlined(lambda sums, value, array, at: added(sums, value, (load(array, at), load(array, at + LANES))))

@@ -10,7 +10,7 @@ from .layers import Kind, Table, Weights, lag, needed
 ZEROS = 0  # where the memory has a row of zeros, which stands for a context or a skip that a layer lacks
 GRAIN = 2  # a tap's channels are read in groups of this many
 # Rows and frames that a layer computes in one go: enough to fill its tiles, and few enough for the processor's cache.
-_MOST_ROWS, _MOST_FRAMES = 128, 8
+_MOST_ROWS, _MOST_FRAMES = 192, 12
 
 _LAYER = np.dtype(
     [

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import inlined, kernel
-from ..products import COLUMNS, ROWS, Sums, added, aligned_empty
+from ..products import COLUMNS, Sums, accumulate, aligned_empty, halves, no_sums
 from ..simd import LANES, load, load_one, maximum, spread, store
 from .layers import Kind, Table, Weights
 from .program import GRAIN, ZEROS, Program, compose
 
+ROWS = 6  # of a tile: its sums then take 12 of the 16 registers of AVX2
 SITE_BINS = 256  # a site is one of so many bins
 _REMEMBERED = 64  # frames whose sites are kept
 _MARGIN = 64  # bins on each side of the grid that are never sites
@@ -105,23 +106,22 @@ def _apply(program: Program, state: State, layer: np.record, count: int) -> None
         bias = load(weights, layer.bias + column), load(weights, layer.bias + column + LANES)
         ending = _Ending(column, bias, spread(np.float32(layer.floor)), np.uint64(_TAPS + layer.skip))
         for row in range(0, count, ROWS):
-            sums0 = sums1 = sums2 = sums3 = spread(0), spread(0)
+            sums0 = sums1 = sums2 = sums3 = sums4 = sums5 = no_sums()
             at = tile_weights
             for number in range(len(taps)):
                 starts, part = places[_TAPS + number, np.uint64(row) :], 0
                 while part < taps[number].width:
                     for channel in range(GRAIN):
-                        factors = load(weights, at), load(weights, at + LANES)
-                        sums0 = added(sums0, load_one(memory, starts[0] + part + channel), factors)
-                        sums1 = added(sums1, load_one(memory, starts[1] + part + channel), factors)
-                        sums2 = added(sums2, load_one(memory, starts[2] + part + channel), factors)
-                        sums3 = added(sums3, load_one(memory, starts[3] + part + channel), factors)
+                        sums0 = accumulate(sums0, load_one(memory, starts[0] + part + channel), weights, at)
+                        sums1 = accumulate(sums1, load_one(memory, starts[1] + part + channel), weights, at)
+                        sums2 = accumulate(sums2, load_one(memory, starts[2] + part + channel), weights, at)
+                        sums3 = accumulate(sums3, load_one(memory, starts[3] + part + channel), weights, at)
+                        sums4 = accumulate(sums4, load_one(memory, starts[4] + part + channel), weights, at)
+                        sums5 = accumulate(sums5, load_one(memory, starts[5] + part + channel), weights, at)
                         at += COLUMNS
                     part += GRAIN
-            _finish(state, ending, row, sums0)
-            _finish(state, ending, row + 1, sums1)
-            _finish(state, ending, row + 2, sums2)
-            _finish(state, ending, row + 3, sums3)
+            for offset, sums in enumerate((sums0, sums1, sums2, sums3, sums4, sums5)):
+                _finish(state, ending, row + offset, halves(sums))
         tile_weights = at
 
 

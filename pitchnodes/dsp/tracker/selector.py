@@ -7,7 +7,7 @@ import numpy as np
 from pitchnodes.dsp.jit import inlined, kernel
 from pitchnodes.dsp.network.layers import Weights
 from pitchnodes.dsp.network.runner import SITE_BINS
-from pitchnodes.dsp.products import COLUMNS, ROWS, Sums, added, aligned_zeros
+from pitchnodes.dsp.products import COLUMNS, Sums, added, aligned_zeros
 from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, spread, store, truncate
 from pitchnodes.dsp.tracker.evidence import N_ROWS, Evidence, reading_starts
 from pitchnodes.dsp.tracker.grid import ABOVE, BELOW
@@ -41,12 +41,12 @@ def _scored(layer: _Layer, channel: int, sums: Sums, scores: Sums) -> Sums:
 
 @inlined
 def _score(layer: _Layer, group: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
-    """Two vectors and ROWS channels at a time."""
+    """Two vectors and four channels at a time."""
     channels, readings, weights = len(layer.bias), len(starts), layer.weights
     for at in range(0, out.size, COLUMNS):
         own_bias = spread(load_one(layer.output, channels))
         scores = own_bias, own_bias
-        for channel in range(0, channels, ROWS):
+        for channel in range(0, channels, 4):
             sums0 = sums1 = sums2 = sums3 = spread(0), spread(0)
             for reading in range(readings):
                 start, first = starts[reading] + at, channel * readings + reading
