@@ -7,8 +7,8 @@ import numpy as np
 
 from .jit import inlined, kernel
 
-POWER_FLOOR = 1e-30
-HIGHEST_HNR = 1e10
+POWER_FLOOR = 1e-30  # keeps ratios finite, and float32 powers from being denormal
+HIGHEST_HNR = 1e10  # 100 dB
 
 POWERS = np.dtype([("plus", float), ("minus", float)])
 STROBE_STATE = np.dtype(

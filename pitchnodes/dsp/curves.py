@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .jit import kernel
 
-_SORTED_AT_ONCE = 2**20
+_SORTED_AT_ONCE = 2**20  # values; it bounds the memory
 
 
 class Neighbourhood(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from pitchnodes.dsp.multipitch import layout
 from pitchnodes.dsp.multipitch import network as multipitch
-from pitchnodes.dsp.network.layers import load_weights
+from pitchnodes.dsp.network.layers import Kind, load_weights
 from pitchnodes.dsp.network.runner import Feed
 from pitchnodes.dsp.notes import cues
 from pitchnodes.dsp.notes import network as notes
@@ -30,12 +30,12 @@ def tracker(name, with_torch):
     model, frames, bins = shipped(name), 64, 40
     readings = uniform(frames, bins, model.size.readings) - 0.5
     sites = uniform(frames, bins).argsort()[:, : model.size.sites].astype(np.int32)
-    given = {key: uniform(frames, model.table[key].channels) for key in ("summary", "outlook") if key in model.table}
+    given = {key: uniform(frames, layer.channels) for key, layer in model.table.items() if layer.kind == Kind.GIVEN}
     heads = [key for key in model.table if key.endswith(("_pitch", "_voicing"))]
     if not with_torch:
-        picture = readings.reshape(-1, LANES, bins, model.size.readings).transpose(0, 3, 2, 1)
-        picture, starts = picture.reshape(len(picture), -1), np.arange(model.size.readings) * bins * LANES
-        return model.runner(*heads).process(Feed(np.hstack(list(given.values())), sites, picture, starts))[-8:]
+        maps = readings.reshape(-1, LANES, bins, model.size.readings).transpose(0, 3, 2, 1)
+        maps, starts = maps.reshape(len(maps), -1), np.arange(model.size.readings) * bins * LANES
+        return model.runner(*heads).process(Feed(np.hstack(list(given.values())), sites, maps, starts))[-8:]
     import torch
 
     from training.tracker import layers

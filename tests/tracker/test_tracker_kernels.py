@@ -20,7 +20,7 @@ def noisy_tone(hz, frames, noise=0.3):
 
 def readings(heard, count=None):
     """(frames, readings, bins)"""
-    rows = np.concatenate(heard.picture.transpose(0, 3, 1, 2))[: len(heard.levels)]
+    rows = np.concatenate(heard.maps.transpose(0, 3, 1, 2))[: len(heard.levels)]
     n_bins = rows.shape[2] - grid.BELOW - grid.ABOVE
     return np.stack([rows[:, row, first : first + n_bins] for row, first in evidence.READINGS[:count]], axis=1)
 
@@ -70,8 +70,8 @@ def test_the_streamed_network_equals_its_plain_form(name):
         stage, head = network.HEADS[delay]
         bank, combiner = evidence.EvidenceBank(bins), Combiner((model,), len(bins), delay)
         for part in np.split(y, grid.STEP * np.array([1, 2, 19, 60, 63])):
-            combiner.listen(bank.process(part))
-        got = combiner.verdicts()
+            combiner.process(bank.process(part))
+        got = combiner.predictions()
         pitch = [
             [rows[k][head] for k in own] for rows, own in zip(plain[f"{stage}_pitch"][delay:], got.sites, strict=True)
         ]
@@ -111,9 +111,9 @@ def test_softmax_and_sigmoid_equal_scipys():
     np.testing.assert_allclose(voicing, [0, special.expit(0.5), 1])
 
 
-def test_foresight_compares_a_frame_with_the_loudest_after_it():
+def test_levels_ahead_compares_a_frame_with_the_loudest_after_it():
     levels = np.random.default_rng(0).standard_normal((140, 2), np.float32) / 3
-    for frame, got in enumerate(network.foresight(levels)):
+    for frame, got in enumerate(network.levels_ahead(levels)):
         (now, reference), soon, later = levels[frame], levels[frame:][:25, 0].max(), levels[frame:][:101, 0].max()
         np.testing.assert_allclose(
             got, 2 * np.array([now - soon, now - max(later, reference), reference - later]), atol=1e-6

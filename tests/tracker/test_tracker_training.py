@@ -74,10 +74,10 @@ def test_training_computes_what_the_tracker_does_and_its_gradients_are_true(trai
     batch, weights = examples.Example(*(part[None] for part in example)), training.fit.trainable(shipped_weights)
     values = training.fit.outputs(weights, size, batch)
     combiner = Combiner((Model(size, shipped_weights),), 80, 200)
-    combiner.listen(heard)
-    verdicts = combiner.verdicts()
-    np.testing.assert_allclose(verdicts.pitch, values["far_pitch"].detach()[0, 12:330, :, 0], atol=1e-3)
-    np.testing.assert_allclose(verdicts.voicing, values["hindsight_voicing"].detach()[0, 52:230, 0], atol=1e-3)
+    combiner.process(heard)
+    predictions = combiner.predictions()
+    np.testing.assert_allclose(predictions.pitch, values["far_pitch"].detach()[0, 12:330, :, 0], atol=1e-3)
+    np.testing.assert_allclose(predictions.voicing, values["hindsight_voicing"].detach()[0, 52:230, 0], atol=1e-3)
 
     training.fit.loss_of(weights, size, batch).backward()
     for name in ("wide", "narrow.absent", "local", "recent_bias", "near"):

@@ -12,7 +12,7 @@ from pitchnodes.dsp import cache, jit
 from pitchnodes.dsp.tracker import warm
 
 KERNELS = """runner._run, refine._refine, refine._harmonicity, scale.conclude, decide.candidates, decide.softmax,
-    decide.sigmoid, network._foresee, combs._correlate"""
+    decide.sigmoid, network._compare_ahead, combs._correlate"""
 
 
 def test_the_stages_compile_the_very_variants_that_a_call_needs():

@@ -24,7 +24,7 @@ def blanked(source: fit.Source, rows: list[int], rng: np.random.Generator) -> ex
     analysed = source(rng)
     blocks = list(analysed.evidence)
     for block in blocks:
-        block.picture[:, rows] = 0
+        block.maps[:, rows] = 0
     return analysed._replace(evidence=iter(blocks))
 
 

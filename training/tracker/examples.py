@@ -34,7 +34,7 @@ class Example(NamedTuple):
     readings: np.ndarray
     sites: np.ndarray
     summary: np.ndarray
-    foresight: np.ndarray
+    levels_ahead: np.ndarray
     positions: np.ndarray
 
 
@@ -88,8 +88,8 @@ def _read(groups: np.ndarray, starts: np.ndarray, sites: np.ndarray) -> np.ndarr
 
 def readings_at(evidence: Evidence, sites: np.ndarray, count: int) -> np.ndarray:
     """(frames, sites, count)"""
-    starts = reading_starts(count, evidence.picture.shape[2] - grid.BELOW - grid.ABOVE)
-    return _read(evidence.picture.reshape(len(evidence.picture), -1), starts, sites)
+    starts = reading_starts(count, evidence.maps.shape[2] - grid.BELOW - grid.ABOVE)
+    return _read(evidence.maps.reshape(len(evidence.maps), -1), starts, sites)
 
 
 def example(analysed: Analysed, weights: Weights, size: Size) -> Example:
@@ -106,4 +106,4 @@ def example(analysed: Analysed, weights: Weights, size: Size) -> Example:
     before, after = np.full((network.FAR, 2), SILENCE), network.HORIZON - network.FAR
     padded = np.concatenate([before, levels, levels[-1:].repeat(after, axis=0)])
     positions = np.pad(analysed.positions, (0, FRAMES - len(analysed.positions)), constant_values=UNSURE)
-    return Example(readings, sites, summary, network.foresight(padded), positions)
+    return Example(readings, sites, summary, network.levels_ahead(padded), positions)

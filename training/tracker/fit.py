@@ -35,10 +35,10 @@ def outputs(weights: Tensors, size: Size, batch: Example) -> Tensors:
     values = layers.run(network.layers(size), weights, given, batch.sites)
     if not network.hindsight_layers(size):
         return values
-    outlook = torch.cat([values["far_state"], torch.from_numpy(batch.foresight)], dim=2)
+    joined = torch.cat([values["far_state"], torch.from_numpy(batch.levels_ahead)], dim=2)
     # As in use, the last state stands in for those that the hindsight still waits for.
-    outlook = torch.cat([outlook, outlook[:, -1:].expand(-1, network.HINDSIGHT, -1)], dim=1)
-    return values | layers.run(network.hindsight_layers(size), weights, {"outlook": outlook}, batch.sites)
+    joined = torch.cat([joined, joined[:, -1:].expand(-1, network.HINDSIGHT, -1)], dim=1)
+    return values | layers.run(network.hindsight_layers(size), weights, {"state_and_levels": joined}, batch.sites)
 
 
 def loss_of(weights: Tensors, size: Size, batch: Example) -> torch.Tensor:
@@ -76,7 +76,7 @@ def selector_frames(rng: np.random.Generator, analysed: Analysed, size: Size) ->
             centre = recent.max() if recent.max() > UNVOICED else rng.integers(analysed.n_bins)
             bins = (int(centre) + rng.integers(-SELECTOR_BINS + 4, -3) + np.arange(SELECTOR_BINS)) % analysed.n_bins
             group, lane = divmod(int(frame), examples.LANES)
-            one = evidence._replace(picture=evidence.picture[group : group + 1])
+            one = evidence._replace(maps=evidence.maps[group : group + 1])
             readings = examples.readings_at(one, np.tile(bins.astype(np.int32), (lane + 1, 1)), size.readings)[-1]
             shares = np.maximum(0, 1 - np.abs(bins - recent[:, None]) / 1.5).sum(axis=0)
             shares = np.r_[shares, shares.sum() == 0]  # the last stands for no pitch

@@ -195,8 +195,8 @@ def grown(old: Weights, old_size: Size, size: Size, rng: np.random.Generator) ->
             for tap in table[name].taps:
                 width, old_width = table[tap.source].channels, old_table[tap.source].channels
                 kept = np.arange(old_width)
-                if tap.source == "outlook":  # the state grows in front of the foresight
-                    kept[-network.N_FORESIGHT :] += width - old_width
+                if tap.source == "state_and_levels":  # the state grows in front of the levels
+                    kept[-network.N_LEVELS_AHEAD :] += width - old_width
                 new[: len(old[name]), column + kept] = old[name][:, old_column : old_column + old_width]
                 column, old_column = column + width, old_column + old_width
     return weights

@@ -44,7 +44,7 @@ LONGEST_PERIOD = 0.025  # frames further apart than this hold no more evidence
 PATH_BONUS = 2.4  # continuity vouches for peaks that would be doubtful alone
 PATH_COSTS = {"jump_cost": 15.0, "max_jump_cost": 18.0, "switch_cost": 4.0}
 
-ARGMAX_THRESHOLD = 0.3
+ARGMAX_THRESHOLD = 0.3  # the share of the power from which the highest peak is voiced; set by hand
 
 
 def argmax_pitch(summary: np.ndarray, lag_rate: float, first: int, last: int) -> Pitch:

@@ -12,12 +12,13 @@ from ..jit import kernel
 from .linear import Periodogram, band_weights, bins_needed, lag_window, periodic_taper
 from .peaks import SEARCH_MARGIN
 
+# These were set by hand, and no script searches them.
 SHORTEST_TAPER = 0.032  # seconds; each further taper is twice as long
 PERIODS_IN_LONGEST_TAPER = 3.5
 MAX_BANDS = 32  # neighbouring bands of a cochlea are so alike that more add nothing
 VOICE_BAND = (80.0, 1300.0)  # Hz; most of the power of voiced sound, and little of hiss and rumble
-LOWEST_CEILING = 4000.0  # Hz
-TILT_CORNER = 2000.0  # Hz
+LOWEST_CEILING = 4000.0  # Hz; the spectrum is used up to here, or to above the second harmonic of fmax
+TILT_CORNER = 2000.0  # Hz; above it the spectrum counts 6 dB less for each octave
 COMPRESSION_FLOOR = 0.01  # bands this far below the strongest hold leakage and noise, and are not raised more
 HARMONICS = 12  # that refine a pitch
 

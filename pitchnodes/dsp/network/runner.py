@@ -34,7 +34,7 @@ class Feed(NamedTuple):
 
     given: np.ndarray  # (frames, values): the GIVEN layers side by side, each bin after bin
     sites: np.ndarray = np.zeros((0, 0), np.int32)  # (frames, sites)
-    picture: np.ndarray = np.zeros((0, 0), np.float32)  # (groups, all of a group's values)
+    maps: np.ndarray = np.zeros((0, 0), np.float32)  # (groups, all of a group's values)
     reading_starts: np.ndarray = np.zeros(0, np.int64)
 
 
@@ -135,11 +135,11 @@ def _fill(program: Program, state: State, layer: np.record, feed: Feed, n: int, 
             for channel in range(channels):
                 memory[np.uint64(target + row * width + channel)] = load_one(feed.given, at + channel)
     elif layer.kind == _READINGS:
-        picture, starts = feed.picture, feed.reading_starts
+        maps, starts = feed.maps, feed.reading_starts
         for row in range(layer.rows):
-            at = n // LANES * picture.shape[1] + feed.sites[n, row] * LANES + n % LANES
+            at = n // LANES * maps.shape[1] + feed.sites[n, row] * LANES + n % LANES
             for channel in range(channels):
-                memory[np.uint64(target + row * width + channel)] = load_one(picture, at + starts[channel])
+                memory[np.uint64(target + row * width + channel)] = load_one(maps, at + starts[channel])
     else:
         source = program.layers[program.taps[layer.first_tap].source]
         start = _place(source, frame)

@@ -34,7 +34,7 @@ class LoopPath:
         loops = len(centres)
         # For each loop, those nearest to a fifth and a major third below it, and to a third and a fifth above.
         targets = np.log(centres[:, None] * [1 / 1.5, 1 / 1.25, 1.25, 1.5])
-        self._witnesses = np.abs(targets[..., None] - np.log(centres)).argmin(axis=-1).astype(np.uint32)
+        self._neighbours = np.abs(targets[..., None] - np.log(centres)).argmin(axis=-1).astype(np.uint32)
         self._rate, self._delay = rate, delay
         self._smoothed = np.ones(loops, np.float32)
         self._totals = np.pad(np.zeros(loops, np.float32), 1, constant_values=np.inf)
@@ -48,7 +48,7 @@ class LoopPath:
         # The suppressive comb's share of the power, doubled: 0 for a perfect lock and 1 for noise.
         residuals = np.ascontiguousarray(2 / (1 + np.exp(np.fmin(hnr_db, 100) * (math.log(10) / 10))).T, np.float32)
         octaves, share = np.log2(f0), -math.expm1(-1 / (self._rate * SMOOTHING))
-        _normalise(residuals, octaves, self._witnesses, share, self._smoothed)
+        _normalise(residuals, octaves, self._neighbours, share, self._smoothed)
         costs = np.log(residuals + RESIDUAL_FLOOR) - OCTAVE_COST * octaves
         new = _History(f0, residuals, *_advance(costs, octaves, np.float32(JUMP_COST * self._rate), self._totals))
         self._history = _History(*map(np.concatenate, zip(self._history, new, strict=True)))
@@ -64,9 +64,9 @@ class LoopPath:
 
 @kernel
 def _normalise(
-    residuals: np.ndarray, octaves: np.ndarray, witnesses: np.ndarray, share: float, smoothed: np.ndarray
+    residuals: np.ndarray, octaves: np.ndarray, neighbours: np.ndarray, share: float, smoothed: np.ndarray
 ) -> None:
-    """Smooth the residuals in place, and measure each against those of its witnesses.
+    """Smooth the residuals in place, and measure each against those of its neighbours.
 
     A slow wave is like itself at every short delay, so a lock counts only where loops beside it do not lock.
     """
@@ -75,8 +75,8 @@ def _normalise(
         for loop in range(len(row)):
             smoothed[loop] += np.float32(share) * (row[loop] - smoothed[loop])
         for loop in range(len(row)):
-            lowest, lower = witnesses[loop, 0], witnesses[loop, 1]
-            higher, highest = witnesses[loop, 2], witnesses[loop, 3]
+            lowest, lower = neighbours[loop, 0], neighbours[loop, 1]
+            higher, highest = neighbours[loop, 2], neighbours[loop, 3]
             # At the ends of the range, and in a narrow one, a side has no loop far enough away.
             below = max(smoothed[lowest], smoothed[lower]) if at[loop] - at[lowest] > 0.25 else np.float32(1)
             above = max(smoothed[higher], smoothed[highest]) if at[highest] - at[loop] > 0.25 else np.float32(1)

@@ -12,14 +12,14 @@ import numpy as np
 
 from ..jit import kernel
 
+# These were set by hand, and no script searches them.
 MOST_HARMONICS = 160
 _TICK_SECONDS = 0.002  # pitch, averaging times and gains are set this often
 _AVERAGING_SECONDS = 0.009  # for a low harmonic at 0 dB; clearer and higher ones average less
-_HALVING_HZ = 6000.0
-_FEWEST_PERIODS = 0.75
+_HALVING_HZ = 6000.0  # where the averaging time has halved
+_FEWEST_PERIODS = 0.75  # that are averaged
 _PROBE_PERIODS = 0.5  # the error is filtered over this long to find the noise near a harmonic
-_POWER_SECONDS = 0.01
-_NOISE_SECONDS = 0.3
+_POWER_SECONDS, _NOISE_SECONDS = 0.01, 0.3  # time constants: a harmonic changes quickly, and noise slowly
 _RELEASE_SECONDS = 0.05  # a voice fades when its pitch ends, which also bridges short drop-outs
 _TINY = 1e-30
 

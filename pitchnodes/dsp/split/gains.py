@@ -6,13 +6,15 @@ import numpy as np
 
 from ..jit import kernel
 
+# These were set by hand, and no script searches them.
 _LOBE = 0.7  # a steady harmonic's standard deviation
 _MISTUNING = 0.002  # and what an inexact pitch adds, as a share of the frequency
 _SKIRT = 0.002  # a harmonic's power outside its lobe, against its peak
-_NOISE_SECONDS = 0.4
-_NOISE_HARMONICS = 3.0
+_NOISE_SECONDS = 0.4  # over which the noise is remembered
+_NOISE_HARMONICS = 3.0  # spacings over which it is averaged
 _UNHEARD = 0.02  # a bin that was clear for less of the recent past than this has no past to go by
-_ENVELOPE_HARMONICS = 3.0
+_ENVELOPE_HARMONICS = 3.0  # spacings over which a voice's spectral envelope is smooth
+_RIDGE = 5e-4  # keeps a fit small where a comb has no teeth
 _TINY = 1e-30
 
 
@@ -43,8 +45,8 @@ class HarmonicGains:
 
         # A harmonic's own height is a noisy measure, so it is drawn towards its neighbours'.
         excess, reaches = power - noise, _ENVELOPE_HARMONICS * spacings
-        own = local_fit(combs, combs, excess, spacings, 5e-4)
-        heights = _drawn_towards(own, local_fit(combs, combs, excess, reaches, 5e-4))
+        own = local_fit(combs, combs, excess, spacings, _RIDGE)
+        heights = _drawn_towards(own, local_fit(combs, combs, excess, reaches, _RIDGE))
         shapes = combs + _SKIRT
         periodic = (heights * shapes).max(axis=0)
         gain = periodic / (periodic + noise)
@@ -52,7 +54,7 @@ class HarmonicGains:
             return gain[None]
 
         # Where harmonics coincide, each voice's unshared harmonics tell how much is its own.
-        unshared = local_fit(combs * (gaps / clear + 0.01), combs, excess, reaches, 5e-4)
+        unshared = local_fit(combs * (gaps / clear + 0.01), combs, excess, reaches, _RIDGE)
         claims = shapes * np.sqrt(own * unshared) + _TINY
         return claims * (gain / claims.sum(axis=0))
 

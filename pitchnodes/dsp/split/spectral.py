@@ -7,7 +7,7 @@ from ..framing import Framer
 from .gains import HarmonicGains
 from .warp import joined, read_at, steadying_clock
 
-OVERLAP = 4
+OVERLAP = 4  # squared Hann windows then add up to a constant
 _WINDOW_SUM = 3 * OVERLAP / 8  # of overlapping squared Hann windows
 _INSTANTS = 8  # a frame's pitch is read at this many
 _LONGEST_STEP = 0.05  # seconds; an f0 that is held for longer is a steady note, not a sampled glide

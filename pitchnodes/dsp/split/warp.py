@@ -5,7 +5,7 @@ import numpy as np
 from ..jit import kernel
 from ..kaiser import interpolation_table
 
-LEAP = 1.06  # successive values further apart than this belong to different notes
+LEAP = 1.06  # a semitone; successive values further apart than this belong to different notes
 _TAPS, _FRACTIONS = 16, 512
 # A beta of 5 puts the errors about 54 dB down, up to four fifths of half the rate.
 _SINC = interpolation_table(_FRACTIONS, _TAPS // 2, cutoff=1, beta=5).astype(np.float32)

@@ -31,7 +31,7 @@ def models_for(follow: str) -> tuple[Model, ...]:
     return tuple(map(shipped, network.NETWORKS[follow]))
 
 
-class Verdicts(NamedTuple):
+class Predictions(NamedTuple):
     """Each of the three streams begins at frame 0."""
 
     sites: np.ndarray  # (frames, sites): bins, counted from the first that has evidence
@@ -39,7 +39,7 @@ class Verdicts(NamedTuple):
     voicing: np.ndarray  # logits, which may come later
 
 
-class _Heard(NamedTuple):
+class _Results(NamedTuple):
     sites: np.ndarray
     results: np.ndarray
     levels: np.ndarray
@@ -61,36 +61,36 @@ class Combiner:
         self._starts = reading_starts(size.readings, n_bins)
         self._n_heads = table[f"{stage}_pitch"].channels
         self._sites = np.zeros((lag(table, stage), size.sites), np.int32)  # picked, and not yet judged
-        self._heard: list[_Heard] = []
+        self._pending: list[_Results] = []
         self._early = self.pitch_delay  # results still to come that describe times before the start
 
-    def listen(self, evidence: Evidence) -> None:
+    def process(self, evidence: Evidence) -> None:
         count, sites = len(evidence.levels), self._selector.process(evidence)
-        groups = evidence.picture.reshape(len(evidence.picture), -1)
+        groups = evidence.maps.reshape(len(evidence.maps), -1)
         results = self._runner.process(Feed(evidence.summary, sites, groups, self._starts))
         if len(self._sites):
             sites = np.concatenate([self._sites, sites])
             sites, self._sites = sites[:count], sites[count:]
-        self._last = _Heard(sites, results, evidence.levels)
-        self._heard.append(self._last)
+        self._last = _Results(sites, results, evidence.levels)
+        self._pending.append(self._last)
 
     def repeat(self, count: int) -> None:
-        """Does what `listen` would, near enough, if the evidence stayed as it has long been."""
-        self._heard.append(_Heard(*(values[-1:].repeat(count, axis=0) for values in self._last)))
+        """Does what `process` would, near enough, if the evidence stayed as it has long been."""
+        self._pending.append(_Results(*(values[-1:].repeat(count, axis=0) for values in self._last)))
 
-    def verdicts(self, ended: bool = False) -> Verdicts:
-        """On all that was heard since the last call. Once the evidence has ``ended``, no voicing is held back."""
-        count = sum(len(heard.sites) for heard in self._heard)
+    def predictions(self, ended: bool = False) -> Predictions:
+        """For all evidence since the last call. Once the evidence has ``ended``, no voicing is held back."""
+        count = sum(len(part.sites) for part in self._pending)
         if ended:
             self.repeat(self.delay - self.pitch_delay)
-        parts, self._heard = self._heard, []
+        parts, self._pending = self._pending, []
         sites, results, levels = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         early, self._early = self._early, max(0, self._early - count)
         n_logits = sites.shape[1] * self._n_heads
         pitch = results[early:count, self._head : n_logits : self._n_heads]
         if self._hindsight:
-            return Verdicts(sites[early:count], pitch, self._hindsight.process(results[:, n_logits:], levels))
-        return Verdicts(sites[early:count], pitch, results[early:, n_logits + self._head])
+            return Predictions(sites[early:count], pitch, self._hindsight.process(results[:, n_logits:], levels))
+        return Predictions(sites[early:count], pitch, results[early:, n_logits + self._head])
 
 
 class _Hindsight:
@@ -109,9 +109,9 @@ class _Hindsight:
         start, stop = self._done, self._states.stop - HORIZON
         if stop <= start:
             return np.empty(0, np.float32)
-        foresight = network.foresight(self._levels.read(start, stop + HORIZON).T)
-        outlook = np.ascontiguousarray(np.concatenate([self._states.read(start, stop).T, foresight], axis=1))
+        levels_ahead = network.levels_ahead(self._levels.read(start, stop + HORIZON).T)
+        given = np.ascontiguousarray(np.concatenate([self._states.read(start, stop).T, levels_ahead], axis=1))
         self._done = stop
         self._states.forget(stop)
         self._levels.forget(stop)
-        return self._runner.process(Feed(outlook))[max(0, FAR + HINDSIGHT - start) :, 0]
+        return self._runner.process(Feed(given))[max(0, FAR + HINDSIGHT - start) :, 0]

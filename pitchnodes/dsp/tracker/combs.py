@@ -16,7 +16,7 @@ from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, maxi
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker.grid import BELOW, RATE, STEP, to_hz
 
-N_SIGNALS = 3  # 45 to 900 Hz, 600 to 2500 Hz, and the envelope of the second
+_LOW, _HIGH, _ENVELOPE, N_SIGNALS = range(4)  # 45 to 900 Hz, 600 to 2500 Hz, and the envelope of the second
 N_ROWS = 2 * N_SIGNALS  # each smoothed briefly and for longer
 BLOCK = STEP // 2  # the bands run at half the rate
 SILENT = 1e-15  # smaller samples become 0, so that their products are not denormal
@@ -43,6 +43,7 @@ def _section(hz: float, quality: float, sign: int) -> Section:
     return Section(b0, 2 * sign * b0, -2 * np.cos(angle) / a0, (2 - a0) / a0)
 
 
+# Set by hand: resolved harmonics, unresolved ones, and their beats. The weights were trained on these bands.
 LOW_BAND = _section(45, 0.6, -1), _section(900, 0.7, 1)
 HIGH_BAND = _section(600, 0.7, -1), _section(2500, 0.9, 1)
 ENVELOPE = _section(800, 0.7, 1), _section(25, 0.6, -1)
@@ -73,9 +74,9 @@ def _split(x: np.ndarray, held: tuple[tuple[float, ...], ...], out: np.ndarray, 
         envelope, envelope_held = _filter(ENVELOPE, abs(high) + 1e-25, envelope_held)
         if n & 1:
             at = np.uint64(column + (n >> 1))
-            out[0, at] = low if abs(low) > SILENT else 0.0
-            out[1, at] = high if abs(high) > SILENT else 0.0
-            out[2, at] = envelope if abs(envelope) > SILENT else 0.0
+            out[_LOW, at] = low if abs(low) > SILENT else 0.0
+            out[_HIGH, at] = high if abs(high) > SILENT else 0.0
+            out[_ENVELOPE, at] = envelope if abs(envelope) > SILENT else 0.0
     return low_held, high_held, envelope_held
 
 
@@ -132,9 +133,9 @@ def _correlate(bands: np.ndarray, column: int, count: int, sums: np.ndarray, wor
 
 
 @kernel(allocates=False)
-def _sample(ratios: np.ndarray, cells: np.ndarray, picture: np.ndarray, first_row: int) -> None:
+def _sample(ratios: np.ndarray, cells: np.ndarray, maps: np.ndarray, first_row: int) -> None:
     """From lags to bins."""
-    n_lags, (n_groups, n_rows, width, _) = ratios.shape[2], picture.shape
+    n_lags, (n_groups, n_rows, width, _) = ratios.shape[2], maps.shape
     for group in range(n_groups):
         for row in range(N_ROWS):
             source = (group * N_ROWS + row) * n_lags * LANES
@@ -146,7 +147,7 @@ def _sample(ratios: np.ndarray, cells: np.ndarray, picture: np.ndarray, first_ro
                 value += load(ratios, at + 2 * LANES) * cell.right
                 for lag in range(cell.start, cell.stop):
                     value = maximum(value, load(ratios, source + lag * LANES))
-                store(picture, target + k * LANES, value * 3)
+                store(maps, target + k * LANES, value * 3)
 
 
 @lru_cache(maxsize=64)
@@ -179,13 +180,13 @@ class CombBank:
         self._ratios = aligned_zeros(0, N_ROWS, self._n_lags, LANES)
         self._bands = Tape(-self._n_lags, 0, (N_SIGNALS,), np.float32)
 
-    def process(self, samples: np.ndarray, picture: np.ndarray, first_row: int) -> None:
-        """Take whole frames of samples, and fill N_ROWS rows of the picture."""
+    def process(self, samples: np.ndarray, maps: np.ndarray, first_row: int) -> None:
+        """Take whole frames of samples, and fill N_ROWS rows of the maps."""
         bands = self._bands
         column = bands.extend(len(samples) // 2)
         self._held = _split(samples, self._held, bands.data, column)
-        if len(picture) > len(self._ratios):
-            self._ratios = aligned_zeros(len(picture), *self._ratios.shape[1:])
+        if len(maps) > len(self._ratios):
+            self._ratios = aligned_zeros(len(maps), *self._ratios.shape[1:])
         _correlate(bands.data, column, len(samples) // STEP, self._sums, self._work, self._ratios)
-        _sample(self._ratios, self._cells, picture, first_row)
+        _sample(self._ratios, self._cells, maps, first_row)
         bands.forget(bands.stop - self._n_lags)

@@ -8,7 +8,7 @@ from pitchnodes.dsp.products import rounded_up
 from pitchnodes.dsp.simd import LANES
 from pitchnodes.dsp.tape import Tape
 from pitchnodes.dsp.tracker import decide, grid
-from pitchnodes.dsp.tracker.combiner import Combiner, Model, Verdicts
+from pitchnodes.dsp.tracker.combiner import Combiner, Model, Predictions
 from pitchnodes.dsp.tracker.decide import Decisions
 from pitchnodes.dsp.tracker.evidence import EvidenceBank
 from pitchnodes.dsp.tracker.grid import STEP
@@ -48,15 +48,17 @@ class Core:
         path_delay = min(PATH_DELAY, delay - self._combiner.pitch_delay)
         decisions = method.decisions
         if not path_delay:
-            decisions = decisions._replace(jump_cost=decisions.hasty_jump_cost, max_jump_cost=decisions.hasty_jump_cost)
+            decisions = decisions._replace(
+                jump_cost=decisions.greedy_jump_cost, max_jump_cost=decisions.greedy_jump_cost
+            )
         # A peak just outside is followed too, so that what it spills into the range can be discounted.
         followed = range(max(inside.start - 1, 0), min(inside.stop + 1, len(bins)))
         self._path = PeakPath(_OCTAVES[bins.start : bins.stop], followed, path_delay, decisions)
         self._waiting = np.zeros(STEP + early, np.float32)
-        self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not listened to
+        self._silent = self._rested = 0  # frames of silence in a row, and how many of them were not analysed
         # Path and voicing come later than the other rows, and are written into the frames as they do.
         self._frames = Tape(0, 0, (self.n_rows,))
-        self._chosen = self._judged = self._unnoted = 0
+        self._chosen = self._judged = self._unstored = 0
 
     def process(self, samples: np.ndarray) -> None:
         """Take float32 samples."""
@@ -77,30 +79,30 @@ class Core:
             size = rounded_up(-(-(stop - start) // batches), LANES)
             for first in range(start, stop, size):
                 self._evidence = self._bank.process(steps[first : min(first + size, stop)].ravel())
-                self._combiner.listen(self._evidence)
-        self._unnoted += count
-        if self._unnoted > BATCH:  # fewer wait until they are read, so a short clip is concluded in one go
-            self._note(self._combiner.verdicts())
+                self._combiner.process(self._evidence)
+        self._unstored += count
+        if self._unstored > BATCH:  # fewer wait until they are read, so a short clip is concluded in one go
+            self._store(self._combiner.predictions())
 
     def flush(self) -> None:
         """Finish the frames up to two past the end. The last evidence is held, as silence would end the pitch early."""
         self.process(np.empty(0, np.float32))  # even a stream without samples has a frame
         if self._combiner.pitch_delay:
-            self._combiner.listen(self._evidence.held(self._combiner.pitch_delay))
+            self._combiner.process(self._evidence.held(self._combiner.pitch_delay))
         self._combiner.repeat(2)
-        self._note(self._combiner.verdicts(ended=True))
-        self._note_path(self._path.flush())
+        self._store(self._combiner.predictions(ended=True))
+        self._store_path(self._path.flush())
 
     def read(self, start: int, keep_from: int) -> np.ndarray:
         """(rows, frames) from ``start`` to the last that is finished. Those before ``keep_from`` are not read again."""
-        if self._unnoted:
-            self._note(self._combiner.verdicts())
+        if self._unstored:
+            self._store(self._combiner.predictions())
         stop = min(self._chosen, self._judged)
         self._frames.forget(min(keep_from, stop))
         return self._frames.read(start, stop)
 
     def _stretches(self, steps: np.ndarray) -> list[tuple[int, int, bool]]:
-        """Each run of frames to listen to, and each in which the sound has long been digital silence."""
+        """Each run of frames to analyse, and each in which the sound has long been digital silence."""
         most_silent = self._silent + len(steps) - np.count_nonzero(steps[:, -1])
         if steps[-1, -1] and most_silent <= SETTLING:
             self._silent = 0
@@ -111,18 +113,18 @@ class Core:
         edges = [0, *(np.flatnonzero(np.diff(resting)) + 1).tolist(), len(steps)]
         return [(start, stop, bool(resting[start])) for start, stop in zip(edges, edges[1:], strict=False)]
 
-    def _note(self, verdicts: Verdicts) -> None:
-        self._unnoted = 0
-        count, judged = len(verdicts.sites), len(verdicts.voicing)
+    def _store(self, predictions: Predictions) -> None:
+        self._unstored = 0
+        count, judged = len(predictions.sites), len(predictions.voicing)
         column, frames = self._frames.extend(count), self._frames.data
-        shares, logits = np.zeros((count, len(self._bins)), np.float32), np.ascontiguousarray(verdicts.pitch)
-        decide.softmax(verdicts.sites, logits, *self._inside, shares, frames[INSIDE, column:])
+        shares, logits = np.zeros((count, len(self._bins)), np.float32), np.ascontiguousarray(predictions.pitch)
+        decide.softmax(predictions.sites, logits, *self._inside, shares, frames[INSIDE, column:])
         if self.n_rows > SHARES:
             frames[SHARES:, column : column + count] = shares[:, self._shown].T
-        decide.sigmoid(np.ascontiguousarray(verdicts.voicing), frames[VOICING, self._judged - self._frames.origin :])
+        decide.sigmoid(np.ascontiguousarray(predictions.voicing), frames[VOICING, self._judged - self._frames.origin :])
         self._judged += judged
-        self._note_path(self._path.process(shares))
+        self._store_path(self._path.process(shares))
 
-    def _note_path(self, chosen: np.ndarray) -> None:
+    def _store_path(self, chosen: np.ndarray) -> None:
         self._frames.read(self._chosen, self._chosen + chosen.shape[1])[OCTAVE : NEAR + 1] = chosen
         self._chosen += chosen.shape[1]

@@ -8,7 +8,8 @@ import numpy as np
 from pitchnodes.dsp.jit import kernel
 from pitchnodes.dsp.simd import load_one
 
-N_CANDIDATES = 3
+N_CANDIDATES = 3  # enough for a pitch and the octave on each side
+PLACE, MASS = range(2)  # of a candidate
 POSSIBLE, SURE = 0.05, 0.95  # between these probabilities, the signal's own periodicity has a say
 
 
@@ -18,7 +19,7 @@ class Decisions(NamedTuple):
     threshold: float = 0.5  # least probability that a frame is voiced and near the chosen pitch
     jump_cost: float = 10.0  # for each octave, in units of log probability
     max_jump_cost: float = 10.0
-    hasty_jump_cost: float = 4.0  # stands for both where the path cannot wait, and would cling to the last note
+    greedy_jump_cost: float = 4.0  # stands for both where the path cannot wait, and would cling to the last note
     tolerance: float = 0.007  # the relative error at which a measured pitch counts as much as the network's
 
 
@@ -57,7 +58,7 @@ def candidates(shares: np.ndarray, octaves: np.ndarray, low: int, high: int, out
     """
     last, count = shares.shape[1] - 1, out.shape[2]
     for frame in range(len(shares)):
-        places, masses = out[0, frame], out[1, frame]
+        places, masses = out[PLACE, frame], out[MASS, frame]
         for slot in range(count):
             places[slot] = octaves[low]
             masses[slot] = 0.0

@@ -3,6 +3,8 @@
 Two tapers end at the frame's time. Their spectra, redrawn on the grid of pitches, give the strength of each
 bin's harmonics and Kawahara's instantaneous frequency there. The comb bank adds Hohmann's evidence.
 Frames are worked on in groups of eight, one in each lane.
+
+The constants were set by hand to bring each feature to about -2 to 2. A change needs a new training.
 """
 
 import math
@@ -42,9 +44,9 @@ RISE, REFERENCE_RISE, DEPTH, N_SUMMARY = range(N_BANDS, N_BANDS + 4)
 _SPECTRUM = LINES + 2  # the level is that of lines 2 and up
 _AROUND = 12  # lines on each side that make a line's local mean
 _RENEWAL = (0.015, 0.15)  # for each taper, the share of a frame in the average that novelty is judged against
-_FLOOR = 1e-4
+_FLOOR = 1e-4  # a magnitude against the reference level; it keeps ratios finite
 
-# Rows of the picture
+# The feature maps: each is a row over the pitch bins
 LONG_CONTRAST, SHORT_CONTRAST, LONG_LEVEL, SHORT_LEVEL, LONG_NOVELTY, SHORT_NOVELTY, DEVIATION, STEADINESS = range(8)
 COMBS = range(8, 8 + combs.N_ROWS)
 POSITION = COMBS.stop
@@ -76,7 +78,7 @@ _MULTIPLES: list[tuple[int, tuple[float, ...]]] = [
 READINGS = np.array([(row, BELOW + round(PER_OCTAVE * np.log2(m))) for row, multiples in _MULTIPLES for m in multiples])
 
 _MEASURED = lane_record("long_size", "short_size", "long_mean", "short_mean", "shift", "steadiness")
-# A column of the picture averages some lines, and the weights for that begin at ``stored``.
+# A column of the maps averages some lines, and the weights for that begin at ``stored``.
 _COLUMN = np.dtype([("first", "i4"), ("count", "i4"), ("stored", "i4"), ("per_hz", "f4")])
 # Undoes the phase that a sine at a line's own frequency gains from one frame to the next.
 _UNTURN = np.exp(-2j * np.pi * np.arange(PHASE_LINES) * STEP / SIZE).astype(np.complex64).view(np.float32)
@@ -85,29 +87,29 @@ _UNTURN = np.exp(-2j * np.pi * np.arange(PHASE_LINES) * STEP / SIZE).astype(np.c
 class Evidence(NamedTuple):
     # (groups, N_ROWS, BELOW + bins + ABOVE, LANES), valid until the bank's next call. The rows of the combs and of the
     # position are filled only at the bins.
-    picture: np.ndarray
+    maps: np.ndarray
     summary: np.ndarray  # (frames, N_SUMMARY)
     levels: np.ndarray  # (frames, 2): the frame's level and the reference level, in units of 20 dB
 
     def held(self, count: int) -> "Evidence":
         """The last frame, ``count`` times."""
-        picture = np.empty((-(-count // LANES), *self.picture.shape[1:]), np.float32)
-        _spread_lane(self.picture[-1], (len(self.levels) - 1) % LANES, picture)
+        maps = np.empty((-(-count // LANES), *self.maps.shape[1:]), np.float32)
+        _spread_lane(self.maps[-1], (len(self.levels) - 1) % LANES, maps)
         summary = self.summary[-1:].repeat(count, axis=0)
         summary[:, RISE:DEPTH] = 0
-        return Evidence(picture, summary, self.levels[-1:].repeat(count, axis=0))
+        return Evidence(maps, summary, self.levels[-1:].repeat(count, axis=0))
 
 
 @kernel(allocates=False)
-def _spread_lane(group: np.ndarray, lane: int, picture: np.ndarray) -> None:
-    for start in range(0, picture.size, group.size):
+def _spread_lane(group: np.ndarray, lane: int, maps: np.ndarray) -> None:
+    for start in range(0, maps.size, group.size):
         for at in range(0, group.size, LANES):
-            store(picture, start + at, load_one(group, at + lane))
+            store(maps, start + at, load_one(group, at + lane))
 
 
 @lru_cache(maxsize=64)
 def reading_starts(count: int, n_bins: int) -> np.ndarray:
-    """Where the first readings of bin 0 lie in a group of the picture."""
+    """Where the first readings of bin 0 lie in a group of the maps."""
     return (READINGS[:count, 0] * (BELOW + n_bins + ABOVE) + READINGS[:count, 1]) * LANES
 
 
@@ -119,7 +121,7 @@ def triangles(centres: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 class _Redrawing(NamedTuple):
-    """From lines to the picture's columns, and after them to the coarse bands."""
+    """From lines to the maps' columns, and after them to the coarse bands."""
 
     columns: np.ndarray
     weights: np.ndarray
@@ -241,11 +243,11 @@ def _phase_advance(spectra: np.ndarray, gains: np.ndarray, frames: int, memory: 
 
 
 @kernel(allocates=False)
-def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: np.ndarray) -> None:
-    """Fill the bands of ``summary`` and the picture's spectral rows. Those of novelty get plain magnitudes."""
-    width = picture.shape[2]
+def _redraw(lines: np.ndarray, plan: _Redrawing, maps: np.ndarray, summary: np.ndarray) -> None:
+    """Fill the bands of ``summary`` and the maps' spectral rows. Those of novelty get plain magnitudes."""
+    width = maps.shape[2]
     row = width * LANES
-    for group in range(len(picture)):
+    for group in range(len(maps)):
         for k in range(len(plan.columns)):
             column = plan.columns[k]
             long_size = short_size = long_mean = short_mean = shift = steadiness = spread(0)
@@ -260,29 +262,27 @@ def _redraw(lines: np.ndarray, plan: _Redrawing, picture: np.ndarray, summary: n
                 steadiness = multiply_add(weight, line.steadiness, steadiness)
             short_level = 2 * square_root(square_root(short_size)) - 1.5
             if k >= width:
-                # Lanes become rows by way of a corner of the picture that no reading uses.
-                store(picture, (group * N_ROWS + POSITION) * row, short_level)
+                # Lanes become rows by way of a corner of the maps that no reading uses.
+                store(maps, (group * N_ROWS + POSITION) * row, short_level)
                 for lane in range(min(LANES, len(summary) - group * LANES)):
-                    summary[group * LANES + lane, k - width] = picture[group, POSITION, 0, lane]
+                    summary[group * LANES + lane, k - width] = maps[group, POSITION, 0, lane]
                 continue
             at, shift = group * N_ROWS * row + k * LANES, shift * column.per_hz
-            store(picture, at + LONG_CONTRAST * row, 3 * (long_size - long_mean) / (long_size + long_mean + _FLOOR))
-            store(
-                picture, at + SHORT_CONTRAST * row, 3 * (short_size - short_mean) / (short_size + short_mean + _FLOOR)
-            )
-            store(picture, at + LONG_LEVEL * row, 2 * square_root(square_root(long_size)) - 1.5)
-            store(picture, at + SHORT_LEVEL * row, short_level)
-            store(picture, at + LONG_NOVELTY * row, long_size)
-            store(picture, at + SHORT_NOVELTY * row, short_size)
-            store(picture, at + DEVIATION * row, 2 * shift / (1 + shift * shift))
-            store(picture, at + STEADINESS * row, 2 * steadiness)
+            store(maps, at + LONG_CONTRAST * row, 3 * (long_size - long_mean) / (long_size + long_mean + _FLOOR))
+            store(maps, at + SHORT_CONTRAST * row, 3 * (short_size - short_mean) / (short_size + short_mean + _FLOOR))
+            store(maps, at + LONG_LEVEL * row, 2 * square_root(square_root(long_size)) - 1.5)
+            store(maps, at + SHORT_LEVEL * row, short_level)
+            store(maps, at + LONG_NOVELTY * row, long_size)
+            store(maps, at + SHORT_NOVELTY * row, short_size)
+            store(maps, at + DEVIATION * row, 2 * shift / (1 + shift * shift))
+            store(maps, at + STEADINESS * row, 2 * steadiness)
 
 
 @kernel(allocates=False, unrolled=True)
-def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray, picture: np.ndarray) -> None:
+def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray, maps: np.ndarray) -> None:
     """Set the magnitudes in the rows of novelty against their running averages, which follow the reference level."""
-    width = picture.shape[2]
-    for group in range(len(picture)):
+    width = maps.shape[2]
+    for group in range(len(maps)):
         for taper in range(2):
             share, start = np.float32(_RENEWAL[taper]), (group * N_ROWS + LONG_NOVELTY + taper) * width * LANES
             for lane in range(min(LANES, len(changes) - group * LANES)):
@@ -290,10 +290,10 @@ def _judge_novelty(changes: np.ndarray, averages: np.ndarray, usual: np.ndarray,
                 for k in range(width):
                     before = averages[taper, k] * change + np.float32(_FLOOR)
                     usual[k, lane] = before
-                    averages[taper, k] = before + share * (load_one(picture, start + k * LANES + lane) - before)
+                    averages[taper, k] = before + share * (load_one(maps, start + k * LANES + lane) - before)
             for at in range(0, width * LANES, LANES):
-                size, expected = load(picture, start + at), load(usual, at)
-                store(picture, start + at, 2 * (size - expected) / (size + expected))
+                size, expected = load(maps, start + at), load(usual, at)
+                store(maps, start + at, 2 * (size - expected) / (size + expected))
 
 
 class _Scratch(threading.local):
@@ -341,14 +341,14 @@ class EvidenceBank:
             self._picture = aligned_empty(groups, N_ROWS, self._width, LANES)
             positions = (np.arange(self.bins.start, self.bins.stop, dtype=np.float32) - A440) / 48 + 0.5
             self._picture[:, POSITION, BELOW:-ABOVE] = positions.repeat(LANES).reshape(-1, LANES)
-        scratch, picture = _SCRATCH.with_room(groups), self._picture[:groups]
+        scratch, maps = _SCRATCH.with_room(groups), self._picture[:groups]
         spectra, lines, gains = scratch.spectra[:groups], scratch.lines, scratch.gains
         summary, levels = np.empty((count, N_SUMMARY), np.float32), np.empty((count, 2), np.float32)
         self._transform.process(samples, spectra)
         self._last = _weigh(spectra, self._last, gains, levels, summary)
         _measure(spectra, gains.reference, lines)
         _phase_advance(spectra, gains.own, count, self._phases, lines)
-        _redraw(lines, self._plan, picture, summary)
-        _judge_novelty(gains.change[:count], self._averages, self._usual, picture)
-        self._combs.process(samples, picture, COMBS.start)
-        return Evidence(picture, summary, levels)
+        _redraw(lines, self._plan, maps, summary)
+        _judge_novelty(gains.change[:count], self._averages, self._usual, maps)
+        self._combs.process(samples, maps, COMBS.start)
+        return Evidence(maps, summary, levels)

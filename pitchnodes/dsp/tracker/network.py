@@ -22,7 +22,7 @@ FAR = 12
 DILATIONS = (1, 3, 9, 27)
 HINDSIGHT = sum(DILATIONS)  # further frames of delay in the last judgement of voicing
 HORIZON = 100  # frames of the future against whose level that judgement compares a frame
-N_FORESIGHT = 3
+N_LEVELS_AHEAD = 3
 
 
 class Size(NamedTuple):
@@ -101,12 +101,12 @@ def layers(size: Size) -> Table:
 
 @cache
 def hindsight_layers(size: Size) -> Table:
-    """From the far stage's state and `foresight` to ``hindsight_voicing``, which comes HINDSIGHT frames later."""
+    """From the far stage's state and `levels_ahead` to ``hindsight_voicing``, which comes HINDSIGHT frames later."""
     if FAR not in size.delays:
         return {}
     table = {
-        "outlook": Layer(Kind.GIVEN, size.frame + N_FORESIGHT),
-        "hindsight": Layer(Kind.DENSE, size.frame, (Tap("outlook"),)),
+        "state_and_levels": Layer(Kind.GIVEN, size.frame + N_LEVELS_AHEAD),
+        "hindsight": Layer(Kind.DENSE, size.frame, (Tap("state_and_levels"),)),
     }
     state = "hindsight"
     for dilation in DILATIONS:
@@ -121,8 +121,8 @@ def weights_file(name: str) -> Path:
 
 
 @kernel(allocates=False)
-def _foresee(levels: np.ndarray, references: np.ndarray, out: np.ndarray) -> None:
-    """Fill ``out`` (N_FORESIGHT, frames), in which each lane is a frame."""
+def _compare_ahead(levels: np.ndarray, references: np.ndarray, out: np.ndarray) -> None:
+    """Fill ``out`` (N_LEVELS_AHEAD, frames), in which each lane is a frame."""
     count = out.shape[1]
     for frame in range(0, count, LANES):
         now, reference = load(levels, frame), load(references, frame)
@@ -137,11 +137,11 @@ def _foresee(levels: np.ndarray, references: np.ndarray, out: np.ndarray) -> Non
         store(out, 2 * count + frame, reference - later)
 
 
-def foresight(levels: np.ndarray) -> np.ndarray:
-    """(frames, N_FORESIGHT): each frame's level against the loudest soon after it. HORIZON fewer than were given."""
+def levels_ahead(levels: np.ndarray) -> np.ndarray:
+    """(frames, N_LEVELS_AHEAD): each frame's level against the loudest soon after it. HORIZON fewer than were given."""
     count = len(levels) - HORIZON
     padded = np.zeros((2, len(levels) + LANES), np.float32)
     padded[:, : len(levels)] = levels.T
-    gaps = np.empty((N_FORESIGHT, rounded_up(count, LANES)), np.float32)
-    _foresee(padded[0], padded[1], gaps)
+    gaps = np.empty((N_LEVELS_AHEAD, rounded_up(count, LANES)), np.float32)
+    _compare_ahead(padded[0], padded[1], gaps)
     return (2 * gaps[:, :count].T).clip(-4, 4)

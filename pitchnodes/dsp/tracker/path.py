@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pitchnodes.dsp.tracker.decide import N_CANDIDATES, Decisions, candidates
+from pitchnodes.dsp.tracker.decide import MASS, N_CANDIDATES, PLACE, Decisions, candidates
 from pitchnodes.dsp.viterbi import PathDecoder
 
 
@@ -29,7 +29,7 @@ class PeakPath:
         candidates(shares, self._octaves, self._searched[0], self._searched[-1], peaks)
         self._waiting = np.concatenate([self._waiting, peaks], axis=1) if self._waiting.size else peaks
         # The offset keeps the path among the peaks, as voicing is decided apart from it.
-        return self._chosen(self._decoder.push(1000 + np.log(peaks[1] + 1e-40), peaks[0]))
+        return self._chosen(self._decoder.push(1000 + np.log(peaks[MASS] + 1e-40), peaks[PLACE]))
 
     def flush(self) -> np.ndarray:
         return self._chosen(self._decoder.flush())

@@ -9,13 +9,15 @@ from pitchnodes.dsp.jit import inlined, kernel
 from pitchnodes.dsp.simd import LANES, fields, lane_record, load, load_one, multiply_add, spread, total
 from pitchnodes.dsp.tape import Tape
 
+# These were set by hand, and no script searches them. Only the tolerance comes from validation scores.
 CENTRED_SECONDS, RECENT_SECONDS = 0.024, 0.016  # least length of a window that can, and cannot, be centred
-HNR_SECONDS = 0.02
+HNR_SECONDS = 0.02  # the least length of its window
 MOST_HARMONICS = 32
 LARGEST_CHANGE = 0.08  # a larger correction is a measurement of something else
-HNR_RANGE = (-20.0, 60.0)
+HNR_RANGE = (-20.0, 60.0)  # dB
 NEGLIGIBLE = 0.003  # of the harmonics' energy
 _CAPTURE = 0.3  # lines of its own spectrum by which a wavelet may be off, at the expected error
+_LARGEST_STEP, _SETTLED = 0.03, 0.0004  # of one iteration: a quarter tone, and less than a cent
 _TAPS = 16  # of the interpolator that delays by a period
 _COUNTING = np.arange(LANES, dtype=np.float32)
 # Eight samples of a window: under its envelope and under that one's slope, and the fundamental's carrier
@@ -100,6 +102,7 @@ def _deviation(setup: _Setup, samples: np.ndarray, opening: float, length: float
         scatter += share * (scale * c * c + scale * d * d)
         cross += share * moment
         square += share * share
+        # Further harmonics cost time, and add little once these explain enough.
         if k >= 6 and explained > (0.9 if k < 10 else 0.2):
             break
     slope, unit = pull / weight, period / (2 * length)
@@ -141,8 +144,8 @@ def _refine(
             length = min(widest if searching else length, setup.longest)
             late = max(0.0, length / 2 - reach)
             change, error = _deviation(setup, samples, places[frame] - length / 2 - late, length, period)
-            hz *= 1 + min(max(change, -0.03), 0.03)
-            if not searching and abs(change) < max(0.0004, 4 * error):
+            hz *= 1 + min(max(change, -_LARGEST_STEP), _LARGEST_STEP)
+            if not searching and abs(change) < max(_SETTLED, 4 * error):
                 break
         if spacings[frame]:
             spacings[frame] = _spacing(setup.energies)

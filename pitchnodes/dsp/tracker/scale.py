@@ -21,11 +21,12 @@ from pitchnodes.dsp.tracker.refine import Refiner
 # Rows of the result. CONFIDENCE is the probability that the frame is voiced and near PITCH.
 # The salience of each searched bin follows, if asked for.
 PITCH, PROBABILITY, CONFIDENCE, HNR, SALIENCE = range(5)
-DC_CORNER = 8.0  # Hz
+# These were set by hand, and no script searches them.
+DC_CORNER = 8.0  # Hz; a third of the lowest pitch that was learned
 LEEWAY = 2 ** (20 / 1200)  # a pitch this near to the range is taken to be at its edge
-_ATTENUATION = 60.0
+_ATTENUATION = 60.0  # dB, of the resampler; more would need a longer reach
 _BLOCK = 1 << 17  # samples at the core's rate that are taken at once
-_DOUBTLESS = 30.0  # dB of HNR, above which a frame grows sure to be voiced
+_SURE_HNR = 30.0  # dB of HNR, above which a frame grows sure to be voiced
 _GLIDE = 0.2  # octaves; neighbouring frames that lie further apart are not interpolated
 
 
@@ -38,7 +39,7 @@ def conclude(
     for n in range(len(spacings)):
         pitch, voicing, near, inside = out[PITCH, n], frames[VOICING, n], frames[NEAR, n], frames[INSIDE, n]
         if any_source and spacings[n]:  # the network may take a clean tone's first half second for background
-            voicing = max(voicing, min((out[HNR, n] - _DOUBTLESS) / 10, decide.SURE))
+            voicing = max(voicing, min((out[HNR, n] - _SURE_HNR) / 10, decide.SURE))
         if pitch * LEEWAY < low or pitch * max(spacings[n], 1) > high * LEEWAY:
             near, inside = 0.0, max(inside - near, 0.0)
         out[PITCH, n] = min(max(pitch, low), high)
@@ -106,11 +107,11 @@ class Scale:
     def process(self, samples: np.ndarray) -> None:
         for start in range(0, len(samples), self._block):
             centred = self._offset.process(samples[start : start + self._block])
-            self._hear(self._resampler.process(centred[None])[0] if self._resampler else centred)
+            self._analyse(self._resampler.process(centred[None])[0] if self._resampler else centred)
 
     def flush(self) -> None:
         if self._resampler:
-            self._hear(self._resampler.flush()[0])
+            self._analyse(self._resampler.flush()[0])
         self.core.flush()
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -122,7 +123,7 @@ class Scale:
         self._refiner.forget(upcoming)
         return out
 
-    def _hear(self, samples: np.ndarray) -> None:
+    def _analyse(self, samples: np.ndarray) -> None:
         self._refiner.append(samples)
         self.core.process(samples)
 

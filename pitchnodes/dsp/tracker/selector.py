@@ -1,4 +1,7 @@
-"""The one layer that looks at every bin. It picks the sites at which the others run."""
+"""The one layer that looks at every bin. It picks the sites at which the others run.
+
+It reads the feature maps where they lie. On the runner it took six times as long, and `track` a third longer.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,14 +15,15 @@ from pitchnodes.dsp.simd import LANES, load, load_one, maximum, minimum, spread,
 from pitchnodes.dsp.tracker.evidence import N_ROWS, Evidence, reading_starts
 from pitchnodes.dsp.tracker.grid import ABOVE, BELOW
 
-# A bin inherits this share of what it, or a neighbour, scored above PLAUSIBLE in the frame before.
+# A bin inherits this share of what it, or a neighbour, scored above PLAUSIBLE in the frame before. Both were
+# set by hand, and the other layers were trained on the sites that they give.
 CARRIED, PLAUSIBLE = 0.5, -6.0
 _FEW = 3  # a group with so few frames, as in a live stream, is scored frame by frame with a bin in each lane
 
 
 class _Layer(NamedTuple):
     weights: np.ndarray  # (channels, readings), flat
-    starts: np.ndarray  # of each reading in a group of the picture
+    starts: np.ndarray  # of each reading in a group of the maps
     lone_starts: np.ndarray  # and in one frame of it
     bias: np.ndarray  # of each channel
     output: np.ndarray  # its weight in the score, and last the score's own bias
@@ -29,7 +33,7 @@ class _Ranking(NamedTuple):
     scores: np.ndarray  # (bins, LANES), flat
     carried: np.ndarray  # from the frame before, with a spare bin at each end
     best: np.ndarray  # (sites, LANES): the highest keys, in falling order
-    lone: np.ndarray  # one frame of the picture,
+    lone: np.ndarray  # one frame of the maps,
     lone_scores: np.ndarray  # and of the scores
 
 
@@ -127,5 +131,5 @@ class Selector:
 
     def process(self, evidence: Evidence) -> np.ndarray:
         sites = np.empty((len(evidence.levels), len(self._ranking.best)), np.int32)
-        _pick(self._layer, self._ranking, evidence.picture.reshape(len(evidence.picture), -1), sites)
+        _pick(self._layer, self._ranking, evidence.maps.reshape(len(evidence.maps), -1), sites)
         return sites

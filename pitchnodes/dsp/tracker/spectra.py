@@ -21,6 +21,7 @@ def _taper(length: int, skew: float, power: float) -> np.ndarray:
     return np.pad(taper / np.linalg.norm(taper), (SIZE - length, 0))
 
 
+# 64 and 40 ms. The weights were trained on these shapes.
 TAPERS = np.array([_taper(SIZE, 1.2, 1.4), _taper(640, 2.0, 1.3)], np.float32)
 
 

@@ -30,8 +30,11 @@ HALF = Speed(Fraction(1, 2), 1500.0, 2 * HIGHEST)
 SLOWER = tuple(Speed(Fraction(1, factor), 700.0 * factor, HIGHEST * factor) for factor in (8, 32, 128, 512))
 Row = tuple[int, int]  # a core, and a row of its results
 LOWEST_PITCH = FASTER[-1].lowest
+# These were set by hand, and no script searches them.
 _HALF_FROM = 2200.0  # Hz of fmax
 _CLEAN = 20.0  # dB of HNR; a lower pitch cannot explain such a sound better
+_HALF_LEAD, _HALF_SURE = 0.15, 0.75  # the confidence that the core at half speed needs, over the others' and at all
+_HANDICAP = 0.3  # by which a core may be less confident than the others, where they cannot hear its pitch
 
 
 def speeds_for(fmin: float, fmax: float, sr: Fraction) -> list[Speed]:
@@ -117,10 +120,10 @@ class Tracker:
     def _wins(self, speed: Speed, own: np.ndarray, best: np.ndarray) -> np.ndarray:
         """Where a further core overrules those before it."""
         if speed is HALF:
-            unopposed = (best[CONFIDENCE] < own[CONFIDENCE] - 0.15) | (best[PITCH] > HALF.lowest)
+            unopposed = (best[CONFIDENCE] < own[CONFIDENCE] - _HALF_LEAD) | (best[PITCH] > HALF.lowest)
             clean = own[HNR] > _CLEAN
-            needed = np.where(clean | (own[PITCH] > HIGHEST), self.threshold, 0.75)
+            needed = np.where(clean | (own[PITCH] > HIGHEST), self.threshold, _HALF_SURE)
             return (unopposed | clean) & (own[CONFIDENCE] > needed)
         below, above = own[PITCH] < 1.01 * 4 * speed.lowest, 1.01 * own[PITCH] > speed.highest / 4
         beyond = below if speed in FASTER else above
-        return beyond & (own[CONFIDENCE] > np.maximum(self.threshold, best[CONFIDENCE] - 0.3))
+        return beyond & (own[CONFIDENCE] > np.maximum(self.threshold, best[CONFIDENCE] - _HANDICAP))

@@ -44,12 +44,12 @@ def _path() -> None:
     decide.softmax(
         np.zeros((0, 1), np.int32), np.zeros((0, 1), np.float32), 0, 0, np.zeros((0, 1), np.float32), np.zeros(0)
     )
-    network.foresight(np.zeros((network.HORIZON, 2)))
+    network.levels_ahead(np.zeros((network.HORIZON, 2)))
 
 
 def _combs() -> None:
-    picture = np.zeros((1, combs.N_ROWS, grid.BELOW + grid.FEWEST_BINS, LANES), np.float32)
-    combs.CombBank(range(grid.FEWEST_BINS)).process(np.zeros(grid.STEP, np.float32), picture, 0)
+    maps = np.zeros((1, combs.N_ROWS, grid.BELOW + grid.FEWEST_BINS, LANES), np.float32)
+    combs.CombBank(range(grid.FEWEST_BINS)).process(np.zeros(grid.STEP, np.float32), maps, 0)
 
 
 # The long ones come first. The short ones go against the order of the call, so that little is compiled twice.

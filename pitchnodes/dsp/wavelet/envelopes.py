@@ -17,6 +17,7 @@ LENGTH_FACTORS = {
 }
 ENVELOPES = tuple(LENGTH_FACTORS)
 
+# The six terms and the two shapes are those of Kawahara and others (2019).
 _COSINE_SERIES = {
     "six-term": (0.2624710164, 0.4265335164, 0.2250165621, 0.0726831633, 0.0125124215, 0.0007833203),
     "hann": (0.5, 0.5),

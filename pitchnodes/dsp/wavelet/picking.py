@@ -7,6 +7,7 @@ from ..viterbi import UNVOICED, PathDecoder
 # Log odds that a candidate is the pitch, for each unit of the `cues`: a logistic regression on
 # synthetic speech, song, notes, tones and noise (training/wavelet_picker.py).
 _WEIGHTS = np.array([-4.51, 0.568, 0.085, 0.063, 0.216, -0.469, -0.055, -0.756, 1.895, 0.03])
+# These and the path's costs were set by hand, and no script searches them.
 _EVIDENCE_TIME = 0.01  # seconds of frames that count as one observation
 _SLOW_BELOW = 120.0  # Hz; a lower band changes so slowly that its frames mostly repeat one another
 DEFAULT_THRESHOLD = 0.15
