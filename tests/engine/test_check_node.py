@@ -70,6 +70,17 @@ class Hoards(pn.Node):
         return audio
 
 
+class GlidesOverABlock(pn.Node):
+    gain = pn.Parameter(1.0)
+
+    def prepare(self, audio):
+        self.last = None
+
+    def process(self, audio):
+        gains, self.last = np.linspace(self.last or self.gain, self.gain, audio.shape[-1]), self.gain
+        return gains * audio
+
+
 @pytest.mark.parametrize(
     ("cls", "message"),
     [
@@ -80,6 +91,7 @@ class Hoards(pn.Node):
         (ReusesItsOutput, "changes a block that it has handed out"),
         (MixesChannels, "a second channel changes"),
         (Hoards, "state grows"),
+        (GlidesOverABlock, "after a change of gain, splitting the input changes"),
     ],
 )
 def test_a_broken_rule_is_named(cls, message):

@@ -182,3 +182,23 @@ def test_a_listener_overhears_any_node():
     graph.run(block_size=3000)
     assert [block.starts["audio"] for block in heard] == list(range(0, 2 * SR, 3000))
     np.testing.assert_array_equal(pn.Block.concatenate(heard)["audio"], NOISE)
+
+
+def test_a_change_reaches_a_node_that_holds_its_value_as_a_plain_attribute():
+    class Scale(pn.Node):
+        def process(self, audio):
+            return self.factor * audio
+
+    class Scaled(pn.Composite):
+        factor = pn.Parameter(1.0)
+
+        def wire(self, audio):
+            scale = Scale()
+            scale.factor = self.factor
+            return audio >> scale
+
+    node = Scaled()
+    stream = node.stream(sr=100)
+    assert stream.push([0.25])["audio"].tolist() == [0.25]
+    node.factor = 2
+    assert stream.push([0.25])["audio"].tolist() == [0.5]
