@@ -1,6 +1,5 @@
 """What a stream says about itself."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -127,7 +126,7 @@ class StreamSpec:
 
     def replace(self, **changes: Any) -> "StreamSpec":
         """A copy with some fields changed."""
-        return dataclasses.replace(self, **changes)
+        return type(self)(**vars(self) | changes)
 
     def derive(
         self,

@@ -106,7 +106,7 @@ def random_graph(rng):
     return pn.Graph(*chains), sinks, list(zip(times.tolist(), nodes, settings, strict=True))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 219])  # in the last, an input of a Mix begins anew after a gap
 def test_changes_in_a_random_graph_give_the_same_output_for_any_blocks(seed):
     y = np.r_[tone(220, 1.2), tone(277, 1.2)] + 0.01 * np.random.default_rng(0).standard_normal(round(2.4 * SR))
     results = []

@@ -95,7 +95,7 @@ class Aligner(Gatherer):
             queue.pull(link)
         first, *others = self._queues
         start = first.start
-        stop = min(first.end, *(other.reach(first) for other in others))
+        stop = min(first.end, *(start if _awaits_a_value(other) else other.reach(first) for other in others))
         self.ended = first.ended and max(start, stop) == first.end
         if stop <= start:
             return None
@@ -107,6 +107,11 @@ class Aligner(Gatherer):
             else:
                 arrays.append(_held(other, first.spec, start, stop))
         return arrays
+
+
+def _awaits_a_value(queue: PortQueue) -> bool:
+    """After a change, an input may begin later than the grid. Its first value is needed to fill that gap."""
+    return queue.start == queue.end and not queue.ended and not isinstance(queue, EventQueue)
 
 
 def _queue_on(grid: StreamSpec, link: Link, port: str) -> PortQueue:
@@ -150,6 +155,8 @@ def _held(queue: PortQueue, grid: StreamSpec, start: int, stop: int) -> np.ndarr
     if count == 0:
         return queue.spec.blank(stop - start)
     held = values.take(index, axis=-1, mode="clip")
+    if queue.spec.kind == "audio" and index[0] < 0:
+        held[..., index < 0] = 0
     # Sound that has ended is silent and a pitch unvoiced; any other measurement keeps its last value.
     if queue.spec.kind in ("audio", "pitch") and index[-1] >= count:
         held[..., index >= count + (queue.spec.kind == "pitch")] = queue.spec.blank(1)

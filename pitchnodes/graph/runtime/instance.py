@@ -121,7 +121,7 @@ class NodeInstance(Instance):
             record_reads(each, None)
         self._own_specs = self._described(described, wanted)
         self._expected = [(port, spec.shape, spec.dtype) for port, spec in self._own_specs.items()]
-        self.specs = {port: _of_all_channels(spec, axes) for port, spec in self._own_specs.items()}
+        self.specs = {port: _of_all_channels(spec, axes) if axes else spec for port, spec in self._own_specs.items()}
         framing = {"frame_length", "hop_length"} if self._cutter else set()
         self._shaping = {name for name in reads if name in framing or not node.parameters[name].live}
         self.may_restart = bool(self._shaping)
@@ -248,7 +248,7 @@ def _of_one_channel(spec: StreamSpec) -> StreamSpec:
 
 
 def _of_all_channels(spec: StreamSpec, axes: tuple[Any, ...]) -> StreamSpec:
-    return events.with_channel_field(spec) if spec.fields and axes else spec.replace(axes=axes + spec.axes)
+    return events.with_channel_field(spec) if spec.fields else spec.replace(axes=axes + spec.axes)
 
 
 def _shared_axes(specs: list[StreamSpec]) -> tuple[Any, ...]:
