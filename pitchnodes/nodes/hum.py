@@ -41,7 +41,7 @@ class HumRemover(Node):
     outputs = ("audio", "frequency", "level")
     positional = ("frequency",)
     cross_fades = True
-    _replay_seconds = 10.0  # two of the longest searches, so that a restart finds even faint hum again at once
+    _replay_seconds = 6.0  # enough for the longest search, so that a restart finds even faint hum again at once
 
     frequency: Parameter[float | None] = Parameter(
         None, type=float, min=10, max=20000, unit="Hz", log=True, help="The hum's fundamental. None is 50 or 60 Hz."

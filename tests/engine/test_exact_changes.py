@@ -1,5 +1,7 @@
 """A change before the same sample gives the same output for any blocks, and disturbs nothing that goes on."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -142,6 +144,17 @@ def test_each_note_of_a_chord_keeps_its_onset_through_several_changes():
 def test_a_note_that_the_new_settings_do_not_find_ends_at_the_change():
     notes = changed(pn.NoteSegmenter(), tone(220, 3), 12000, max_voices=2, fmin=1900, fmax=2100)["notes"]
     np.testing.assert_allclose(notes[["time", "end"]].tolist(), [(0, 1.5)], atol=0.06)
+
+
+def test_the_past_that_is_kept_for_a_restart_stays_short_though_the_lookahead_has_no_bound():
+    stream, y, sizes = pn.NoteSegmenter(lookahead=None).stream(sr=SR), np.r_[tone(220, 2), tone(277, 2)], []
+    stream.push(y)
+    tracemalloc.start()
+    for _ in range(24):
+        stream.push(y)
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[-1] - sizes[3] < 5 * y.astype(np.float32).nbytes
 
 
 class Loud(pn.Node):

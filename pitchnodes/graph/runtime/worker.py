@@ -125,8 +125,13 @@ class Worker:
         for port, check in self._rate_checks.items():
             check.check(self.positions[port], self._gatherer.positions[0], self.instance.lookahead)
         if self.instance.may_restart:
-            oldest_due = min((self.positions[port] / rate for port, rate in self._rates.items()), default=math.inf)
+            oldest_due = min((self._next_due(port) / rate for port, rate in self._rates.items()), default=math.inf)
             self._history.forget_before(oldest_due - self.instance.history_seconds)
+
+    def _next_due(self, port: str) -> int:
+        """Where a restart would go on. If the look-ahead has no bound, only the events tell how far they have got."""
+        newest = self._newest_event.get(port)
+        return max(self.positions[port], math.floor(newest * self._rates[port])) if newest else self.positions[port]
 
     def prepared(self, values: Values, specs: InputSpecs) -> Instance | None:
         """The candidate, if it was prepared for these."""
@@ -156,7 +161,7 @@ class Worker:
             self._gatherer = self._gatherer.follow_senders()
         if not (same_inputs and self.instance.may_restart):
             self._history = History(self._gatherer.specs, self._gatherer.positions)
-        resume = {port: self.positions[port] / spec.rate for port, spec in self.specs.items()}
+        resume = {port: self._next_due(port) / spec.rate for port, spec in self.specs.items()}
         self._history.cut_before(min(resume.values(), default=0) - self.instance.history_seconds)
         restart = functools.partial(Restarted, history=self._history, resume=resume, newest_event=self._newest_event)
         self._running = new = restart(instance)
