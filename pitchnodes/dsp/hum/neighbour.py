@@ -10,6 +10,8 @@ from .lines import TINY, squared
 APART = 0.04  # cycles a frame; anything closer may be the same line, drifting
 _PADDING = 4  # of the spectrum, so that a parabola fits its peaks
 _LEAST_SHARE = 0.15  # of the band's power; a weaker line hides no hum
+# The two lines must hold most of the band's power, or this many frames' worth, which peaks of noise seldom do.
+_MOST_OF_IT, _TWO_LINES = 0.7, 24
 _ALONE = 8.0  # times the power of any third line; a drum loop's lines come in rows of like strength
 _WEAKEST_HUM = 0.01  # of the neighbour's power; so much may be left of the neighbour itself
 
@@ -23,8 +25,10 @@ def neighbour_in(lines: np.ndarray, reach: float) -> np.ndarray | None:
     size = 1 << (_PADDING * count).bit_length()
     distance = abs(np.fft.fftfreq(size))
     inside, outside = distance <= reach, distance > max(reach, APART)
-    peaks = squared(np.fft.fft(lines, size)[:, outside]).max(axis=1) / count
-    suspects = np.flatnonzero(peaks > _LEAST_SHARE * squared(lines).sum(axis=1) + TINY)
+    shares = squared(np.fft.fft(lines, size)) / (count * squared(lines).sum(axis=1, keepdims=True) + TINY)
+    beside = shares[:, outside].max(axis=1)
+    both = beside + shares[:, inside].max(axis=1)
+    suspects = np.flatnonzero((beside > _LEAST_SHARE) & (both > min(_MOST_OF_IT, _TWO_LINES / count)))
     found = np.zeros_like(lines)
     for channel in suspects:
         band = lines[channel]
