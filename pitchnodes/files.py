@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -76,7 +75,7 @@ def naming(path: PathLike) -> Iterator[None]:
 def partial_file(folder: Path) -> Iterator[Path]:
     """A new hidden file. It is locked while in use, which tells it from one that a killed process left.
 
-    A folder of its name with the suffix ".parts" is removed with it.
+    Files whose names are its own, a hyphen and more are removed with it.
     """
     folder.mkdir(parents=True, exist_ok=True)
     while True:
@@ -110,7 +109,8 @@ def remove_abandoned_partials(folder: Path) -> None:
 
 
 def _remove(partial: Path) -> None:
-    shutil.rmtree(partial.with_suffix(".parts"), ignore_errors=True)
+    for part in partial.parent.glob(f"{partial.name}-*"):
+        part.unlink()
     partial.unlink()
 
 

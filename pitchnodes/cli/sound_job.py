@@ -44,7 +44,7 @@ class SoundJob(Job):
 
     def work(self, sound: Source, sr: float, progress: Progress) -> Path:
         name, subtype = sound.sound, self.flags.subtype
-        path = self._parts / f"{secrets.token_hex(8)}{self.suffix(name)}"
+        path = Path(f"{self._partial}-{secrets.token_hex(8)}{self.suffix(name)}")
         original = Original(name) if name != EXAMPLE and os.path.isfile(name) else None
         if original and subtype is None:
             subtype = original.subtype_in(*encoding(str(path), None))
@@ -53,7 +53,6 @@ class SoundJob(Job):
         try:
             if is_same_format and is_same_subtype and not self.changes(sound, sr, progress):
                 with naming(path):
-                    self._parts.mkdir(exist_ok=True)
                     shutil.copyfile(name, path)
             else:
                 writer = AudioWriter(path, subtype=subtype)
@@ -80,5 +79,5 @@ class SoundJob(Job):
         remove_abandoned_partials(folder)
         with contextlib.ExitStack() as stack:
             with naming(folder):
-                self._parts = stack.enter_context(partial_file(folder)).with_suffix(".parts").absolute()
+                self._partial = stack.enter_context(partial_file(folder)).absolute()
             yield
