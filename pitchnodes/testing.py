@@ -125,14 +125,14 @@ class _Bench:
         for stop in [*stops, None]:
             fed_before = self.fed
             blocks.append(self.flush() if stop is None else self.push(self.fed, stop))
-            self._check_events_punctual(blocks[-1], fed_before)
+            self._check_events_on_time(blocks[-1], fed_before)
             copies.append(Block.concatenate(blocks[-1:]))
             if stop is not None:
-                self._check_punctual()
+                self._check_on_time()
         _require(blocks == copies, self.node, "it changes a block that it has handed out; return a new array")
         return Block.concatenate(blocks)
 
-    def _check_events_punctual(self, block: Block, fed_before: int) -> None:
+    def _check_events_on_time(self, block: Block, fed_before: int) -> None:
         stated = self.worker.instance.lookahead
         for port, spec in block.specs.items():
             if spec.fields and len(block[port]):
@@ -140,7 +140,7 @@ class _Bench:
                 complaint = f"it states a look-ahead of {stated:g} s, but held an event of {port!r} for {waited:g} s"
                 _require(waited < stated + 1e-9, self.node, complaint)
 
-    def _check_punctual(self) -> None:
+    def _check_on_time(self) -> None:
         stated = self.worker.instance.lookahead
         newest = (self.fed - 1) / float(_first_spec(self.data).rate)
         for port, position in self.worker.positions.items() if self.fed else ():
@@ -251,8 +251,8 @@ def _check_declarations(node: Node, whole: Block, data: Inputs) -> None:
         for name, parameter in owner.parameters.items():
             _require(parameter.help, node, f"its parameter {name!r} has no help")
     if getattr(sys.modules.get(type(node).__module__), type(node).__qualname__, None) is type(node):
-        twin = pickle.loads(pickle.dumps(node))
-        _compare(node, whole, _Bench(twin, data).run([_length(data)]), 0, "a second run, after pickling,")
+        clone = pickle.loads(pickle.dumps(node))
+        _compare(node, whole, _Bench(clone, data).run([_length(data)]), 0, "a second run, after pickling,")
 
 
 def _check_splits(node: Node, data: Inputs, whole: Block, tolerance: float, rng: np.random.Generator) -> None:

@@ -1,7 +1,7 @@
 """Where results end up."""
 
-from collections import deque
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 from ..errors import ParameterError
@@ -128,6 +128,19 @@ class Sink(SinkNode):
         writer = _SinkWriter(self, kept, specs)
         self._kept = kept
         return writer
+
+
+def merged(blocks: Mapping[Any, Block]) -> Block:
+    """The blocks of several sinks as one. A port that several have is "sink.port", and equal sinks are numbered."""
+    ports = Counter(port for block in blocks.values() for port in block)
+    labels = Counter(sink.name for sink in blocks)
+    arrays, specs, starts = {}, {}, {}
+    for number, (sink, block) in enumerate(blocks.items(), start=1):
+        label = sink.name if labels[sink.name] == 1 else f"{sink.name}{number}"
+        for port in block:
+            name = port if ports[port] == 1 else f"{label}.{port}"
+            arrays[name], specs[name], starts[name] = block[port], block.specs[port], block.starts[port]
+    return Block(arrays, specs, starts)
 
 
 class _Kept:

@@ -13,7 +13,15 @@ from ..errors import ParameterError
 
 HIGHEST_RATE = 10_000_000
 EVENT_KINDS = ("notes", "marks")
-KINDS = ("audio", "pitch", "probability", "events", "phase", "value", *EVENT_KINDS)
+KIND_WORDS = {
+    "audio": "sound",
+    "pitch": "a pitch curve",
+    "probability": "a probability",
+    "events": "a train of events",
+    "phase": "a phase",
+    "value": "a measurement",
+}
+KINDS = (*KIND_WORDS, *EVENT_KINDS)
 
 
 def exact_rate(rate: Any, name: str = "sr") -> Fraction:

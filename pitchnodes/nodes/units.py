@@ -7,15 +7,7 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..graph import Node, StreamSpec
-
-_KIND_WORDS = {
-    "audio": "sound",
-    "pitch": "a pitch curve",
-    "probability": "a probability",
-    "events": "a train of events",
-    "phase": "a phase",
-    "value": "a measurement",
-}
+from ..graph.spec import KIND_WORDS
 
 
 class _Strict(Node):
@@ -34,7 +26,7 @@ class _AnyStream(_Strict):
 
 def described(spec: StreamSpec) -> str:
     """What a stream carries, in words for an error."""
-    words = _KIND_WORDS.get(spec.kind, spec.kind)
+    words = KIND_WORDS.get(spec.kind, spec.kind)
     if spec.dtype.kind in "bc":
         return "true or false" if spec.dtype.kind == "b" else f"{words} in complex numbers"
     return f"{words} in {spec.unit}" if spec.unit else words

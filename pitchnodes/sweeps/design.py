@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..errors import ParameterError
-from ..graph import Block, Chain, Graph, Input, Node, Sink, SinkNode
+from ..graph import Chain, Graph, Input, Node, Sink, SinkNode
 from ..graph.chain import as_chain
 from ..graph.parameters import _unknown, named
 from ..graph.source import SourceNode
@@ -112,16 +112,3 @@ def _completed(chain: Chain) -> Chain:
 def _without_way_out(chain: Chain) -> Chain:
     last = chain.nodes[-1]
     return Chain(chain.ports[:-1]) if isinstance(last, SinkNode) and not isinstance(last, Sink) else chain
-
-
-def merged_results(graph: Graph) -> Block:
-    """All sinks' ports in one block. A name that several have becomes "sink.port", as in `Graph.stream`."""
-    results = [sink.result for sink in graph.sinks]
-    arrays, specs, starts = {}, {}, {}
-    for sink, result in zip(graph.sinks, results, strict=True):
-        for port in result:
-            name = port if sum(port in other for other in results) == 1 else f"{sink.name}.{port}"
-            if name in arrays:
-                raise ParameterError(f"two sinks have a port {port!r}; give each sink a name=")
-            arrays[name], specs[name], starts[name] = result[port], result.specs[port], result.starts[port]
-    return Block(arrays, specs, starts)

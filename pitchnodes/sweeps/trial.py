@@ -8,9 +8,10 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..graph import Block, Graph
+from ..graph.sink import merged
 from ..io.tracks.scores import score_track
 from ..nodes.units import is_sound
-from .design import Design, Setting, merged_results
+from .design import Design, Setting
 from .material import Recording, Track
 
 Measure = Callable[[Block], Any]
@@ -31,7 +32,7 @@ def run_trial(design: Design, measure: Measure | None, keep: bool, item: tuple[S
     began = time.thread_time()
     graph.run(progress=False)
     speed = graph.time / max(time.thread_time() - began, 1e-9)
-    result = merged_results(graph)
+    result = merged({sink: sink.result for sink in graph.sinks})
     measures = own_measures(measure, result) if measure else {}
     if recording.reference is not None:
         measures |= _scores(result, recording.reference)

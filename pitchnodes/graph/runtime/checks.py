@@ -10,20 +10,12 @@ from ..composite import Composite
 from ..ports import Connection, has_many_inputs, takes_any_port
 from ..sink import SinkNode
 from ..source import SourceNode
-from ..spec import StreamSpec
+from ..spec import KIND_WORDS, StreamSpec
 from ..wiring import Wiring
 from .align import is_resampled, is_sound
 
 # What an input expects is told by its name.
 _EXPECTED_KINDS = {"audio": "audio", "bands": "audio", "f0": "pitch", "guide": "pitch"}
-_WORDS = {
-    "audio": "sound",
-    "pitch": "a pitch curve",
-    "probability": "a probability",
-    "events": "events",
-    "phase": "a phase",
-    "value": "a measurement",
-}
 
 
 def examine_wiring(wiring: Wiring) -> None:
@@ -99,8 +91,9 @@ def _wrong_kind(connection: Connection, spec: StreamSpec) -> str | None:
     if output == port and (spec.kind == "value" or not is_built_in(receiver)):
         return None
     return (
-        f"{sender.name} >> {receiver.name}: {output!r} carries {_WORDS[spec.kind]}, but goes into {port!r}, which "
-        f"takes {_WORDS[expected]}. If that is meant, pick a port by name, as in {sender.name}(...)[{output!r}] >> ..."
+        f"{sender.name} >> {receiver.name}: {output!r} carries {KIND_WORDS[spec.kind]}, but goes into {port!r}, "
+        f"which takes {KIND_WORDS[expected]}. If that is meant, pick a port by name, "
+        f"as in {sender.name}(...)[{output!r}] >> ..."
     )
 
 

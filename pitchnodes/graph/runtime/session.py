@@ -1,14 +1,13 @@
 """A run together with the sources that it reads, and what its caller gets back."""
 
 import contextlib
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from ..base import Node, add_observer
 from ..block import Block
 from ..chain import Connectable, as_chain
-from ..sink import SinkNode
+from ..sink import SinkNode, merged
 from ..source import SourceNode
 from ..spec import StreamSpec
 from ..wiring import Wiring
@@ -93,16 +92,7 @@ class Session(Run):
         return self.merged({sink: self.collectors[sink].empty() for sink in self._returned})
 
     def merged(self, blocks: Mapping[Any, Block]) -> Block:
-        """A step's blocks as one. A port that several sinks have is "sink.port", and equal sinks are numbered."""
-        sinks = self._returned
-        if len(sinks) < 2:
-            return blocks[sinks[0] if sinks else None]
-        ports = Counter(port for sink in sinks for port in blocks[sink])
-        labels = Counter(sink.name for sink in sinks)
-        arrays, specs, starts = {}, {}, {}
-        for number, sink in enumerate(sinks, start=1):
-            label, block = sink.name if labels[sink.name] == 1 else f"{sink.name}{number}", blocks[sink]
-            for port in block:
-                name = port if ports[port] == 1 else f"{label}.{port}"
-                arrays[name], specs[name], starts[name] = block[port], block.specs[port], block.starts[port]
-        return Block(arrays, specs, starts)
+        """What the caller gets of a step's blocks."""
+        if len(self._returned) < 2:
+            return blocks[self._returned[0] if self._returned else None]
+        return merged({sink: blocks[sink] for sink in self._returned})
