@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inlined, kernel
 from .peaks import CANDIDATES, FAINTEST, HZ, PROBABILITY
 
 # All were set by hand, and no script searches them. Only the `Decision` comes from validation scores.
@@ -31,6 +31,7 @@ class _State(NamedTuple):
     missed: np.ndarray  # frames since its last candidate
     odds: np.ndarray  # log-odds that it sounds, from the frames that have been decided
     odds_of: np.ndarray  # the identity of the track that the odds are about
+    margins: np.ndarray  # scratch, for `_find_margins`
     # For each row.
     occupant: np.ndarray  # its track, or -1
     last_hz: np.ndarray
@@ -48,6 +49,7 @@ class Voices:
             missed=np.zeros(TRACKS, np.int64),
             odds=np.zeros(TRACKS),
             odds_of=np.zeros(TRACKS, np.int64),
+            margins=np.zeros(TRACKS),
             occupant=np.full(rows, -1),
             last_hz=np.zeros(rows),
         )
@@ -62,13 +64,14 @@ class Voices:
         return out[..., early:]
 
 
-@kernel
+@kernel(allocates=False)
 def _follow(state: _State, decision: Decision, count: int, candidates: np.ndarray, out: np.ndarray) -> None:
     size = len(state.hz)
     for index in range(len(candidates)):
         _extend(state, count + index, candidates[index])
         slot = (count + index + 2) % size
-        _assign_rows(state, slot, _margins(state, decision, slot))
+        _find_margins(state, decision, slot)
+        _assign_rows(state, slot, state.margins)
         for row in range(len(state.occupant)):
             track = state.occupant[row]
             if track >= 0:
@@ -77,7 +80,7 @@ def _follow(state: _State, decision: Decision, count: int, candidates: np.ndarra
                 out[PROBABILITY, row, index] = state.probability[slot, track]
 
 
-@kernel
+@inlined
 def _extend(state: _State, frame: int, candidates: np.ndarray) -> None:
     """Each candidate, the most probable first, continues the nearest track or begins a new one."""
     hz, probability, identity = state.hz, state.probability, state.identity
@@ -108,18 +111,19 @@ def _extend(state: _State, frame: int, candidates: np.ndarray) -> None:
             probability[now, chosen] = candidates[PROBABILITY, index]
 
 
-@kernel(inline="always")
+@inlined
 def _log_odds(probability: float) -> float:
     """Kept finite, so that one sure frame cannot outweigh all others."""
     return np.log((probability + 0.01) / (1.01 - probability))
 
 
-@kernel
-def _margins(state: _State, decision: Decision, slot: int) -> np.ndarray:
+@inlined
+def _find_margins(state: _State, decision: Decision, slot: int) -> None:
     """For each track, by how much its best path through "sounding" beats that through "silent" (Viterbi)."""
     size, switch, neutral = len(state.hz), decision.switch, _log_odds(decision.threshold)
-    margins = np.zeros(TRACKS)
+    margins = state.margins
     for track in range(TRACKS):
+        margins[track] = 0
         identity = state.identity[slot, track]
         if identity != state.odds_of[track]:
             state.odds_of[track] = identity
@@ -139,10 +143,9 @@ def _margins(state: _State, decision: Decision, slot: int) -> np.ndarray:
             else:
                 future = -switch
         margins[track] = state.odds[track] + future
-    return margins
 
 
-@kernel
+@inlined
 def _assign_rows(state: _State, slot: int, margins: np.ndarray) -> None:
     """Free the rows of silent tracks. A new voice takes a free row, by choice one whose last pitch was near."""
     occupant = state.occupant
