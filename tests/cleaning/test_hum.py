@@ -5,10 +5,11 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import pitchnodes as pn
 from pitchnodes.dsp.hum import fit, lines
-from pitchnodes.dsp.hum.lines import goertzel, harmonic_sum
+from pitchnodes.dsp.hum.lines import goertzel, harmonic_sum, local_power
 from pitchnodes.dsp.hum.smooth import whittaker
 
 SR = 4000
@@ -64,6 +65,13 @@ def test_harmonic_sum_is_the_fourier_series():
     amplitudes, phase = rng.standard_normal((2, 90)) + 1j * rng.standard_normal((2, 90)), rng.uniform(0, 99, 41)
     expected = (amplitudes @ np.exp(1j * np.outer(np.arange(1, 91), phase))).real
     np.testing.assert_allclose(harmonic_sum(amplitudes, phase), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [1, 2, 9])
+def test_local_power_is_a_weighted_mean_over_frames(count):
+    values = np.random.default_rng(0).standard_normal((2, count, 6)).view(complex)
+    expected = ndimage.convolve1d(abs(values) ** 2, np.array([1, 2, 2, 2, 1]) / 8, axis=1, mode="reflect")
+    np.testing.assert_allclose(local_power(values), expected)
 
 
 @pytest.mark.parametrize("order", [1, 3])

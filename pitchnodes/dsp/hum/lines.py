@@ -5,7 +5,6 @@ from collections.abc import Generator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike
-from scipy.ndimage import convolve1d
 
 from ..jit import kernel
 from ..tape import Tape
@@ -114,6 +113,16 @@ def squared(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
+@kernel
 def local_power(lines: np.ndarray) -> np.ndarray:
-    """The power of (channels, frames, lines), averaged over five frames."""
-    return convolve1d(squared(lines), FIVE_FRAMES, axis=1, mode="reflect")
+    """The power of (channels, frames, lines), averaged over five frames. The frames are mirrored at both ends."""
+    channels, count, width = lines.shape
+    result = np.zeros((channels, count, width))
+    for channel in range(channels):
+        for m in range(count):
+            for tap in range(len(FIVE_FRAMES)):
+                other = (m + tap - len(FIVE_FRAMES) // 2) % (2 * count)
+                row = lines[channel, min(other, 2 * count - 1 - other)]
+                for k in range(width):
+                    result[channel, m, k] += FIVE_FRAMES[tap] * (row[k].real ** 2 + row[k].imag ** 2)
+    return result

@@ -51,7 +51,8 @@ class Search:
     def find(self, first: int, stop: int) -> Generator[None, None, Find | None]:
         """`Work` that returns the hum in these frames, if there is any."""
         yield from self._measure(first, stop)
-        lines = self._without_neighbour(self._lines.read(first, stop).transpose(0, 2, 1))
+        lines = self._lines.read(first, stop).transpose(0, 2, 1).copy()
+        self._take_out_neighbour(lines)
         floor = _FAINTEST * self._power.read(first, stop).transpose(0, 2, 1) + TINY
         weights = 1 / (local_power(lines) + floor)  # pauses teach, and loud sound does not
         spread = (weights**2 * (squared(lines) + floor)).sum(axis=1)
@@ -84,13 +85,11 @@ class Search:
             return None
         return Find(score, float(speeds[best]), first)
 
-    def _without_neighbour(self, lines: np.ndarray) -> np.ndarray:
+    def _take_out_neighbour(self, lines: np.ndarray) -> None:
         turns = np.exp(1j * self._speed * self._frames.hop * np.arange(lines.shape[1]))
         neighbour = neighbour_in(lines[..., 0] / turns, self._reach * self._frames.hop / (2 * math.pi))
         if neighbour is not None:
-            lines = lines.copy()
             lines[..., 0] -= neighbour * turns
-        return lines
 
     def _measure(self, first: int, stop: int) -> Work:
         if not self._lines.start <= first <= self._lines.stop:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..tape import Tape
 from .fit import Fit
-from .lines import Frames, Work, goertzel, harmonic_sum
+from .lines import Frames, Work, goertzel, harmonic_sum, local_power
 from .search import FEWEST_FRAMES, LONG_FRAMES, SHORT_FRAMES, Search
 from .smooth import smooth
 
@@ -225,4 +225,5 @@ def _load_kernels() -> None:
     """Now, since loading them when the first hum comes would stall a live stream."""
     goertzel(np.zeros((1, 1, 2)), np.zeros((1, 1)))
     harmonic_sum(np.zeros((1, 1), complex), np.zeros(1))
+    local_power(np.zeros((1, 1, 1), complex))
     smooth(np.zeros(2), np.ones(2), 1, [1.0])

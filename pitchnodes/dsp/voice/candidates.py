@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import kernel
-from .source import COMING, ENVELOPE, PERIOD, POWER, PULSES
+from .source import ENVELOPE, PERIOD, POWER, POWER_AHEAD, PULSES
 
 CANDIDATE = np.dtype(
     [
@@ -13,29 +13,29 @@ CANDIDATE = np.dtype(
         ("burst", float),  # the position of the envelope's peak beside it
         ("height", float),  # of the peak in the flow, over the largest in its cycle
         ("power", float),  # of the sound
-        ("coming", float),  # the greatest power just ahead
+        ("power_ahead", float),  # the greatest power just ahead
         ("period", float),  # of the nearest voiced sound; 0 if none is near
         ("distance", float),  # to that sound, as a share of the furthest that counts
         ("salience", float),  # dB by which the envelope exceeds its mean over the cycles beside it
         ("prominence", float),  # the same over the longest period; -inf unless the envelope peaks here
         ("loudest", float),  # the greatest power in the voiced sound just past, fading with time
         ("last_voiced", float),  # the position of the latest voiced candidate
-        ("anchor", float),  # whichever of the two positions the path goes by
+        ("instant", float),  # whichever of the two positions the path goes by
         ("score", float),  # of the best path that ends here
         ("previous", np.int64),  # the index of the candidate before this one on that path
-        ("record", float),  # the best score up to here
-        ("leader", np.int64),  # the index of the candidate that has it
+        ("best_score", float),  # the best score up to here
+        ("best_end", np.int64),  # the index of the candidate that has it
         ("voiced", np.bool_),
         ("early", np.bool_),  # the nearest voiced sound is yet to come
-        ("hisses", np.bool_),  # noise sets in with it, as with a plosive's release
+        ("is_plosive", np.bool_),  # noise sets in with it, as with a plosive's release
     ],
     align=True,
 )
 
-_CYCLE = 0.6  # a peak is compared with those within this many periods either side
-_LEAST_HEIGHT = 0.3
-_HISS = 0.01  # of a burst's power
-_ECHO = 0.05  # a burst with less than this share of a neighbour's power is that one's aftermath
+_CYCLE = 0.6  # a peak is compared with those within this many periods either side: all of its cycle, and no other pulse
+_LEAST_HEIGHT = 0.3  # of the cycle's largest peak; lower ones are ripple, and would only slow the path
+_RELEASE_RISE, _RELEASE_NOISE = 2.0, 0.01  # a plosive's noise is this many times that before it, plus this of its burst
+_ECHO = 0.05  # a burst with less than this share of a neighbour's power is that one's ringing
 
 
 class Spans(NamedTuple):
@@ -47,7 +47,7 @@ class Spans(NamedTuple):
     memory: int  # the time constant with which the level of the voice is forgotten
     pause: int  # within speech, at most
     slack: int  # how far from voiced sound its period still counts
-    beside: int  # how far the envelope's peak may lie from the flow's
+    peak_offset: int  # how far the envelope's peak may lie from the flow's
 
 
 @kernel
@@ -77,13 +77,13 @@ def _excess_db(power: np.ndarray, n: int, radius: int) -> float:
 
 
 @kernel
-def _hisses(envelope: np.ndarray, top: int, spans: Spans) -> bool:
+def _has_release_noise(envelope: np.ndarray, top: int, spans: Spans) -> bool:
     before = after = 0.0
-    distances = range(2 * spans.beside, spans.longest // 2)
+    distances = range(2 * spans.peak_offset, spans.longest // 2)
     for distance in distances:
         before += envelope[top - distance]
         after += envelope[top + distance]
-    return after > 2 * before + _HISS * envelope[top] * len(distances)
+    return after > _RELEASE_RISE * before + _RELEASE_NOISE * envelope[top] * len(distances)
 
 
 @kernel
@@ -106,7 +106,7 @@ def find_candidates(rows: np.ndarray, origin: int, start: int, stop: int, spans:
         height = pulses[n] / pulses[_largest(pulses, n, int(_CYCLE * cycle) if period > 0 else narrowest)]
         if height < (_LEAST_HEIGHT if period > 0 else 1.0):
             continue
-        top = _largest(envelope, n, spans.beside)
+        top = _largest(envelope, n, spans.peak_offset)
         prominence = -np.inf
         if _largest(envelope, top, narrowest) == top:
             prominence = _excess_db(envelope, top, spans.longest)
@@ -117,7 +117,7 @@ def find_candidates(rows: np.ndarray, origin: int, start: int, stop: int, spans:
         candidate = out[count]
         candidate.position = n + origin + _vertex(pulses, n)
         candidate.burst = top + origin + _vertex(envelope, top)
-        candidate.power, candidate.coming = rows[POWER, n + spans.beside] + 1e-300, rows[COMING, n]
+        candidate.power, candidate.power_ahead = rows[POWER, n + spans.peak_offset] + 1e-300, rows[POWER_AHEAD, n]
         candidate.height = height
         candidate.period = min(period, spans.widest)
         candidate.voiced = periods[n] > 0
@@ -125,6 +125,6 @@ def find_candidates(rows: np.ndarray, origin: int, start: int, stop: int, spans:
         candidate.early = distance > 0 and periods[n + distance] > 0
         candidate.salience = _excess_db(envelope, top, cycle)
         candidate.prominence = prominence
-        candidate.hisses = prominence > 0 and _hisses(envelope, top, spans)
+        candidate.is_plosive = prominence > 0 and _has_release_noise(envelope, top, spans)
         count += 1
     return count

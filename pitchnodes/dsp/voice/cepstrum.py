@@ -6,6 +6,7 @@ from scipy import fft, ndimage
 _BAND = 5000.0  # Hz
 _EMPHASIS_FROM = 50.0  # Hz
 _PITCH_FLOOR, _PERIODS = 60.0, 6  # the window holds this many periods of that pitch, or of a lower fmin
+_GAUSSIAN = 12.0  # the window ends where it has fallen to exp(-12), as Praat's does
 _SMOOTHING = 0.001  # seconds of quefrency
 _TREND_FROM = 0.001  # seconds of quefrency
 
@@ -15,7 +16,7 @@ class CepstralPeak:
 
     def __init__(self, sr: float, fmin: float, fmax: float) -> None:
         self.reach = round(_PERIODS / 2 * sr / min(fmin, _PITCH_FLOOR))
-        self._window = np.exp(-12 * np.linspace(-1, 1, 2 * self.reach + 1) ** 2) - np.exp(-12)
+        self._window = np.exp(-_GAUSSIAN * np.linspace(-1, 1, 2 * self.reach + 1) ** 2) - np.exp(-_GAUSSIAN)
         self._size = fft.next_fast_len(round(1.02 * len(self._window)), real=True)
         # Leaving out the higher bins does what resampling to twice the band would.
         self._bins = min(round(_BAND * self._size / sr), self._size // 2)

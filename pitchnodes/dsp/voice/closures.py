@@ -5,19 +5,21 @@ import numpy as np
 from .candidates import CANDIDATE, Spans, find_candidates
 from .matching import REACH
 from .path import PathFinder, Weights
+from .perturbation import LONGEST_PERIOD
 from .source import GlottalSource
-from .timing import Timer
+from .timing import CycleMatcher
 
 PULSE = np.dtype([("time", float), ("salience", float), ("amplitude", float)])
-DEFAULT_THRESHOLD = 9.0  # dB
+DEFAULT_THRESHOLD = 9.0  # dB of salience that a lone pulse needs
 
 # Seconds.
 _WIDEST_GAP = 0.03  # between the pulses of creak, unless fmin allows more
 _SLACK = 0.03  # trackers miss the first and the last cycles
-_MEMORY, _PAUSE = 2.4, 0.6
+_MEMORY = 2.4  # the level of the voice is remembered for about a phrase
+_PAUSE = 0.6  # a lone pulse this soon after a voice is likelier a plosive than a click
 _CUT_OFF = 0.003  # a pulse this near the end has lost too much of its shape to be timed
-_BESIDE = 0.001
-_DELAY = 0.04  # of the path
+_PEAK_OFFSET = 0.001  # between the peaks of the flow and of the residual, at most
+_DELAY = 0.04  # of the path; longer than the widest gap, so that the next closure is known
 _SPAN = 0.04  # of the neighbours that place a closure
 
 
@@ -28,7 +30,7 @@ class ClosureFinder:
     """
 
     def __init__(self, sr: float, fmin: float, fmax: float, weights: Weights, amplitudes: bool = False) -> None:
-        widest = max(_WIDEST_GAP, 1.25 / fmin)
+        widest = max(_WIDEST_GAP, LONGEST_PERIOD / fmin)
         self._source = source = GlottalSource(sr, history=4 * (widest + _SLACK) + 64 / sr, strength=amplitudes)
         self.factor, self._rate, self.steer = source.factor, source.rate, source.steer
         self._spans = spans = Spans(
@@ -38,15 +40,15 @@ class ClosureFinder:
             memory=round(_MEMORY * self._rate) + 1,
             pause=round(_PAUSE * self._rate),
             slack=max(round(_SLACK * self._rate), 1),
-            beside=max(round(_BESIDE * self._rate), 1),
+            peak_offset=max(round(_PEAK_OFFSET * self._rate), 1),
         )
         self._delay, self._span = (max(round(seconds * self._rate), spans.widest) for seconds in (_DELAY, _SPAN))
         self._path = PathFinder(spans, self._delay, weights)
-        self._timer = Timer(spans, self._span)
-        self._margin = max(spans.longest + 2 * spans.beside + REACH + 3, spans.slack + 1)
+        self._matcher = CycleMatcher(spans, self._span)
+        self._margin = max(spans.longest + 2 * spans.peak_offset + REACH + 3, spans.slack + 1)
         self._searched = self._received = 0
         self._first = self._last = 0.0
-        self._lag = self._delay + self._span + 2 * spans.beside + 2
+        self._lag = self._delay + self._span + 2 * spans.peak_offset + 2
         # Samples by which the sound and the pitch must have passed a closure.
         self.reach = (source.reach + self._margin + self._lag) * self.factor
         self.steering_reach = (source.steering_reach + self._margin + self._lag) * self.factor
@@ -63,7 +65,7 @@ class ClosureFinder:
         found = np.zeros((stop - start + 1) // 2, CANDIDATE)
         found = found[: find_candidates(tape.data, tape.origin, start, stop, spans, found)]
         chosen = self._path.process(found, tape.data, tape.origin, stop)
-        placed = self._timer.process(chosen, tape.data, tape.origin, stop - self._delay - spans.beside - 2)
+        placed = self._matcher.process(chosen, tape.data, tape.origin, stop - self._delay - spans.peak_offset - 2)
         self._searched = stop
         tape.forget(stop - self._lag - 2 * self._margin)
 

@@ -7,7 +7,12 @@ import numpy as np
 from ..jit import kernel
 from ..tape import Tape
 
-_HOP = 0.005  # seconds
+# The rows of `InverseFilter.process`.
+FLOW, RESIDUAL = _ROWS = range(2)
+
+_HOP = 0.005  # seconds; formants move little in that time
+_FLAT, _FALLING = 0.1, 0.5  # correlations of neighbouring samples, between which the emphasis goes from none to all
+_LEADING_EMPHASIS = 0.2  # above this, the spectrum counts as a voice's
 # A frame that varies this little beside its mean is a constant, and what is left of it is rounding.
 _LEAST_VARIANCE = 1e-13
 
@@ -36,7 +41,7 @@ def fit_predictor(frame: np.ndarray, prediction: Prediction, a: np.ndarray) -> f
     for lag in range(len(plain)):
         plain[lag] = _lagged_product(frame, lag)
     # A flat spectrum, such as a click's, has no slope to take out.
-    emphasis = prediction.emphasis * min(max(2.5 * plain[1] / plain[0] - 0.25, 0.0), 1.0)
+    emphasis = prediction.emphasis * min(max((plain[1] / plain[0] - _FLAT) / (_FALLING - _FLAT), 0.0), 1.0)
     correlation, previous = np.empty(len(a)), np.empty(len(a))
     for lag in range(len(a)):
         correlation[lag] = (1 + emphasis**2) * plain[lag] - emphasis * (plain[abs(lag - 1)] + plain[lag + 1])
@@ -90,7 +95,7 @@ def _inverse_filter(
         emphasis = fit_predictor(frame, prediction, a)
         # The part of a falling spectrum that is above the band or under the noise delays the sound, and
         # cannot be undone. One sample at 8 kHz is about the least that this costs a voice.
-        lead = 1 if emphasis > 0.2 else 0
+        lead = 1 if emphasis > _LEADING_EMPHASIS else 0
         earliest = max(start, begin + order + 1)
         count = min(start + hop, end - lead) - earliest
         flow[:] = 0.0  # it begins a sample before the earliest
@@ -99,8 +104,8 @@ def _inverse_filter(
             for n in range(count + 1):
                 flow[n] += coefficient * (delayed[n] - mean)
         for n in range(count):
-            out[0, row, earliest - start + n] = flow[n + 1]
-            out[1, row, earliest - start + n] = flow[n + 1] - emphasis * flow[n]
+            out[FLOW, row, earliest - start + n] = flow[n + 1]
+            out[RESIDUAL, row, earliest - start + n] = flow[n + 1] - emphasis * flow[n]
 
 
 class InverseFilter:
@@ -123,9 +128,9 @@ class InverseFilter:
     def process(self, x: np.ndarray) -> np.ndarray:
         tape = self._tape
         tape.append(x)
-        out = np.zeros((2, max((tape.stop - self._margin - self._next) // self._hop, 0), self._hop))
+        out = np.zeros((len(_ROWS), max((tape.stop - self._margin - self._next) // self._hop, 0), self._hop))
         first, begin, end = (position - tape.origin for position in (self._next, self._begin, self.end))
         _inverse_filter(tape.data, first, (begin, end), self._window, self._order, self._prediction, out)
-        self._next += out[0].size
+        self._next += out[FLOW].size
         tape.forget(self._next - self._margin)
-        return out.reshape(2, -1)
+        return out.reshape(len(_ROWS), -1)

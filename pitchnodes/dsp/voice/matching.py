@@ -33,14 +33,22 @@ def _correlation(a: np.ndarray, b: np.ndarray, window: np.ndarray) -> float:
 
 
 @kernel
-def best_lag(sound: np.ndarray, first: int, window: np.ndarray, guess: int, radius: int) -> tuple[float, float]:
+def best_whole_lag(sound: np.ndarray, first: int, window: np.ndarray, guess: int, radius: int) -> tuple[int, float]:
     """The lag near `guess` at which the sound under `window`, from column `first`, repeats best; and how well."""
-    cycle, later = sound[first:], np.empty(len(window))
+    cycle = sound[first:]
     whole, best = guess, -2.0
     for lag in range(guess - radius, guess + radius + 1):
         value = _correlation(cycle, sound[first + lag :], window)
         if value > best:
             whole, best = lag, value
+    return whole, best
+
+
+@kernel
+def best_lag(sound: np.ndarray, first: int, window: np.ndarray, guess: int, radius: int) -> tuple[float, float]:
+    """The same between samples."""
+    whole, best = best_whole_lag(sound, first, window, guess, radius)
+    cycle, later = sound[first:], np.empty(len(window))
     fraction, values = 0.0, np.empty(3)
     for step in (0.5, 0.1):
         for side in range(3):

@@ -42,9 +42,11 @@ class Weights(NamedTuple):
     free_in_voice: float = 0.6  # where there is a pitch, which may be that of a doubled period
 
 
-_WIDEST_MISTUNING = 1.6
+_WIDEST_MISTUNING = 1.6  # times the tracked period; below 2, so that no cycle is skipped at that price
 _MOST_CLEARANCE = 9.0  # dB; more does not make a join more certain
 _APART = 0.6  # periods between any two closures, at least
+_APART_WHEN_DECIDED = 0.3  # tracked periods; under a half, since the tracked one may be doubled
+_BEFORE_CLOSURE = 5  # one part in so many of a compared cycle lies before its closure, so that it holds the whole pulse
 _ALONE = 0.1  # what a pulse above the threshold gains by itself
 
 
@@ -52,7 +54,8 @@ _ALONE = 0.1  # what a pulse above the threshold gains by itself
 def _likeness(sound: np.ndarray, first: int, second: int, longest: int) -> float:
     """The correlation of the cycles that begin at two columns."""
     length = min(second - first, longest)
-    a, b = sound[first - length // 5 :], sound[second - length // 5 :]
+    before = length // _BEFORE_CLOSURE
+    a, b = sound[first - before :], sound[second - before :]
     product, power_a, power_b = 0.0, 1e-150, 1e-150
     for i in range(length):
         product += a[i] * b[i]
@@ -86,7 +89,9 @@ def _join(before: Any, after: Any, rows: np.ndarray, origin: int, spans: Spans, 
         return -np.inf
     clearance = -np.inf
     if min(before.prominence, after.prominence) > 0:
-        clearance = _clearance(rows[ENVELOPE], round(before.burst) - origin, round(after.burst) - origin, spans.beside)
+        clearance = _clearance(
+            rows[ENVELOPE], round(before.burst) - origin, round(after.burst) - origin, spans.peak_offset
+        )
     if not (steered or clearance > 0):
         return -np.inf
     likeness = _likeness(
@@ -111,9 +116,9 @@ def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, sp
         fading = np.exp(2 * (last.position - this.position) / spans.memory)
         this.loudest = max(last.loudest * fading, this.power * this.voiced)
         this.last_voiced = this.position if this.voiced else last.last_voiced
-        alone = this.prominence > weights.threshold and not (this.voiced or this.hisses)
+        alone = this.prominence > weights.threshold and not (this.voiced or this.is_plosive)
         # What comes may be no voice, and a soft click before a loud one is still a click.
-        loudest = max(this.loudest, this.power, 0.0 if alone else this.coming)
+        loudest = max(this.loudest, this.power, 0.0 if alone else this.power_ahead)
         cost = weights.faintness * max(10 * np.log10(loudest / this.power) - weights.faint_from, 0.0)
         if alone:
             beginning = weights.lone * (this.position - this.last_voiced < spans.pause) - _ALONE
@@ -124,38 +129,41 @@ def _score(candidates: np.ndarray, first: int, rows: np.ndarray, origin: int, sp
         j = i - 1
         while this.position - candidates[j].position < _APART * max(this.period, spans.shortest):
             j -= 1
-        best, this.previous = candidates[j].record - beginning, candidates[j].leader
+        best, this.previous = candidates[j].best_score - beginning, candidates[j].best_end
         # A lone pulse, such as a click, need not have the phase of the voice.
-        this.anchor = this.burst if alone else this.position
+        this.instant = this.burst if alone else this.position
         j = i - 1
         while this.position - candidates[j].position <= spans.widest:
             score = candidates[j].score + _join(candidates[j], this, rows, origin, spans, weights)
             if score > best:
-                best, this.previous, this.anchor = score, j, this.position
+                best, this.previous, this.instant = score, j, this.position
             j -= 1
         this.score = best - cost
-        this.record, this.leader = (this.score, i) if this.score > last.record else (last.record, last.leader)
+        this.best_score, this.best_end = last.best_score, last.best_end
+        if this.score > last.best_score:
+            this.best_score, this.best_end = this.score, i
 
 
 @kernel
 def _decide(candidates: np.ndarray, first: int, delay: int, spans: Spans, last: float, chosen: np.ndarray) -> float:
     """Mark the candidates from `first` on that lie on the best path known `delay` samples after them.
 
-    `last` is the anchor of the one chosen before, and the newest such is returned.
+    `last` is the instant of the one chosen before, and the newest such is returned.
     """
     newest = first
     for i in range(first, first + len(chosen)):
         while newest + 1 < len(candidates) and candidates[newest + 1].position < candidates[i].position + delay:
             newest += 1
-        step = candidates[newest].leader
+        step = candidates[newest].best_end
         while step > i:
             step = candidates[step].previous
         # The best path may have changed its mind about the closure before, or for an earlier peak of this pulse.
         this = candidates[i]
         peak = candidates[max(step, 0)].position
-        passed_over = peak > max(this.position - 2 * spans.beside, last + 2 * spans.beside)
-        if (step == i or passed_over) and this.anchor - last >= max(_APART * spans.shortest, 0.3 * this.period):
-            chosen[i - first], last = True, this.anchor
+        passed_over = peak > max(this.position - 2 * spans.peak_offset, last + 2 * spans.peak_offset)
+        least_gap = max(_APART * spans.shortest, _APART_WHEN_DECIDED * this.period)
+        if (step == i or passed_over) and this.instant - last >= least_gap:
+            chosen[i - first], last = True, this.instant
     return last
 
 
@@ -178,9 +186,9 @@ class PathFinder:
         self._last = _decide(candidates, self._decided, self._delay, self._spans, self._last, chosen)
         closures = candidates[self._decided : stop][chosen]
 
-        needed_from = searched - max(self._delay + 2 * self._spans.beside, self._spans.widest) - 1
+        needed_from = searched - max(self._delay + 2 * self._spans.peak_offset, self._spans.widest) - 1
         dropped = int(np.searchsorted(positions, needed_from)) - 1
         self._candidates, self._decided = candidates[dropped:].copy(), stop - dropped
-        for index in ("previous", "leader"):
+        for index in ("previous", "best_end"):
             self._candidates[index] -= dropped
         return closures

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import kernel
 from .inverse import Prediction, fit_predictor
-from .matching import best_lag
+from .matching import best_lag, best_whole_lag
 
 _SEARCH = 0.06  # of the period, either side
 _HIGHEST_HNR = 60.0  # dB; reading between samples is no more exact
@@ -53,27 +53,24 @@ def likeness_of_halves(x: np.ndarray, period: float, order: int) -> float:
 
     It is near 1 if each half is a cycle, however unequal. A formant on the second harmonic does not raise it.
     """
-    if _best_match_of_halves(x, period) < _WORTH_WHITENING:
+    half = round(period / 2)
+    window, radius = np.ones(half), int(_ALTERNATION * half) + 1
+    # In two places, since a window's edge may cut the pulse.
+    earlier = (len(x) - 3 * half - half // 2) // 2
+    _, likeness = best_whole_lag(x, earlier, window, half, radius)
+    if max(likeness, best_whole_lag(x, earlier + half // 2, window, half, radius)[1]) < _WORTH_WHITENING:
         return 0.0
     taper = np.sin(np.pi * (np.arange(len(x)) + 0.5) / len(x)) ** 2
     coefficients = np.empty(order + 1)
     fit_predictor(x * taper, _WHITENING, coefficients)
     residual = np.zeros(len(x))
     for lag in range(order + 1):
-        later, earlier = residual[order:], x[order - lag :]
-        for n in range(len(later)):
-            later[n] += coefficients[lag] * earlier[n]
-    return _best_match_of_halves(residual, period)
-
-
-@kernel
-def _best_match_of_halves(x: np.ndarray, period: float) -> float:
-    """The lesser of two successive matches, in the better of two places, since a window's edge may cut the pulse."""
-    half = round(period / 2)
-    window, radius, best = np.ones(half), int(_ALTERNATION * half) + 1, 0.0
-    for shift in (0, half // 2):
-        first = (len(x) - 3 * half - half // 2) // 2 + shift
-        one = best_lag(x, first, window, half, radius)[1]
-        if one > max(best, _WORTH_WHITENING):
-            best = max(best, min(one, best_lag(x, first + half, window, half, radius)[1]))
+        present, past = residual[order:], x[order - lag :]
+        for n in range(len(present)):
+            present[n] += coefficients[lag] * past[n]
+    best = 0.0
+    for first in (earlier, earlier + half // 2):
+        _, likeness = best_lag(residual, first, window, half, radius)
+        if likeness > max(best, _WORTH_WHITENING):  # the second half must be as like the third
+            best = max(best, min(likeness, best_lag(residual, first + half, window, half, radius)[1]))
     return best

@@ -1,6 +1,6 @@
 """The signals in which closures are looked for, at about 8 kHz."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -8,7 +8,7 @@ from scipy import ndimage
 from ..decimation import Decimator, lowpass
 from ..jit import kernel
 from ..tape import Tape
-from .inverse import InverseFilter, Prediction
+from .inverse import FLOW, InverseFilter, Prediction
 
 # The rows of `GlottalSource.rows`.
 PULSES = 0  # the derivative of the glottal flow, turned so that each closure is a peak
@@ -17,26 +17,43 @@ SOUND = 2  # the sound with its resonances damped, so that a cycle holds little 
 PERIOD = 3  # in samples; 0 where unvoiced
 POWER = 4  # of the sound, over about a cycle
 STRENGTH = 5  # the sound with its resonances damped further, for the amplitude of each cycle
-COMING = 6  # the greatest power just ahead
+POWER_AHEAD = 6  # the greatest power just ahead
+_ROW_COUNT = 7
 
 _RATE = 8000  # about; above 4 kHz the excitation of a voice is mostly noise
 _SPREAD = 0.00035  # seconds, the standard deviation of the window that smooths the envelope
-_LEVEL_WINDOW = 0.025  # seconds
+_LEVEL_WINDOW = 0.025  # seconds; longer than a low voice's period
 _PHASE_MEMORY, _PHASE_AHEAD = 2.0, 0.025  # seconds of voiced sound
-_POWER_WINDOW, _POWER_AHEAD = 0.012, 0.1  # seconds
+_POWER_WINDOW, _POWER_AHEAD = 0.012, 0.1  # seconds: about a cycle, and about a syllable's rise
 _UNVOICED_WEIGHT = 0.02  # enough for creak that comes before any pitch
 _TRUSTED_AFTER = 0.03  # seconds of voiced sound; a stray frame may hold only the ringing between two pulses
-_FLOW = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
+_WITHOUT_FORMANTS = Prediction(window=0.032, emphasis=0.9, floor=0.03, damping=1.0)
 # These filters change so slowly that they treat neighbouring cycles alike.
 _DAMPED = Prediction(window=0.1, emphasis=0.0, floor=0.001, damping=0.7)
 _DAMPED_FURTHER = Prediction(window=0.1, emphasis=0.0, floor=0.03, damping=0.9)
 
 
-def _analytic_taps(rate: float, seconds: float, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """A filter that passes positive frequencies with `gain`, no constant, and nothing near the Nyquist frequency."""
-    half = max(round(seconds * rate), 4)
+class _Band(NamedTuple):
+    """A gentle band-pass. It rises up to `low` Hz, to keep out rumble, and falls from `high`, where noise prevails."""
+
+    seconds: float  # on either side of its middle tap
+    low: float
+    high: float
+    order: int  # of its fall
+
+
+_FLOW_BAND = _Band(seconds=0.008, low=120, high=2000, order=1)
+_DAMPED_BAND = _Band(seconds=0.008, low=120, high=2500, order=2)
+# Inverse filtering raises the noise most where the voice is weakest, so this one falls sooner.
+_RESIDUAL_BAND = _Band(seconds=0.004, low=200, high=800, order=1)
+
+
+def _analytic_taps(rate: float, band: _Band) -> np.ndarray:
+    """A filter that passes the band's positive frequencies, no constant, and nothing near the Nyquist frequency."""
+    half = max(round(band.seconds * rate), 4)
     f = np.fft.fftfreq(16 * half, 1 / rate)
-    response = gain(np.maximum(f, 0)) * np.clip((0.47 - f / rate) / 0.1, 0, 1)
+    gain = np.clip(f / band.low, 0, 1) / np.hypot(1, f / band.high) ** band.order
+    response = gain * np.clip((0.47 - f / rate) / 0.1, 0, 1)
     window = np.hanning(2 * half + 3)[1:-1]
     taps = np.fft.ifft(response)[np.arange(half, -half - 1, -1)] * window
     return taps - window * taps.sum() / window.sum()
@@ -48,7 +65,8 @@ def _mean_taps(rate: float, seconds: float) -> np.ndarray:
 
 
 class _AnalyticFilter:
-    def __init__(self, taps: np.ndarray) -> None:
+    def __init__(self, rate: float, band: _Band) -> None:
+        taps = _analytic_taps(rate, band)
         self._parts = [Decimator(np.ascontiguousarray(part), 1) for part in (taps.real, taps.imag)]
         self.reach = len(taps) // 2
 
@@ -62,17 +80,16 @@ class _Damper:
 
     def __init__(self, rate: float, prediction: Prediction, input_start: int, origin: int) -> None:
         self.inverse = InverseFilter(rate, prediction, input_start, -input_start)
-        taps = _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / (1 + (f / 2500) ** 2))
-        self._band = Decimator(2 * taps.real, 1)
+        self._band = Decimator(2 * _analytic_taps(rate, _DAMPED_BAND).real, 1)
         self.tape = Tape(origin, self._band.start)
         self.reach = self.inverse.reach + self._band.reach
 
     def process(self, sound: np.ndarray) -> None:
-        self.tape.append(self._band.process(self.inverse.process(sound)[0]))
+        self.tape.append(self._band.process(self.inverse.process(sound)[FLOW]))
 
 
 @kernel
-def _turn(
+def _remove_phase(
     flow: np.ndarray, level: np.ndarray, period: np.ndarray, rate: float, mean: complex, voiced_for: int
 ) -> tuple[np.ndarray, complex, int]:
     """Turn the analytic `flow` by the `mean` phase of its peaks. That and `voiced_for` are returned for the next call.
@@ -105,14 +122,9 @@ class GlottalSource:
         self.factor = factor = max(round(sr / _RATE), 1)
         self.rate = rate = sr / factor
         self._decimator = Decimator(lowpass(0.4 / factor, 0.6 / factor, 60) if factor > 1 else np.ones(1), factor)
-        self._inverse = InverseFilter(rate, _FLOW, self._decimator.start, -self._decimator.start)
-        self._flow_filter = _AnalyticFilter(
-            _analytic_taps(rate, 0.008, lambda f: np.minimum(f / 120, 1) / np.hypot(1, f / 2000))
-        )
-        # Inverse filtering raises the noise most where the voice is weakest, so this one falls sooner.
-        self._residual_filter = _AnalyticFilter(
-            _analytic_taps(rate, 0.004, lambda f: np.minimum(f / 200, 1) / np.hypot(1, f / 800))
-        )
+        self._inverse = InverseFilter(rate, _WITHOUT_FORMANTS, self._decimator.start, -self._decimator.start)
+        self._flow_filter = _AnalyticFilter(rate, _FLOW_BAND)
+        self._residual_filter = _AnalyticFilter(rate, _RESIDUAL_BAND)
         half = int(4 * _SPREAD * rate) + 1
         bell = np.exp(-0.5 * (np.arange(-half, half + 1) / (_SPREAD * rate)) ** 2)
         self._envelope_filter = Decimator(bell, 1, -self._residual_filter.reach)
@@ -124,7 +136,7 @@ class GlottalSource:
         self._phase, self._voiced_for = 0j, 0
 
         origin = -round(history * rate) - self._ahead
-        self.rows = Tape(origin, -self._ahead, (7,))
+        self.rows = Tape(origin, -self._ahead, (_ROW_COUNT,))
         self._flow = Tape(origin, -self._flow_filter.reach, dtype=complex)
         self._level = Tape(origin, self._level_filter.start)
         self._envelope = Tape(origin, self._envelope_filter.start)
@@ -166,7 +178,9 @@ class GlottalSource:
             return
         level, period = (tape.read(start + self._ahead, stop + self._ahead) for tape in (self._level, self._period))
         flow = self._flow.read(start, stop + self._ahead)
-        pulses, self._phase, self._voiced_for = _turn(flow, level, period, self.rate, self._phase, self._voiced_for)
+        pulses, self._phase, self._voiced_for = _remove_phase(
+            flow, level, period, self.rate, self._phase, self._voiced_for
+        )
         coming = ndimage.maximum_filter1d(self._power.read(start, stop + self._coming), self._coming + 1)
         coming = coming[(self._coming + 1) // 2 :][: stop - start]
         others = self._envelope, self._sound, self._period, self._power, self._strength

@@ -26,15 +26,17 @@ CLOSURE = np.dtype(
 
 # How many periods the window on a cycle reaches before and after its closure: for matching, and for its amplitude.
 _MATCHED, _MEASURED = (0.4, 0.9), (0.35, 0.5)
-_SEARCH = 0.12  # periods either side of the peaks' distance
+_SEARCH = 0.12  # periods either side of the peaks' distance; further off, a formant's ringing may match as well
+_MOST_MOVED = 0.45  # of the way to a neighbour; under a half, so that closures keep their order
 _LEAST_SALIENCE = 0.1  # dB; 0 would mean that there is no closure
-_DOUBTFUL, _CERTAIN = 0.5, 0.85  # correlations of two cycles
+_DOUBTFUL, _CERTAIN = 0.5, 0.85  # correlations of two cycles, at which their match counts not at all, and fully
 
 
 @kernel
 def _cycle_window(closure: float, period: float, reach: tuple[float, float]) -> tuple[int, np.ndarray]:
     """The first position and the values of a Hann window on the cycle that a closure excites."""
-    begin, length = closure - reach[0] * period, (reach[0] + reach[1]) * period
+    before, after = reach
+    begin, length = closure - before * period, (before + after) * period
     first = int(np.ceil(begin))
     window = np.empty(int(length) + 1)
     for n in range(len(window)):
@@ -52,7 +54,7 @@ def _match(closures: np.ndarray, first: int, sound: np.ndarray, origin: int, spa
             continue
         cycle = min(gap, spans.longest)
         start, window = _cycle_window(before.peak, cycle, _MATCHED)
-        radius = min(round(_SEARCH * cycle), spans.beside)
+        radius = min(round(_SEARCH * cycle), spans.peak_offset)
         this.period, likeness = best_lag(sound, start - origin, window, round(gap), radius)
         this.trust = min(max((likeness - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0.0), 1.0)
 
@@ -69,7 +71,7 @@ def _place(closures: np.ndarray, first: int, stop: int, span: int, furthest: int
                 trust *= link.trust
                 matched += direction * link.period
                 distance = closures[j].peak - closures[i].peak
-                room = min(room, 0.45 * abs(distance))  # closures keep their order
+                room = min(room, _MOST_MOVED * abs(distance))
                 weight = trust * np.cos(np.pi / 2 * distance / span) ** 2
                 total += weight * (distance - matched)
                 weights += weight
@@ -100,7 +102,7 @@ def _measure(
         closures[i].amplitude = np.sqrt(power * weights / total)
 
 
-class Timer:
+class CycleMatcher:
     """Takes the chosen candidates in order, and gives them placed once `span` more samples have been decided."""
 
     def __init__(self, spans: Spans, span: int) -> None:
@@ -111,13 +113,13 @@ class Timer:
     def process(self, chosen: np.ndarray, rows: np.ndarray, origin: int, decided: int) -> np.ndarray:
         """`chosen` holds all further closures before position `decided`; column 0 of `rows` is position `origin`."""
         new = np.zeros(len(chosen), CLOSURE)
-        new["peak"] = chosen["anchor"]
+        new["peak"] = chosen["instant"]
         salience = np.where(chosen["voiced"], chosen["salience"], np.fmax(chosen["salience"], chosen["prominence"]))
         new["salience"] = np.maximum(salience, _LEAST_SALIENCE)
         closures = np.concatenate([self._closures, new])
         _match(closures, len(self._closures), rows[SOUND], origin, self._spans)
         stop = int(np.searchsorted(closures["peak"], decided - self._span))
-        _place(closures, self._placed, stop, self._span, self._spans.beside)
+        _place(closures, self._placed, stop, self._span, self._spans.peak_offset)
         _measure(closures, self._placed, stop, self._span, rows[STRENGTH], origin, self._spans.longest)
         placed = closures[self._placed : stop]
         dropped = int(np.searchsorted(closures["peak"], decided - 2 * self._span - self._spans.widest))

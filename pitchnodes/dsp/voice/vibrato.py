@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-WINDOW = 0.75  # seconds of unbroken pitch
-SLOWEST, FASTEST = 3.0, 12.0  # Hz
+WINDOW = 0.75  # seconds of unbroken pitch; over two cycles of the slowest
+SLOWEST, FASTEST = 3.0, 12.0  # Hz; well either side of singers' usual 5 to 7
 _STEP = 5  # frames between windows
 _WINDOWS_AT_ONCE = 256  # each needs 12 kB
 _LEAST_EXPLAINED = 0.7  # of the variance that the note's own course leaves
