@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..dsp.voice.analysis import FRAME
 from ..dsp.voice.measures import COUNTS, UNITS, Results, Stretch, between, measure
 from ..errors import ParameterError
-from ..graph import Input
+from ..graph import Block, Input
 from ..nodes.source import Source
 from ..nodes.voice import VoiceRecords
 from ..running import results
@@ -75,10 +75,14 @@ def measure_sound(node: VoiceRecords, sound: Source, sr: float, start: float, st
             beyond = f"start={start:g}" if start >= duration else f"stop={stop:g}"
             raise ParameterError(f"{beyond} lies beyond the end of the sound, at {duration:g} s")
 
-    records, offset = node(excerpt(), sr), (first + 0.5) / sr
-    pulses, frames = (between(part, start - offset, stop - offset) for part in records.values())
-    stretch = Stretch(pulses, frames.astype(FRAME), float(records.specs["frame_records"].rate), node.fmin, node.fmax)
+    offset = (first + 0.5) / sr
+    stretch = _stretch(node, node(excerpt(), sr), start - offset, stop - offset)
     return measure(stretch), min(stop, duration) - start
+
+
+def _stretch(node: VoiceRecords, records: Block, start: float, stop: float) -> Stretch:
+    pulses, frames = (between(part, start, stop) for part in records.values())
+    return Stretch(pulses, frames.astype(FRAME), float(records.specs["frame_records"].rate), node.fmin, node.fmax)
 
 
 def voice_report(

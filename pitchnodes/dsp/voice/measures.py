@@ -54,10 +54,10 @@ def between(records: np.ndarray, start: float, stop: float) -> np.ndarray:
 def measure(stretch: Stretch) -> Results:
     """Every measure of `UNITS`, in that order."""
     frames = stretch.frames
-    cyclic = frames[np.isfinite(frames["hnr"])]
+    cyclic = np.isfinite(frames["hnr"])
     if not frames["power"].any():
         return _all("", "the sound is silent") | {"pulses": 0.0}
-    if cyclic["above_range"].sum() > _MOST_MISTRACKED * len(cyclic):
+    if frames["above_range"][cyclic].sum() > _MOST_MISTRACKED * cyclic.sum():
         return _all("", f"the pitch lies above fmax={stretch.fmax:g} Hz; raise fmax")
     above = contour.above_range(frames, frames["power"] > _SILENCE * frames["power"].max(), stretch.fmax)
     paired = contour.has_one_closure_for_two_cycles(frames)
@@ -68,21 +68,21 @@ def measure(stretch: Stretch) -> Results:
     trusted = stretch._replace(frames=single)
     results = _pitch(trusted) | _breaks(stretch) | _jitter(stretch) | _shimmer(stretch) | _vibrato(trusted)
     results["unvoiced_fraction"] = float(np.isnan(frames["f0"]).mean())
-    if cyclic["clipped"].sum() > _MOST_CLIPPED * len(cyclic):
+    if frames["clipped"][cyclic].sum() > _MOST_CLIPPED * cyclic.sum():
         results |= _all("shimmer", "the sound is clipped, which evens out its amplitude")
     results["hnr"] = _mean(
         single["hnr"][np.isfinite(single["hnr"])], LEAST_FRAMES, "less than 50 ms of the sound has cycles"
     )
-    whole = frames[np.isfinite(frames["cpp"])]
-    sounding = whole[whole["power"] > _SILENCE * whole["power"].max(initial=0)]
+    whole = np.isfinite(frames["cpp"])
+    sounding = whole & (frames["power"] > _SILENCE * frames["power"][whole].max(initial=0))
     no_pitch = results["f0_median"]
-    if isinstance(no_pitch, str) and 0 < 2 * len(cyclic) < len(sounding):
+    if isinstance(no_pitch, str) and 0 < 2 * cyclic.sum() < sounding.sum():
         # Stray cycles, such as some of a tone above the range, do not speak for the sound.
         for family in ("voice_break", "jitter", "shimmer", "hnr"):
             results |= _all(family, f"{no_pitch}, and most of the sound has no cycles")
     results |= _outside(frames, below, "f0_min", f"the pitch falls to fmin={stretch.fmin:g} Hz or below; lower fmin")
     results |= _outside(frames, above, "f0_max", f"the pitch rises to fmax={stretch.fmax:g} Hz or above; raise fmax")
-    if paired.sum() > _MOST_MISTRACKED * len(cyclic):
+    if paired.sum() > _MOST_MISTRACKED * cyclic.sum():
         pitch = np.median(frames["f0"][paired])
         reason = (
             f"cycles of about {2 * pitch:.0f} Hz seem to alternate, as in diplophonia, and only every other one was "
@@ -90,7 +90,7 @@ def measure(stretch: Stretch) -> Results:
         )
         for family in ("f0", "pulses", "jitter", "shimmer", "hnr"):
             results |= _all(family, reason)
-    results["cpps"] = _mean(sounding["cpp"], LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
+    results["cpps"] = _mean(frames["cpp"][sounding], LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
     return {name: results[name] for name in UNITS}
 
 
