@@ -97,6 +97,11 @@ def test_the_gaps_in_a_table_of_voiced_frames_are_unvoiced(hop, multipitch):
     np.testing.assert_array_equal(np.nan_to_num(f0).ravel(), (200 + frames) * voiced)
 
 
+def test_a_short_table_of_slow_frames_has_its_gap_too():
+    Path("a.csv").write_text("".join(f"{n / 10},220\n" for n in (0, 1, 2, 3, 7, 8, 9)))
+    assert (pn.load_track("a.csv")[1] > 0).tolist() == [True] * 4 + [False] * 3 + [True] * 3 + [False]
+
+
 def test_rounded_times_and_long_periods_are_no_gaps():
     glide = np.geomspace(260, 130, 200)
     for times, f0, form in (
@@ -107,7 +112,7 @@ def test_rounded_times_and_long_periods_are_no_gaps():
         assert pn.load_track("a.txt")[1].all()
 
 
-@pytest.mark.parametrize("times", [[0.5], [0.2, 1.0, 1.8], [0.1, 0.11, 0.14, 0.16, 0.21, 0.25, 0.9]])
+@pytest.mark.parametrize("times", [[0.5], [0.2, 0.4, 0.6, 0.8, 1.0, 1.2], [0.1, 0.11, 0.14, 0.16, 0.21, 0.25, 0.9]])
 def test_a_stylised_pitch_tier_is_the_line_that_praat_draws(times):
     tier = call("Create PitchTier", "tier", 0, 2)
     for index, time in enumerate(times):

@@ -6,19 +6,20 @@ from ...errors import ParameterError
 
 MOST_FRAMES = 10**7  # over a day at 10 ms
 _USUAL_HOP = 0.05  # seconds; pitch trackers' defaults lie below
-_LONGEST_HOP, _FEWEST_LONG_HOPS = 0.25, 10  # a longer hop must show itself this often
+_LONGEST_HOP, _FEWEST_LONG_HOPS = 0.25, 4  # a longer hop must show itself this often
+_FEWEST_DOUBLED = 10  # steps of two hops that show a rule, and not lost frames
 _EVEN = 0.25  # the share by which a hop may differ from the usual one, as times are rounded
 _GAP = 1.5  # hops
 
 
-def frame_hop(times: np.ndarray) -> float | None:
+def frame_hop(times: np.ndarray, fewest_long_hops: int = _FEWEST_LONG_HOPS) -> float | None:
     """The seconds between frames, or None if these are the corners of a stylised contour."""
     steps = np.diff(times)
     if not len(steps):
         return None
     usual = np.quantile(steps, 0.5, method="lower")
     even = steps[abs(steps - usual) <= _EVEN * usual]
-    is_short = usual <= _USUAL_HOP or (usual <= _LONGEST_HOP and len(even) >= _FEWEST_LONG_HOPS)
+    is_short = usual <= _USUAL_HOP or (usual <= _LONGEST_HOP and len(even) >= fewest_long_hops)
     return float(even.mean()) if is_short and 2 * len(even) >= len(steps) else None
 
 
@@ -49,7 +50,7 @@ def _is_gap(times: np.ndarray, f0: np.ndarray, hop: float) -> np.ndarray:
         is_gap &= periods > _GAP
     # Frames of 11.6 ms whose times have two decimals seem to skip one at regular distances.
     doubled = np.flatnonzero(abs(steps - 2 * hop) < _EVEN * hop)
-    if len(doubled) >= _FEWEST_LONG_HOPS and np.ptp(np.quantile(np.diff(doubled), [0.1, 0.9])) <= 1:
+    if len(doubled) >= _FEWEST_DOUBLED and np.ptp(np.quantile(np.diff(doubled), [0.1, 0.9])) <= 1:
         is_gap[doubled] = False
     return is_gap
 

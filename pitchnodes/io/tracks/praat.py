@@ -11,6 +11,7 @@ from .table import number
 _HEADER = re.compile(r'\s*(?:File type = )?"ooTextFile[^"]*"\s*(?:Object class = )?"(\w+)[ \d]*"')
 # A text in quotes, a comment, an index, or any other word.
 _WORD = re.compile(r'"(?:[^"]|"")*"|!.*|\[\d*\]|\S+')
+_FEWEST_LONG_HOPS = 10  # more than in a table, since a tier that was drawn by hand may be evenly spaced too
 _STYLISED_HOP = 0.01  # seconds; Praat's own for pitch
 
 
@@ -73,7 +74,7 @@ def _pitch_tier(numbers: list[float]) -> tuple[np.ndarray, np.ndarray]:
         raise ParameterError("the PitchTier's times do not increase from its start to its end")
     if not len(times):
         return with_unvoiced(times, f0, np.array([start, end]))
-    if frame_hop(times) is not None:
+    if frame_hop(times, _FEWEST_LONG_HOPS) is not None:
         return with_unvoiced(times, f0, unlisted_frames(times, f0, (start, end)))
     count = (end - start) / _STYLISED_HOP
     if not count < MOST_FRAMES:
