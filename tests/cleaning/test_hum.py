@@ -271,6 +271,14 @@ def test_hum_is_removed_however_far_it_lies_below_the_sound(below):
     assert left(error / scale) < -15
 
 
+@pytest.mark.parametrize("hertz", [48.6, 49, 51.9, 58.3, 61.7])
+def test_a_plucked_bass_note_beside_the_mains_is_not_taken_for_two_lines(hertz):
+    t = times(8, 1000)
+    y = np.exp(-(t % 2)) * np.sin(2 * np.pi * hertz * (t % 2)) + 1e-3 * np.random.default_rng(0).standard_normal(len(t))
+    for lookahead in (0, None):
+        assert (pn.remove_hum(y, sr=1000, lookahead=lookahead) - y).std() < 1e-3
+
+
 def test_a_given_frequency_that_is_not_found_is_told():
     y = np.stack([buzz(50, 3), buzz(60, 3)]) + hiss(3)
     with pytest.warns(pn.InputWarning, match="no hum was found at frequency=60 Hz"):

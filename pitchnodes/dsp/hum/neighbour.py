@@ -12,7 +12,7 @@ _PADDING = 4  # of the spectrum, so that a parabola fits its peaks
 _LEAST_SHARE = 0.15  # of the band's power; a weaker line hides no hum
 # The two lines must hold most of the band's power, or this many frames' worth, which peaks of noise seldom do.
 _MOST_OF_IT, _TWO_LINES = 0.7, 24
-_ALONE = 8.0  # times the power of any third line; a drum loop's lines come in rows of like strength
+_ALONE = 8.0  # both have this much more power than a third; a drum loop, or a note that fades, makes a row of lines
 _WEAKEST_HUM = 0.01  # of the neighbour's power; so much may be left of the neighbour itself
 
 
@@ -38,7 +38,8 @@ def neighbour_in(lines: np.ndarray, reach: float) -> np.ndarray | None:
             hum = _strongest(band - other, inside)
             other = _strongest(band - hum, outside)
         third = _strongest(band - hum - other, outside)
-        if _ALONE * squared(third[0]) < squared(other[0]) < squared(hum[0]) / _WEAKEST_HUM:
+        hum_power, other_power, third_power = (squared(line[0]) for line in (hum, other, third))
+        if min(hum_power, other_power) > _ALONE * third_power and hum_power > _WEAKEST_HUM * other_power:
             found[channel] = other
     return found if found.any() else None
 
