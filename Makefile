@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 CHECK_VERSION := import sys; sys.version_info >= (3, 11) or sys.exit("pitchnodes needs Python 3.11 or newer, but %s is \
 	%s. Name another, as in: make demo PYTHON=python3.12" % (sys.executable, sys.version.split()[0]))
 
-.PHONY: demo test lab lint reference
+.PHONY: demo test test-hosts lab lint reference
 
 demo: $(VENV)/has-widgets  ## Track the built-in example, or FILE=..., into demo/
 	$(BIN)/pitchnodes track "$(FILE)" -o demo/pitch.csv --plot demo/pitch.html
@@ -13,6 +13,10 @@ demo: $(VENV)/has-widgets  ## Track the built-in example, or FILE=..., into demo
 
 test: $(VENV)/has-dev  ## Run the tests, the notebooks and the manual's examples
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -q
+
+# A test whose program is missing is skipped, and the summary says what to install.
+test-hosts: $(VENV)/has-hosts  ## Test in other programs: Firefox, Notebook 7 and marimo
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs tests/hosts
 
 lab: $(VENV)/has-lab  ## Open the notebooks
 	PATH="$(abspath $(BIN)):$$PATH" jupyter lab notebooks

@@ -137,10 +137,8 @@ def inspector(notebook, minutes):
     write_long(notebook, minutes)
     notebook.open("pw.Inspector()")  # compiles
     began = time.monotonic()
-    notebook.run("pw.Inspector('long.wav')")
-    bar = notebook.page.locator(".pn-view .progress-bar:visible")
-    eventually(bar.count, "the progress bar")
-    eventually(lambda: not bar.count(), "the analysis", 3600)
+    notebook.run("view = pw.Inspector('long.wav')\nview")
+    eventually(lambda: time.sleep(0.2) or not notebook.ask("view.playing"), "the analysis", 3600)
     view = notebook.view()
     opened = time.monotonic() - began
     middle, widths = 30 * minutes + 1, np.geomspace(50 * minutes, 0.02, 12)

@@ -63,6 +63,8 @@ def _lasting(output: NotebookNode) -> NotebookNode | None:
         return output if "Warning" in text else None
     if WIDGET in output.get("data", ()) or 'class="pn-still"' in text:  # the picture between these two stays
         return None
+    if not text.strip() and not is_picture(output) and "image/svg+xml" not in output.get("data", ()):
+        return output if output.output_type == "error" else None  # where a progress bar was
     if "<audio" in text:  # seconds of sound outweigh all the pictures, and GitHub does not play them
         return nbformat.v4.new_output("display_data", {"text/plain": "Run this cell to listen."})
     if "<svg" in text:  # until a notebook is trusted, Jupyter shows a graph's diagram as a heap of its words

@@ -11,6 +11,8 @@ os.environ.setdefault("PITCHNODES_CHECK_BOUNDS", "1")
 # Other people's recordings are not part of the project. Tests that use them skip when they are absent.
 SHARED = Path(os.environ.get("PITCHNODES_SHARED", Path(__file__).parents[2] / "shared"))
 
+collect_ignore = ["hosts"]  # they need large programs; `make test-hosts` names the folder
+
 
 def pytest_configure(config):
     """librosa compiles as it is imported. If two processes do that at once, its cache crashes whoever reads it."""

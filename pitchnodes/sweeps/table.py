@@ -10,11 +10,10 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tqdm.auto import tqdm
-
 from ..errors import InputWarning, ParameterError
 from ..graph import Chain, Graph, Node, Parameter
 from ..graph.parameters import VisibleNone
+from ..graph.progress import new_bar
 from ..jobs import Outcome, run_jobs
 from .design import Design, Setting
 from .material import Recording, find_recordings, with_references
@@ -100,7 +99,7 @@ def sweep(
     outcomes: dict[int, Outcome] = {}
     running = run_jobs(work, items, jobs=jobs, scheduler=scheduler, warm_up=_compile_librosa)
     with contextlib.closing(running):
-        for index, outcome in tqdm(running, "Sweep", len(items), False, disable=not progress, delay=_BAR_DELAY_SECONDS):
+        for index, outcome in new_bar(running, "Sweep", len(items), disable=not progress, delay=_BAR_DELAY_SECONDS):
             if later and (trial := outcome.value):
                 measures = own_measures(later, trial.result)
                 measures |= {name: value for name, value in trial.measures.items() if name not in measures}

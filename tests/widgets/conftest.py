@@ -5,6 +5,7 @@ import threading
 import pytest
 from jupyter_page import CHROMIUM, eventually, jupyter_lab
 from page_stand_in import Page
+from pitchnodes_widgets.plots import raster
 
 
 @pytest.fixture(scope="session")
@@ -33,8 +34,22 @@ def notebook(server):
 def show(tmp_path, monkeypatch):
     """Gives a view a stand-in for its page, and closes it afterwards."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     views = []
     yield lambda view, **options: views.append(view) or Page(view, **options)
     for view in views:
         view.close()
     eventually(lambda: not [t for t in threading.enumerate() if t.name.startswith("pitchnodes view")], "threads", 5)
+
+
+@pytest.fixture
+def pictures(monkeypatch):
+    """For each picture that is drawn, the state of its models and its caption."""
+    drawn, draw = [], raster.picture
+
+    def picture(layout, state=None, **options):
+        drawn.append((state, list(options.get("caption", ()))))
+        return draw(layout, state, **options)
+
+    monkeypatch.setattr(raster, "picture", picture)
+    return drawn

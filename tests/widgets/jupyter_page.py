@@ -67,7 +67,7 @@ def eventually(condition, what="the condition", seconds=PATIENCE):
 
 
 @contextlib.contextmanager
-def _server(folder, module, *arguments):
+def server(folder, module, *arguments):
     homes = {
         "JUPYTER_RUNTIME_DIR": ".runtime",
         "JUPYTER_CONFIG_DIR": ".config",
@@ -75,65 +75,80 @@ def _server(folder, module, *arguments):
         "JUPYTERLAB_WORKSPACES_DIR": ".workspaces",
         "IPYTHONDIR": ".ipython",
         "XDG_CACHE_HOME": ".cache",
+        "XDG_CONFIG_HOME": ".config",
+        "XDG_STATE_HOME": ".state",
     }
     environment = os.environ | {name: str(folder / home) for name, home in homes.items()}
-    command = [sys.executable, "-m", module, "--no-browser", *arguments]
+    command = [sys.executable, "-m", module, *arguments]
     with open(folder / f"{module}.log", "w") as log:
-        server = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=subprocess.STDOUT)
+        process = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=subprocess.STDOUT)
 
     def wait_for(condition):
-        eventually(lambda: server.poll() is not None or condition(), "the server")
-        assert server.poll() is None, (folder / f"{module}.log").read_text()
+        eventually(lambda: process.poll() is not None or condition(), "the server")
+        assert process.poll() is None, (folder / f"{module}.log").read_text()
 
     try:
         yield wait_for
     finally:
-        family = [server, *server.children(recursive=True)] if server.poll() is None else []
-        for process in family:
+        family = [process, *process.children(recursive=True)] if process.poll() is None else []
+        for member in family:
             with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
-        server.wait()
+                member.kill()
+        process.wait()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 @contextlib.contextmanager
-def jupyter_lab(folder):
-    """A `Notebook` on a new server that serves ``folder``. The fake microphone plays 220 Hz."""
-    from playwright.sync_api import sync_playwright
-
-    folder, token = Path(folder), secrets.token_hex(16)
-    soundfile.write(folder / "220.wav", 0.2 * pn.signals.harmonic_complex(220, sr=48000, duration=10), 48000)
+def jupyter_server(folder, module="jupyterlab"):
+    """The address and the token of a new server of ``folder``."""
+    token = secrets.token_hex(16)
     for plugin, values in SETTINGS.items():
         path = folder / ".settings" / f"{plugin}.jupyterlab-settings"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(values))
-    options = ["--allow-root", "--ip=127.0.0.1", "--port=0", f"--IdentityProvider.token={token}"]
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", f"--IdentityProvider.token={token}"]
     options += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
-    with _server(folder, "jupyterlab", *options) as wait_for, sync_playwright() as playwright:
+    with server(folder, module, *options) as wait_for:
         wait_for(lambda: list(folder.glob(".runtime/jpserver-*.html")))
-        address = json.loads(next(folder.glob(".runtime/jpserver-*.json")).read_text())["url"]
-        flags = [*FLAGS, f"--use-file-for-fake-audio-capture={folder / '220.wav'}"]
-        with contextlib.closing(playwright.chromium.launch(executable_path=CHROMIUM, args=flags)) as browser:
-            yield Notebook(browser.new_page(viewport={"width": 1200, "height": 1000}), address, token, folder)
+        yield json.loads(next(folder.glob(".runtime/jpserver-*.json")).read_text())["url"], token
 
 
 @contextlib.contextmanager
-def voila(notebook, code):
+def chromium(folder):
+    """A page of a new browser, whose fake microphone plays 220 Hz."""
+    from playwright.sync_api import sync_playwright
+
+    soundfile.write(folder / "220.wav", 0.2 * pn.signals.harmonic_complex(220, sr=48000, duration=10), 48000)
+    flags = [*FLAGS, f"--use-file-for-fake-audio-capture={folder / '220.wav'}"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        with contextlib.closing(browser):
+            yield browser.new_page(viewport={"width": 1200, "height": 1000})
+
+
+@contextlib.contextmanager
+def jupyter_lab(folder, module="jupyterlab"):
+    """A `Notebook` on a new server that serves ``folder``. The module "notebook" is Notebook 7."""
+    folder = Path(folder)
+    with jupyter_server(folder, module) as (address, token), chromium(folder) as page:
+        yield Notebook(page, address, token, folder, "doc/tree" if module == "jupyterlab" else "notebooks")
+
+
+@contextlib.contextmanager
+def voila(notebook, code, *options):
     """A `Page` on which Voila shows a notebook of this one cell. It shares the browser and folder of ``notebook``."""
-    _write_notebook(notebook.folder / "published.ipynb", [code])
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address = f"http://127.0.0.1:{port}/"
-    options = [
-        "published.ipynb",
-        "--Voila.ip=127.0.0.1",
-        f"--port={port}",
-        "--Voila.port_retries=0",
-        "--show_tracebacks=True",
-        # Where Notebook 7 is installed, Voila tries to load its extension, and logs an error on every page.
-        "--VoilaConfiguration.extension_denylist=@jupyter-notebook/lab-extension",
-    ]
-    with _server(notebook.folder, "voila", *options) as wait_for:
+    write_notebook(notebook.folder / "published.ipynb", [code])
+    address = f"http://127.0.0.1:{(port := free_port())}/"
+    options += ("--no-browser", "--Voila.ip=127.0.0.1", f"--port={port}", "--Voila.port_retries=0")
+    options += ("--show_tracebacks=True",)
+    # Where Notebook 7 is installed, Voila tries to load its extension, and logs an error on every page.
+    options += ("--VoilaConfiguration.extension_denylist=@jupyter-notebook/lab-extension",)
+    with server(notebook.folder, "voila", "published.ipynb", *options) as wait_for:
         wait_for(lambda: address.rstrip("/")[-6:] in (notebook.folder / "voila.log").read_text())
         browser = notebook.page.context.browser
         with contextlib.closing(browser.new_page(viewport={"width": 1200, "height": 1000})) as page:
@@ -143,7 +158,7 @@ def voila(notebook, code):
             yield published
 
 
-def _write_notebook(path, sources):
+def write_notebook(path, sources):
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
     nbformat.write(nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)), metadata=kernel), path)
 
@@ -152,7 +167,7 @@ class Page:
     """``problems`` gathers console errors, dialogs and requests to other hosts."""
 
     def __init__(self, page, address, folder):
-        self.page, self.folder, self.problems = page, folder, []
+        self.page, self.address, self.folder, self.problems = page, address, folder, []
         self.expected = None  # words of a problem that is none
         page.set_default_timeout(1000 * PATIENCE)
         page.add_init_script(SPY)
@@ -196,10 +211,10 @@ class Page:
 class Notebook(Page):
     """One notebook of two cells, open in JupyterLab."""
 
-    def __init__(self, page, address, token, folder):
+    def __init__(self, page, address, token, folder, route):
         super().__init__(page, address, folder)
-        _write_notebook(folder / "test.ipynb", ["", ""])
-        page.goto(f"{address}doc/tree/test.ipynb?token={token}")
+        write_notebook(folder / "test.ipynb", ["", ""])
+        page.goto(f"{address}{route}/test.ipynb?token={token}")
         self._settle()
         self.watch()
         self._import()
@@ -218,8 +233,13 @@ class Notebook(Page):
         self.page.wait_for_function(f"{kernel}?.connectionStatus === 'connected' && {kernel}.status !== 'unknown'")
         self.page.evaluate("jupyterapp.restored.then(() => jupyterapp.shell.collapseLeft())")
 
-    def reload(self):
+    def saved(self):
+        """Save the notebook now, and return the outputs of each cell."""
         self.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
+        return [cell.outputs for cell in nbformat.read(self.folder / "test.ipynb", as_version=4).cells]
+
+    def reload(self):
+        self.saved()
         self.page.reload()
         self._settle()
 

@@ -1,5 +1,8 @@
 """The pitch editor: in Python with a stand-in for the page, then in JupyterLab and Voila."""
 
+import base64
+from pathlib import Path
+
 import numpy as np
 import pitchnodes_widgets as pw
 import pytest
@@ -7,17 +10,18 @@ import soundfile
 from jupyter_page import eventually, voila
 from page_stand_in import entry
 from pitchnodes_widgets.tools.edits import Edits
+from workbench_parts import choose_file, upload
 
 import pitchnodes as pn
 
+DATA = Path(__file__).parents[1] / "data"
 SR = 16000
 NOISE = 0.001 * np.random.default_rng(0).standard_normal(3 * SR)
 SOUND = (np.pad(pn.signals.harmonic_complex(220, sr=SR, duration=2) / 8, (0, SR)) + NOISE).astype(np.float32)
 
 
-@pytest.fixture(autouse=True)
-def state(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+@pytest.fixture
+def state(tmp_path):
     return tmp_path / "state"
 
 
@@ -54,6 +58,44 @@ def test_a_box_finds_the_pitch_in_it_and_leaves_silence_unvoiced(show):
     assert set(f0(page.view, 0, 1)) == set(f0(page.view, 2.8, 4)) == {440}
     page.view.retrack(0.2, 0.5, fmin="G2", fmax="C3")  # the user insists on the octave below
     np.testing.assert_allclose(f0(page.view, 0.2, 0.5), 110, rtol=0.01)
+
+
+def test_a_box_an_octave_up_moves_the_pitch_and_an_empty_one_says_so(show):
+    editor = show(pw.PitchEditor(SOUND, SR)).view
+    editor.retrack(0.5, 1, fmin=380, fmax=520)
+    np.testing.assert_allclose(f0(editor, 0.5, 1), 440, rtol=0.005)
+    assert not editor._message.value
+    editor.retrack(1.2, 1.6, fmin=290, fmax=360)
+    assert np.isnan(f0(editor, 1.2, 1.6)).all() and "no pitch in 100% of the voiced frames" in editor._message.value
+
+
+def test_a_given_track_comes_back_with_its_sound(show, tmp_path):
+    for name in ("own", "other"):
+        soundfile.write(tmp_path / f"{name}.wav", SOUND, SR)
+    editor = show(pw.PitchEditor(tmp_path / "own.wav", track=(np.arange(301) / 100, np.full(301, 300)))).view
+    editor.unvoice(0, 0.5)
+    given = editor.result()
+    choose_file(editor, tmp_path / "other.wav")
+    np.testing.assert_allclose(f0(editor, 0.2, 1), 220, rtol=0.005)
+    choose_file(editor, tmp_path / "own.wav")
+    assert editor.result() == given
+
+
+def test_a_far_shorter_track_gets_a_warning_and_leaves_the_rest_to_the_sliders(show, tmp_path):
+    for name, frames in (("short", 51), ("whole", 301)):
+        pn.save_track(tmp_path / f"{name}.csv", np.arange(frames) / 100, np.full(frames, 300.0))
+    editor = show(pw.PitchEditor(SOUND, SR)).view
+    upload(editor._upload, "short.csv", (tmp_path / "short.csv").read_bytes())
+    assert "ends at 0.50 s and the sound at 3.00 s" in editor._message.value
+    assert set(f0(editor, 0, 0.5)) == {300} and np.allclose(f0(editor, 1, 1.8), 220, rtol=0.005)
+    entry(editor, "fmin").value = "600"
+    assert np.isnan(f0(editor, 1, 1.8)).all()
+    upload(editor._upload, "whole.csv", (tmp_path / "whole.csv").read_bytes())
+    assert not editor._message.value
+    entry(editor, "fmin").value = "100"
+    assert "the sliders change nothing" in editor._message.value
+    editor = show(pw.PitchEditor(SOUND, SR, track=tmp_path / "short.csv")).view
+    assert editor.result() and "another sound" in editor._message.value
 
 
 def test_corrections_stay_when_the_tracker_changes(show):
@@ -165,7 +207,12 @@ def correct(view):
     """Leaves 0.5 to 1 s an octave up, and the rest as it was."""
     eventually(lambda: view.window() == [0, 3])
     view.drag(0.5, 1.0)
-    view.root.page.keyboard.press("ArrowUp")
+    view.press("Octave up")
+    eventually(lambda: downloaded(view)[70] > 400)
+    view.press("Octave up")  # after a click, the keys are the editor's and not the button's
+    view.root.page.keyboard.press("Space")
+    eventually(lambda: view.root.page.evaluate("played.length"), "sound")
+    view.root.page.keyboard.press("Control+z")
     view.drag(1.3, 1.7)
     view.press("Unvoice")
     eventually(lambda: not downloaded(view)[135:165].any())
@@ -198,9 +245,15 @@ def test_the_editor_in_jupyterlab(notebook):
 
 @pytest.mark.xdist_group("browser")
 def test_the_editor_in_voila_keeps_edits_in_the_browser_and_none_on_the_server(notebook):
-    with voila(notebook, editor_cell(notebook).replace(".state", ".visitors")) as page:
+    code = editor_cell(notebook).replace(".state", ".visitors")
+    given = "pw.PitchEditor((np.arange(48000) % 80 - 40) / 256, 16000, track=(np.arange(301) / 100, [200] * 301))"
+    with voila(notebook, f"{code.removesuffix('editor')}import numpy as np\ndisplay(editor, {given})") as page:
         correct(page.view())
         assert not page.problems
+        old = next((DATA / "corrections-v1").iterdir())  # as the release kept it in a browser
+        stored = [f"pitchnodes-{old.name[:24]}", base64.b64encode(old.read_bytes()).decode()]
+        page.page.evaluate("([key, text]) => localStorage.setItem(key, text)", stored)
         page.page.reload()
         check(page.view())
+        eventually(lambda: downloaded(page.view(1))[[20, 70, 160, 220]].tolist() == [200, 400, 0, 200])
     assert not (notebook.folder / ".visitors").exists()

@@ -9,7 +9,8 @@ import pytest
 import soundfile
 from jupyter_page import eventually
 from page_stand_in import within
-from workbench_parts import SR, TONE, Peak
+from pitchnodes_widgets.bridge import browser, canvas
+from workbench_parts import SR, TONE, Peak, upload
 
 import pitchnodes as pn
 
@@ -53,3 +54,49 @@ def test_a_published_monitor_downloads_what_it_saves(show, tmp_path, monkeypatch
     (tmp_path / "visitor").mkdir()
     assert np.array_equal(soundfile.read(page.download("Save", tmp_path / "visitor"), dtype="float32")[0], TONE[:4000])
     assert not list(tmp_path.glob("*.wav"))
+
+
+def test_an_upload_beyond_the_limit_is_refused_at_its_first_piece(show, monkeypatch):
+    view = show(pw.explore(Peak(), TONE, SR)).view
+    widget, answers = view._pickers[0]._upload, []
+    widget.send = answers.append
+    widget._receive(None, {"name": "huge.wav", "size": 6 * 10**9, "offset": 0, "last": False}, [b"RIFF"])
+    assert answers == [{"failed": True}] and widget._folder is None
+    assert "huge.wav is too large" in view._message.value and "5 GB" in view._message.value
+    monkeypatch.setattr(browser, "MOST_UPLOADED", 10)
+    for offset in (0, 6):  # it is larger than it said
+        widget._receive(None, {"name": "a.wav", "size": 8, "offset": offset, "last": False}, [b"123456"])
+    assert answers[1:] == [{}, {"failed": True}]
+
+
+@pytest.mark.parametrize("name", ["list.m3u8", "list.wav"])
+def test_an_uploaded_playlist_shows_the_readers_refusal(show, tmp_path, monkeypatch, name):
+    monkeypatch.setenv("VOILA_PREHEAT", "False")
+    soundfile.write(tmp_path / "private.flac", TONE[::2], SR)
+    playlist = f"#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:1.5,\n{tmp_path / 'private.flac'}\n#EXT-X-ENDLIST\n"
+    view = show(pw.explore(Peak(), TONE, SR)).view
+    view._pickers[0].menu.value = "Upload"
+    upload(view._pickers[0]._upload, name, playlist.encode())
+    assert view._message.value.startswith(f"Source: {name}") and "playlist" in view._message.value
+    assert set(view.result()["f0"]) == {220}
+
+
+def test_a_published_view_rests_when_its_page_has_gone_without_a_word(show, monkeypatch):
+    monkeypatch.setenv("VOILA_PREHEAT", "False")
+    monkeypatch.setattr(canvas, "_LOST_AFTER", 0.01)
+    page = show(pw.explore(Peak(), pw.Oscillator()), answering=False)
+    eventually(lambda: page.told("roll") and not page.view.playing)
+    eventually(lambda: page.view._resume)
+    page.answering = True
+    page.send("here", viewer="test")
+    assert page.view.playing
+
+
+def test_visitors_see_none_of_the_authors_code(show, monkeypatch):
+    monkeypatch.setenv("VOILA_PREHEAT", "False")
+
+    @pn.node
+    def Mine(audio):
+        return 0.1234 * audio
+
+    assert "0.1234" not in show(pw.explore(Mine(), TONE, SR)).view.code()

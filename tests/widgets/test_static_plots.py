@@ -1,4 +1,5 @@
 import itertools
+import re
 import subprocess
 import sys
 
@@ -7,7 +8,7 @@ import pitchnodes_widgets as pw
 import pytest
 import soundfile
 from bokeh import models
-from pitchnodes_widgets.plots import colours, figures, raster, thinning
+from pitchnodes_widgets.plots import colours, figures, fonts, raster, thinning
 from pitchnodes_widgets.plots.recording import RecentSound, Recording
 from pitchnodes_widgets.plots.spectrogram import Backdrop
 
@@ -150,9 +151,9 @@ def test_the_frames_of_plain_arrays_are_found_from_the_sound(file_sr, sr, hop, g
 
 def test_lengths_that_do_not_fit_are_refused_and_assumptions_are_shown():
     sound = np.zeros(32000)
-    for options in ({"hop_length": 160}, {}):
-        with pytest.raises(pn.ParameterError, match="140 frames.*sound lasts 2.00 s"):
-            pw.plot({"f0": np.full(140, 200)}, sound=sound, sr=16000, **options)
+    for frames, options in ((240, {"hop_length": 160}), (140, {})):
+        with pytest.raises(pn.ParameterError, match=f"{frames} frames.*sound lasts 2.00 s"):
+            pw.plot({"f0": np.full(frames, 200)}, sound=sound, sr=16000, **options)
     with pytest.raises(pn.ParameterError, match="until 3.00 s, but the sound only 2.00 s"):
         pw.plot(block_of(np.full(300, 200.0), kind="pitch"), sound=sound, sr=16000)
     assert "sr=22050 assumed" in time_label(pw.plot({"f0": np.full(63, 200)}, sound=sound))
@@ -225,9 +226,109 @@ def test_a_scrolled_spectrogram_equals_one_that_is_made_at_once(seed):
     np.testing.assert_allclose(scrolled._values, fresh._values, atol=1e-2)
 
 
-def test_results_that_are_no_pitch_curves_are_not_drawn_as_such():
-    y, sr = pn.signals.example()[0], 22050
-    with pytest.raises(pn.ParameterError, match="marks="):
-        pw.plot(pn.excitation_events(y, sr=sr))
+def test_a_report_is_not_drawn_as_curves():
     with pytest.raises(pn.ParameterError, match="VoiceMeasures"):
-        pw.plot(pn.voice_report(y, sr=sr))
+        pw.plot({"jitter_local": 0.01, "hnr": 20.0})
+
+
+def melody(times):
+    return np.where(times % 1 < 0.8, 150 * 2 ** (np.floor(times) / 6), 0)
+
+
+@pytest.mark.parametrize("sr, hop", [(44100, 512), (48000, 512), (16000, 160), (22050, 512), (8000, 512)])
+@pytest.mark.parametrize("known", ["reference", "voiced frames", "bare sound"])
+def test_the_frames_of_plain_arrays_are_found_from_the_reference(sr, hop, known):
+    f0, times = melody(np.arange(1 + 6 * sr // hop) * hop / sr), np.arange(600) / 100
+    kept = melody(times) > 0 if known == "voiced frames" else slice(None)
+    sound = np.zeros(6 * sr) if known == "bare sound" else None
+    layout = pw.plot({"f0": f0}, reference=(times[kept], melody(times)[kept]), sound=sound)
+    assert layout.children[0].x_range.end == pytest.approx(6, abs=0.07)
+    assert float(re.search(r"([\d.]+)% of frames right", time_label(layout))[1]) > 90
+
+
+def test_a_reference_that_fits_no_framing_is_refused_and_one_of_another_length_is_named():
+    times, f0 = np.arange(600) / 100, melody(np.arange(777) / 129.5)
+    with pytest.raises(pn.ParameterError, match="777 frames.*reference lasts 5.99 s; give the sr and hop_length"):
+        pw.plot({"f0": f0}, reference=(times, melody(times)))
+    layout = pw.plot({"f0": f0}, sr=22050, hop_length=512, reference=(times, melody(times)))
+    assert "but the reference lasts 6.0 s" in time_label(layout)
+
+
+def test_an_excerpt_is_drawn_if_its_frames_are_given():
+    layout = pw.plot({"f0": np.full(100, 200)}, sound=np.zeros(32000), sr=16000, hop_length=160)
+    assert layout.children[0].x_range.end == 1 and "the sound goes on until 2.0 s" in time_label(layout)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_uneven_points_are_drawn_and_scored_where_they_are(seed):
+    steps = np.random.default_rng(seed).uniform(0.002, 0.012, 200) if seed else np.full(200, 0.01)
+    steps[120] = 0.5
+    times = 0.0237 + np.cumsum(steps)
+    track = times, 200 + 20 * np.sin(np.arange(200) / 3)
+    layout = pw.plot(track, reference=track)
+    assert "100.0% of frames right" in time_label(layout)
+    for line in drawn(layout, models.Line):
+        x, y = np.asarray(line["x"]), np.asarray(line["y"])
+        for time, f0 in zip(*track, strict=True):  # a point that stands alone is a short dash
+            assert np.abs(x[y == np.float32(f0)] - time).min() < 0.26 * np.median(steps)
+        assert np.isin(x[np.isfinite(y)], times).mean() > 0.9
+        assert np.isnan(y[(x >= times[119]) & (x < times[120])]).any(), "no line crosses the pause"
+
+
+def test_notes_closures_and_tracks_come_from_functions_and_from_graphs():
+    class Found(pn.Node):
+        outputs = ("notes", "closures")
+
+        def prepare(self, audio):
+            self.notes, self.marks = (
+                audio.derive_events("notes", end="s", pitch="Hz"),
+                audio.derive_events(salience="dB"),
+            )
+            return {"notes": self.notes, "closures": self.marks}
+
+        def process(self, audio):
+            notes = self.notes.events(time=[0.1], end=[0.3], pitch=[440])
+            return {"notes": notes, "closures": self.marks.events(time=[0.1, 0.2, 0.35], salience=[5, 9, 7])}
+
+    source, sink = pn.Source(np.zeros(8000), 8000), pn.Sink()
+    (graph := pn.Graph(source >> Found() >> sink, source >> Constant() >> sink)).run()
+    result, curve = sink.result, {"f0": (np.arange(100) / 100, np.full(100, 200))}
+    closures = np.array([0.1, 0.2, 0.35]), np.array([5.0, 9.0, 7.0])
+    plots = [pw.plot(curve, marks=marks) for marks in (graph, sink, result, result["closures"], closures, closures[0])]
+    for layout in (*plots, pw.plot(closures), pw.plot(result["closures"]), pw.plot({"mine": closures}), pw.plot(graph)):
+        assert [list(data["x0"]) for data in drawn(layout, models.Segment)] == [[0.1, 0.2, 0.35]]
+    plots = [pw.plot(curve, notes=notes) for notes in (graph, result, result["notes"], ([[0.1, 0.3]], [440]))]
+    for layout in (*plots, pw.plot(result["notes"]), pw.plot({"mine": Found()(np.zeros(8000), 8000)})):
+        (bars,) = (r.data_source.data for r in layout.children[0].renderers if isinstance(r.glyph, models.Quad))
+        assert (list(bars["left"]), list(bars["right"])) == ([0.1], [0.3])
+    frames = np.full(100, 200.0), np.ones(100, bool), np.ones(100)
+    for reference in (graph, frames):
+        assert "100.0% of frames" in time_label(pw.plot({"mine": graph}, reference=reference, sr=8000, hop_length=80))
+
+
+def test_the_closures_of_a_voice_are_not_taken_for_a_pitch():
+    closures = pn.excitation_events(pn.signals.example()[0][:44100], sr=22050)
+    (ticks,) = drawn(pw.plot(closures), models.Segment)
+    assert np.array_equal(ticks["x0"], closures[0])
+
+
+def test_a_stray_frame_does_not_stretch_the_pitch_axis_and_a_short_note_does():
+    def top(frames):
+        f0 = np.r_[np.full(300, 200.0), np.full(frames, 1500), np.full(300, 220), 40]
+        axis = pw.plot({"f0": f0}, sr=100, hop_length=1).children[0].y_range
+        assert axis.start > 150
+        return axis.end
+
+    assert top(1) < 300 and top(8) > 1500
+
+
+@pytest.mark.parametrize("system_fonts", [True, False])
+def test_no_letter_of_a_picture_is_a_box(system_fonts, monkeypatch):
+    if not system_fonts:
+        monkeypatch.setattr(fonts, "_SYSTEM_FONTS", ())
+    for name in ("Müller.wav", "Mu\u0308ller.wav", "Ελένη", "声.wav"):
+        text, font = fonts.typeset(name, 22)
+        assert all(bytes(font.getmask(letter)) != bytes(font.getmask("\uffff")) for letter in text)
+    assert fonts.typeset("Müller", 22)[0] in ("Müller", "Muller")
+    layout, words = pw.plot({"f0": [200, 200]}), "PitchTracker(fmin=170) >> " * 20
+    assert raster.picture(layout, caption=[words]).height >= raster.picture(layout, caption=["short"]).height + 64

@@ -118,6 +118,8 @@ def test_the_inspector_selects_zooms_and_recalculates(notebook):
     notebook.page.mouse.up()
     eventually(lambda: 200 < notebook.ask("view._region.fmin") < 400)
     changes(view, before)
+    notebook.page.keyboard.press("Escape")
+    eventually(lambda: notebook.ask("view._region.fmin") == 0, "the box to go")
     view.shown("void shown.document.get_model_by_name('time').setv({start: 0.4, end: 0.5})")
     eventually(lambda: notebook.ask("view._window") == [0.4, 0.5])
     view.press("Listen")
@@ -136,6 +138,13 @@ def test_the_lab_runs_its_presets(notebook):
     eventually(lambda: peak(view) > 250)
     painted(view, 5)
     assert view.message() == ""
+    notebook.page.set_viewport_size({"width": 800, "height": 720})
+    try:
+        cut = "(parts) => parts.filter((el) => el.scrollWidth > el.clientWidth).map((el) => el.textContent)"
+        eventually(lambda: view.root.bounding_box()["width"] < 800)
+        assert view.root.locator(".pn-control label:visible").evaluate_all(cut) == []
+    finally:
+        notebook.page.set_viewport_size({"width": 1200, "height": 1000})
 
 
 def test_the_movie_seeks_and_plays_with_sound(notebook):

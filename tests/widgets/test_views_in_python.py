@@ -282,3 +282,40 @@ def test_a_sliders_late_report_of_snapping_changes_no_setting(monkeypatch):
     (slider,) = within(control, ipw.IntSlider)
     slider.value = 3
     assert sent == [300, 3]
+
+
+@pytest.mark.parametrize(
+    "sound, label",
+    [
+        (pn.signals.schouten_tone(2026, sr=16000, duration=0.5), "203 Hz"),
+        (pn.signals.schouten_tone(1000, sr=16000, duration=0.5), "200 Hz"),
+        (pn.signals.schouten_tone(3000, sr=16000, duration=0.5), "200 Hz"),
+        (pn.signals.harmonic_complex(880, sr=16000, duration=0.5), "880 Hz"),
+        (np.sin(2 * np.pi * 2000 * np.arange(8000) / 16000), "2000 Hz"),
+        (pn.signals.harmonic_complex(110, sr=16000, duration=0.5), "110 Hz"),
+    ],
+)
+def test_the_movie_marks_the_pitch_and_not_the_carrier(show, sound, label):
+    page = show(pw.CorrelogramMovie(sound / 4, 16000))
+    page.view.seek(0.25)
+    page.view.picture()
+    (text,) = page.columns(page.view._label)["text"]
+    assert float(text.split()[0]) == pytest.approx(float(label.split()[0]), rel=0.006)
+
+
+def test_the_labs_start_slider_moves_all_loops(show):
+    view = show(pw.PMHLLLab()).view
+    entry(view, "simulation").value = "VI: a chord"
+    slider = next(slider for slider in within(view, ipw.FloatLogSlider) if slider.description == "start")
+    slider.value = 190
+    assert view._bank.start == pytest.approx(np.array([183.6, 231.3, 275.1]) * 190 / 183.6, rel=1e-4)
+    assert len(view.result()["f0"]) == 3
+
+
+def test_replay_can_be_stopped(show):
+    page = show(pw.CandidateMonitor(iter([np.zeros(20 * SR, np.float32)]), SR))
+    eventually(lambda: page.view.graph.finished)
+    page.press("Replay")
+    assert page.view._player.playing and not page.told("hush")
+    page.press("Stop replay")
+    assert not page.view._player.playing and page.told("hush") and page.view._replay.description == "Replay"

@@ -197,3 +197,42 @@ def test_a_graph_that_begins_in_an_input_and_holds_a_composite(show):
     entry(page.view, "share").value = "0.75"
     assert np.all(drawn(page)["f0"] == 165) and np.all(sink.result["f0"] == 165)
     eventually(lambda: "pin 1: f0 110.0 Hz" in page.read(1.0)[0])
+
+
+def test_chains_that_end_in_one_node_get_each_plot_once(show):
+    source, mix = pn.Source(TONE, SR), pn.Mix()
+    page = show(pw.explore(pn.Graph(source >> mix, source >> Scale(gain=2) >> mix)))
+    np.testing.assert_allclose(drawn(page)["audio"], 3 * TONE, atol=1e-6)
+    assert titles(page.view) == ["Mix: audio"]
+
+
+@pytest.mark.parametrize("count", [3, 20])
+def test_one_row_of_a_port_can_be_heard(show, count):
+    @pn.node(kind="audio")
+    def Rows(audio):
+        return np.arange(count, dtype=np.float32)[:, None] / 32 * audio
+
+    page = show(pw.explore(Rows(), TONE, SR))
+    drawn(page)
+    rows = page.view._hearing.rows
+    assert rows.layout.display == "none"
+    page.view._transport.menu.value = "Rows"
+    assert rows.layout.display is None and len(rows.options) == count + (count == 3)
+    for row in (2, 1):
+        rows.value = row
+        drawn(page)
+        page.view.play()
+        np.testing.assert_allclose(page.heard()[0], row / 32 * TONE[None], atol=1e-7)
+
+
+def test_notes_can_be_heard_and_their_data_is_a_table(show, tmp_path):
+    sound = 0.2 * pn.signals.harmonic_complex(pn.signals.steps([220, 330], sr=16000, duration=2), sr=16000)
+    page = show(pw.explore(pn.NoteSegmenter(), sound, 16000))
+    notes = drawn(page)["notes"]
+    page.view._transport.menu.value = "Notes"
+    page.view.play()
+    (heard,), sr = page.heard()
+    assert [strongest(heard[first : first + 8000], sr) for first in (4000, 20000)] == [220, 330]
+    assert np.abs(np.diff(heard)).max() < 0.1, "no note clicks"
+    table = np.genfromtxt(page.download("Data", tmp_path), delimiter=",", names=True)
+    assert len(notes) == 2 and all(np.array_equal(table[name], notes[name]) for name in ("time", "end", "pitch"))

@@ -3,12 +3,15 @@
 import base64
 import io
 import re
+import shlex
+import tempfile
+from pathlib import Path
 
-import nbformat
 import numpy as np
+import psutil
 import pytest
 import soundfile
-from jupyter_page import eventually, voila
+from jupyter_page import ViewOnPage, eventually, voila
 from PIL import Image
 
 import pitchnodes as pn
@@ -140,11 +143,19 @@ def test_a_sweep_and_the_code(notebook, files):
     notebook.page.locator(".jp-Cell").nth(1).locator(".pn-plot canvas").first.wait_for(state="attached")
 
 
+def published_as_the_manual_says():
+    """The options of its command, but for how soon a kernel is culled."""
+    manual = (Path(__file__).parents[2] / "docs" / "views.md").read_text()
+    options = shlex.split(re.search(r"voila workbench.ipynb(.*?)```", manual, re.S)[1].replace("\\\n", ""))
+    return [re.sub(r"(cull_\w+)=\d+", r"\1=3", option) for option in options]
+
+
 def test_the_workbench_in_voila(notebook, files):
     (notebook.folder / "public").mkdir(exist_ok=True)
     soundfile.write(notebook.folder / "public" / "short.wav", SOUND[:SR], SR)
     code = WORKBENCH.format(", folder='public'").replace("\nview\n", "\ndisplay(view, pw.CandidateMonitor())\n")
-    with voila(notebook, code) as page:
+    code = "import os\nopen('kernel.pid', 'w').write(str(os.getpid()))" + code
+    with voila(notebook, code, *published_as_the_manual_says()) as page:
         view, monitor = page.view(0), page.view(1)
         monitor.press("Stop")
         name, path = monitor.download("Save")
@@ -158,6 +169,20 @@ def test_the_workbench_in_voila(notebook, files):
         view.root.locator(".pn-bar select", has_text="short.wav").select_option(label="short.wav")
         eventually(lambda: view.window() == [0, 1])
         assert not page.problems
+
+        Image.new("L", (1, 1)).save(page.folder / "private.png")
+        assert not any(
+            page.page.request.get(f"{page.address}voila/files/{name}").ok for name in ("private.png", "steps.wav")
+        )
+        view.source("Upload")
+        view.root.locator(".pn-upload:visible", has_text="Choose").locator("input").set_input_files(
+            {"name": "a visitor's.wav", "mimeType": "audio/wav", "buffer": (page.folder / "steps.wav").read_bytes()}
+        )
+        eventually(lambda: view.window() == [0, 6])
+        (uploaded,) = Path(tempfile.gettempdir()).glob("pitchnodes-uploads-*/*/a visitor's.wav")
+        kernel = int((page.folder / "kernel.pid").read_text())
+        page.page.close()
+        eventually(lambda: not psutil.pid_exists(kernel) and not uploaded.exists(), "the kernel to be culled")
 
 
 @pytest.mark.parametrize("width", [1280, 800])
@@ -176,20 +201,35 @@ def test_plots_sliders_and_a_refusal_fit_a_small_window(notebook, files, width):
         notebook.page.set_viewport_size({"width": 1200, "height": 1000})
 
 
-def test_a_reopened_notebook_shows_still_pictures(notebook, files):
-    notebook.open("view = pw.explore(pn.Resample(8000), pw.Oscillator(), seconds=1)\nview")
+def stills(notebook):
+    """The picture of each cell in the file, if it is saved now."""
+    images = (
+        data
+        for cell in notebook.saved()
+        for out in cell
+        for kind, data in out.data.items()
+        if kind.startswith("image/")
+    )
+    return [np.asarray(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB")) for data in images]
+
+
+def test_still_pictures_are_there_at_once_follow_a_reopened_view_and_outlast_the_kernel(notebook, files):
+    notebook.ask("pn.Gain()(np.zeros(9), 8000) and None")  # a cell does not wait long for kernels to be compiled
+    notebook.run("gain = pn.Gain()\nview = pw.explore(gain, 'steps.wav')\nview")
+    (first,) = stills(notebook)
+    assert first.std() > 10 and len(first) > 100
     notebook.run("pw.plot({'f0': np.full(601, 220)}, sound='steps.wav')", cell=1)
     pictures = notebook.page.locator(".jp-OutputArea img")
-    eventually(lambda: pictures.count() == 2)
     notebook.page.locator(".pn-plot canvas").first.wait_for(state="attached")
-    assert not pictures.first.is_visible() and not pictures.last.is_visible()
+    notebook.view()
+    assert pictures.count() == 2 and not pictures.first.is_visible() and not pictures.last.is_visible()
+    assert stills(notebook)[1].std() > 10 and (notebook.folder / "test.ipynb").stat().st_size < 150_000
 
-    notebook.page.evaluate("jupyterapp.shell.currentWidget.context.save()")
-    path = notebook.folder / "test.ipynb"
-    for cell in nbformat.read(path, as_version=4).cells:
-        (data,) = (data for output in cell.outputs for kind, data in output.data.items() if kind.startswith("image/"))
-        assert np.asarray(Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB")).std() > 10
-    assert path.stat().st_size < 150_000
+    notebook.reload()
+    view, before = notebook.view(), pictures.first.get_attribute("src")
+    view.type("db", -30)
+    eventually(lambda: pictures.first.get_attribute("src") != before, "a new picture")
+    assert not np.array_equal(stills(notebook)[0], first)
 
     notebook.restart_kernel()
     notebook.reload()
@@ -197,6 +237,62 @@ def test_a_reopened_notebook_shows_still_pictures(notebook, files):
     lost = notebook.page.get_by_text(re.compile("model not found|Loading widget"))
     eventually(lambda: lost.count() == 2)
     assert not lost.first.is_visible() and not lost.last.is_visible()
+
+
+def test_a_progress_bar_shows_and_leaves_nothing(notebook):
+    notebook.run(
+        "from pitchnodes.graph.progress import new_bar\nbar = new_bar(total=2, desc='Sound', disable=None)", cell=1
+    )
+    (output,) = notebook.saved()[1]
+    assert output.data["text/plain"].startswith("Sound:   0%")
+    notebook.run(
+        "import time\nslow = pn.Sink(callback=lambda _: time.sleep(0.6))\n"
+        "pn.Graph(pn.Source(np.zeros(4), 8000) >> slow).run(block_size=1)"
+    )
+    assert [dict(output.data) for output in notebook.saved()[0]] == [{"text/plain": ""}]
+
+
+def test_widgets_that_are_slow_to_start_still_work(notebook, files):
+    """anywidget gives up on a widget after two seconds; here it does so at once."""
+    notebook.expected = "Failed to initialize model"
+    notebook.page.evaluate(
+        """() => {
+          const timeout = AbortSignal.timeout.bind(AbortSignal);
+          window.bePatient = () => (AbortSignal.timeout = timeout);
+          AbortSignal.timeout = (ms) => timeout(ms === 2000 ? 0 : ms);
+        }"""
+    )
+    try:
+        view = notebook.open("pw.explore(pn.PitchTracker()['f0'], 'steps.wav')")
+    finally:
+        notebook.page.evaluate("void bePatient()")
+    assert any(notebook.expected in problem for problem in notebook.problems)
+    upload = view.root.locator(".pn-upload", has_text="Reference")
+    upload.locator("input").set_input_files(notebook.folder / "steps.csv")
+    eventually(
+        lambda: "right" in view.root.locator(".pn-score").text_content() and upload.locator("button").is_enabled()
+    )
+
+
+def test_the_sign_for_listening_shows_exactly_while_the_microphone_is_open(notebook):
+    notebook.page.evaluate(
+        """() => {
+          const { mediaDevices } = navigator, ask = mediaDevices.getUserMedia;
+          mediaDevices.getUserMedia = () => ((mediaDevices.getUserMedia = ask), Promise.reject(new Error("denied")));
+        }"""
+    )
+    notebook.run("view = pw.explore(pn.Gain(), 'microphone')\nview")
+    view = ViewOnPage(notebook.page.locator(".pn-view"))
+    sign = view.root.get_by_text("● listening")
+    eventually(lambda: "no microphone (denied)" in view.message())
+    assert not sign.count()
+    view.press("Play")
+    eventually(lambda: sign.is_visible() and notebook.open_microphones() == 1)
+    view.source("Upload")  # until a file has come, the microphone goes on
+    view.root.locator(".pn-upload:visible", has_text="Choose").wait_for()
+    assert sign.is_visible()
+    view.source("Example")
+    eventually(lambda: not sign.count() and not notebook.open_microphones())
 
 
 def test_a_live_view_leaves_the_kernel_idle_and_a_cell_does_not(notebook):

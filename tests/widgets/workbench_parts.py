@@ -3,6 +3,7 @@
 import numpy as np
 from bokeh import models
 from jupyter_page import eventually
+from pitchnodes_widgets.plots.panels import PitchPanel
 
 import pitchnodes as pn
 
@@ -42,10 +43,23 @@ def titles(view):
     return [part.text.text for part in parts if isinstance(part, models.Title)]
 
 
+def curve(page, state=None):
+    """The times and heights of the first pitch curve, on the page or in another ``state`` of its models."""
+    panel = next(panel for panel in page.view._sheet.panels if isinstance(panel, PitchPanel))
+    columns = (state or page.view._canvas.contents()[1])[panel._curves[0].source.id]["data"]
+    shown = np.isfinite(columns["y"])
+    return np.asarray(columns["x"])[shown], np.asarray(columns["y"])[shown]
+
+
+def choose_file(view, path):
+    picker = view._pickers[0]
+    picker.menu.value, picker._path.value = "File", str(path)
+
+
 def run_code(code):
     """The names that a view's code leaves, and the plot that it ends in."""
     *lines, last = code.splitlines()
-    names = {"Peak": Peak, "Scale": Scale}
+    names = {}
     exec("\n".join(lines), names)
     return names, eval(last, names)
 

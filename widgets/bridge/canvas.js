@@ -1,4 +1,4 @@
-// The browser's side of canvas.py. library.js, timeline.js and player.js are put in front of this file.
+// The browser's side of canvas.py. The files that it names are put in front of this one.
 
 const ARRAYS = { uint8: Uint8Array, float32: Float32Array, float64: Float64Array };
 // Each message to the kernel makes JupyterLab redraw its status, which costs more than painting a frame. So one
@@ -81,6 +81,8 @@ function render({ model, el }) {
     ...timeline.handlers,
     ...player.handlers,
     library: (_, [packed]) => loadBokeh(version, () => packed),
+    toolbar: newToolbar(el, send),
+    still: (message) => replaceStill(model.widget_manager, message),
     roll: () => send({ type: "here" }),
 
     download({ name }, [bytes]) {
@@ -112,6 +114,7 @@ function render({ model, el }) {
       el.style.minHeight = "";
       // Sound and downloads go to the page that was touched last.
       el.closest(".pn-view")?.addEventListener("pointerdown", touch, true);
+      el.closest(".pn-view")?.addEventListener("click", returnKeys);
     },
 
     async frame({ number, changes, about }, buffers) {
@@ -155,6 +158,8 @@ function render({ model, el }) {
 
   const hello = () => send({ type: "hello", needs_bokeh: !(version in loadedCopies()) });
   const touch = () => removed || send({ type: "touch" });
+  // A button that was clicked would keep the keys, and Space would press it again. One reached by Tab keeps them.
+  const returnKeys = (event) => removed || (event.detail && event.target.closest("button") && timeline.focus());
   const bye = () => send({ type: "bye" });
   const observer = new IntersectionObserver((entries) => {
     visible = entries.at(-1).isIntersecting;

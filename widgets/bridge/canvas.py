@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import bokeh
@@ -10,6 +10,7 @@ import numpy as np
 import traitlets
 from bokeh import embed
 
+from . import hosts
 from .assets import packed_bokeh, script
 from .status import stay_idle_for
 from .widget import PageWidget, module
@@ -18,6 +19,7 @@ from .widget import PageWidget, module
 Watched = Mapping[Any, tuple[tuple[str, ...], Callable[..., None]]]
 _MOST_UNANSWERED = 9
 _LOST_AFTER = 5.0  # seconds without an acknowledgement before the next frame goes anyway
+_GONE_AFTER = _MOST_UNANSWERED + 6  # frames, which take half a minute
 _ROLL_CALL = 1.0
 
 
@@ -28,14 +30,17 @@ class Canvas(PageWidget):
     the canvas or the last one has ceased to.
     """
 
-    _esm = module("library.js", "timeline.js", "player.js", "canvas.js")
+    _esm = module("library.js", "timeline.js", "player.js", "notebook.js", "toolbar.js", "canvas.js")
     _css = script("view.css")
     bokeh_version = traitlets.Unicode(bokeh.__version__).tag(sync=True)
 
     def __init__(
-        self, on_ready: Callable[[], None] = lambda: None, on_audience: Callable[[bool], None] = lambda _: None
+        self,
+        on_ready: Callable[[], None] = lambda: None,
+        on_audience: Callable[[bool], None] = lambda _: None,
+        classes: Sequence[str] = (),
     ) -> None:
-        super().__init__()
+        super().__init__(_dom_classes=["pn-canvas", *classes])  # a page that is slow to start misses those added later
         self._on_ready, self._on_audience = on_ready, on_audience
         self._lock = threading.RLock()  # guards the layout and its state, and keeps the messages about them in order
         self._layout: Any = None
@@ -49,7 +54,6 @@ class Canvas(PageWidget):
         self._number, self._answered, self._sent_at = 0, 0, 0.0
         self._roll_call: threading.Timer | None = None
         self.seen = False
-        self.add_class("pn-canvas")
         self.on_msg(self._receive)
         stay_idle_for(self)
 
@@ -79,6 +83,9 @@ class Canvas(PageWidget):
                     changes[model.id] = new
             self._about = about
             if self.seen:
+                # Frames for a visitor who has gone would keep the server from ever finding this kernel idle.
+                if self._number - self._answered == _GONE_AFTER and hosts.published():
+                    self._call_roll(_LOST_AFTER)
                 self._send_frame(changes, None)
 
     def contents(self) -> tuple[Any, dict[str, dict[str, Any]]]:
@@ -100,6 +107,9 @@ class Canvas(PageWidget):
         with self._lock:
             self._standing[kind] = fields
             self.tell(kind, everyone=True, **fields)
+
+    def has_announced(self, kind: str) -> bool:
+        return kind in self._standing
 
     def download(self, name: str, data: bytes) -> None:
         """Have the browser save a file on the user's own machine."""
@@ -148,12 +158,15 @@ class Canvas(PageWidget):
                     self._send_document(message["viewer"])
             self._on_audience(True)
         elif kind == "bye":
-            # A page that crashed never says goodbye, so ask who is left instead of counting.
-            self._end_roll_call()
-            self._roll_call = threading.Timer(_ROLL_CALL, self._on_audience, [False])
-            self._roll_call.daemon = True
-            self._roll_call.start()
-            self.send({"type": "roll"})
+            self._call_roll(_ROLL_CALL)
+
+    def _call_roll(self, seconds: float) -> None:
+        """A page that crashed never says goodbye, so ask who is left instead of counting."""
+        self._end_roll_call()
+        self._roll_call = threading.Timer(seconds, self._on_audience, [False])
+        self._roll_call.daemon = True
+        self._roll_call.start()
+        self.send({"type": "roll"})
 
     def _end_roll_call(self) -> None:
         if self._roll_call is not None:

@@ -1,6 +1,7 @@
 """What kind of program shows the views."""
 
 import os
+import sys
 from typing import Any
 
 
@@ -25,6 +26,12 @@ def request() -> dict[str, Any]:
 def in_jupyterlab() -> bool:
     """True for Notebook 7 too, which is made of the same parts."""
     return "deletedCells" in request().get("metadata", {})
+
+
+def marimo() -> Any:
+    """The module, if this is the kernel of a marimo notebook; None anywhere else."""
+    module: Any = sys.modules.get("marimo")
+    return module if module is not None and module.running_in_notebook() else None
 
 
 def unattended() -> bool:

@@ -25,7 +25,7 @@ def encoded(picture: Image.Image, kind: str = "PNG", **options: Any) -> bytes:
     return file.getvalue()
 
 
-def _bundle(picture: Image.Image | None) -> dict[str, str]:
+def bundle(picture: Image.Image | None) -> dict[str, str]:
     if picture is None:
         return {"text/plain": ""}
     kind, data = "png", encoded(picture.quantize(128, Image.Quantize.MAXCOVERAGE))
@@ -43,15 +43,11 @@ class Output:
         self._still = None
         if hosts.in_jupyterlab() or hosts.unattended():
             display(live | {"text/plain": ""}, raw=True)
-            self._still = display(_bundle(picture), raw=True, display_id=True)
+            self._still = display(bundle(picture), raw=True, display_id=True)
             display({"text/html": _CAPTION, "text/plain": ""}, raw=True)
         else:
-            display(live | _bundle(picture), raw=True)
+            display(live | bundle(picture), raw=True)
 
-    @property
-    def replaceable(self) -> bool:
-        return self._still is not None
-
-    def replace_picture(self, picture: Image.Image) -> None:
+    def replace_picture(self, data: dict[str, str]) -> None:
         if self._still is not None:
-            self._still.update(_bundle(picture), raw=True)
+            self._still.update(data, raw=True)

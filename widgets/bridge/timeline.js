@@ -236,5 +236,7 @@ function newTimeline(el, send) {
     },
   };
 
-  return { stage, handlers, attach, showCursor, refresh: ask, remove: () => sizes.disconnect() };
+  const focus = () => state.keys.length && overlay.focus({ preventScroll: true });
+
+  return { stage, handlers, attach, showCursor, focus, refresh: ask, remove: () => sizes.disconnect() };
 }

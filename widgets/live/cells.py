@@ -6,6 +6,7 @@ from typing import Any
 from ..bridge import hosts
 
 _made_by: dict[Any, str] = {}
+_marimo_threads: dict[Any, Any] = {}
 
 
 def adopt(view: Any) -> None:
@@ -14,10 +15,20 @@ def adopt(view: Any) -> None:
         if _before_cell not in shell.events.callbacks["pre_run_cell"]:
             shell.events.register("pre_run_cell", _before_cell)
         _made_by[view] = cell
+    elif (marimo := hosts.marimo()) is not None:
+        # It is never started. Only a thread of marimo's is told when its cell runs again.
+        _marimo_threads[view] = marimo.Thread(target=lambda: None)
+
+
+def is_abandoned(view: Any) -> bool:
+    """marimo calls nothing when a cell runs again, so there a view has to ask."""
+    thread = _marimo_threads.get(view)
+    return thread is not None and thread.should_exit
 
 
 def forget(view: Any) -> None:
     _made_by.pop(view, None)
+    _marimo_threads.pop(view, None)
 
 
 def _before_cell(info: Any) -> None:

@@ -31,6 +31,9 @@ def _settings(choice: int | str) -> dict[str, Any]:
 class ChannelMenu(ipw.Dropdown):
     """Shows only for a recording of several channels. The choice is kept for the next recording that has it."""
 
+    options: Any
+    value: Any
+
     def __init__(self, source: Any, channels: Channels, apply: Apply, say: Callable[..., None]) -> None:
         super().__init__(description="Channel", tooltip="Mono is the mean of the channels")
         self._source, self._channels, self._say = source, channels, say

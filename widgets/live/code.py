@@ -1,6 +1,7 @@
 """A graph's present settings as a Python program that runs it and draws the result."""
 
 import ast
+import builtins
 import hashlib
 import io
 import keyword
@@ -104,7 +105,17 @@ def _own_classes(item: Any) -> Iterator[type]:
 
 def _variables(nodes: Sequence[pn.Node], taken: set[str]) -> dict[pn.Node, str]:
     names: dict[pn.Node, str] = {}
-    taken = taken | {"pn", "pw", "np", "graph", "result", "y", "f0", *(type(node).__name__ for node in nodes)}
+    taken = taken | {
+        "pn",
+        "pw",
+        "np",
+        "graph",
+        "result",
+        "y",
+        "f0",
+        *dir(builtins),
+        *(type(node).__name__ for node in nodes),
+    }
     for node in nodes:
         words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", node.name).lower()
         name = stem = words if words.isidentifier() and not keyword.iskeyword(words) else "node"

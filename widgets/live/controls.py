@@ -152,11 +152,11 @@ class Control(ipw.VBox):
                 self._slider = self._new_slider(name, value[0] if parameter.many else value)
                 self._setter = QuietSetter(self._slider)
         self._help = styled(ipw.Label(parameter.help), "pn-help")
-        parts = [self._entry, self._slider, self._help]
+        parts = [self._entry, self._slider]
         if self._slider is not None and sweep is not None:
             parts.append(styled(ipw.Button(icon="line-chart", tooltip=f"Sweep {name}: try it all along"), "pn-sweep"))
             parts[-1].on_click(lambda _: sweep(self._spread(), isinstance(self._slider, ipw.FloatLogSlider)))
-        super().__init__([part for part in parts if part is not None])
+        super().__init__([part for part in (*parts, self._help) if part is not None])
         styled(self, "pn-control", *["pn-wide"] * (self._slider is None))
         self.show(value)
         for widget in filter(None, (self._entry, self._slider)):

@@ -101,13 +101,15 @@ def _new_sound_code(sound: SourceSound, start: float) -> SoundCode:
 
 def program(analysis: Analysis, **options: Any) -> str:
     """Python that computes and draws the analysis. ``options`` are those of `Program.text`."""
-    start, stop = analysis.bounds
+    setup, (start, stop) = analysis.setup, analysis.bounds
     sounds = {source: sound_code(sound, start) for source, sound in analysis.sounds.items()}
     if analysis.live and analysis.duration:
         options = {"until": _until(analysis, sounds), "keep": round(stop - start, 3)} | options
+        for sink in setup.graph.sinks if options["until"] is None else ():  # the copy holds only those seconds
+            setup = setup.changed(sink, last=None)
     elif any(isinstance(sound.source.sound, Oscillator) for sound in analysis.sounds.values()):
         options = {"until": 1.0} | options
-    return Program(analysis.setup, sounds).text(**options)
+    return Program(setup, sounds).text(**options)
 
 
 def _until(analysis: Analysis, codes: dict[Any, SoundCode]) -> float | None:

@@ -127,7 +127,7 @@ class Transport(Timeline):
         self.stays_in_view = False  # whether playing ends where the window does
         self.play_button = styled(_button("play", "Play the selection, or from the cursor", self.toggle), "pn-play")
         self.loop_button = ipw.ToggleButton(description="Loop", icon="repeat", tooltip="Repeat the selection or view")
-        self.menu = ipw.Dropdown(description="Hear", tooltip="What is played")
+        self.menu = styled(ipw.Dropdown(description="Hear", tooltip="What is played"), "pn-hear")
         self.zoom_buttons = styled(
             ipw.HBox(
                 [

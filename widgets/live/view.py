@@ -14,7 +14,7 @@ from ..bridge.canvas import Canvas
 from ..bridge.outputs import encoded
 from ..plots import raster
 from ..plots.figures import Frame
-from . import cells, exports
+from . import cells, exports, marimo
 from .analyser import PATIENCE, Analyser, Events
 from .analysis import Analysis
 from .background import Background
@@ -25,6 +25,8 @@ from .painter import Painter
 from .sources import GIVEN, MICROPHONE, Folder, SourcePicker
 from .status import Message, StatusLine
 from .stills import Stills
+
+_FIRST_PICTURE_SECONDS = 8.0  # that a cell waits for its view; a first run compiles for longer
 
 
 class View(ipw.VBox):
@@ -200,10 +202,10 @@ class View(ipw.VBox):
             self._closed = True
         cells.forget(self)
         self._suspend()
+        self._stills.finish()
         for background in self._backgrounds:
             background.cancel()
             background.wait()
-        self._stills.finish()
         self._analyser.close()
         self._shown = None
         self._release()
@@ -245,12 +247,28 @@ class View(ipw.VBox):
         if hosts.shell() is None or self._closed:
             print(f"<{'closed ' * self._closed}{type(self).__name__}, a view for notebooks>")
             return
-        if hosts.unattended():  # later there will be nobody to store the picture
-            filled = min(max(self._shown_seconds, 1.0), 3.4)
-            self._analyser.wait_for(lambda: self._hears_browser or (self._analyser.live and self.graph.time > filled))
+        self._stills.display(self, self._draw_first)
+
+    def _display_(self) -> Any:
+        """marimo's way to ask."""
+        return marimo.display(self, self._canvas)
+
+    def _draw_first(self) -> None:
+        """Wait for something that is worth a picture. Where no page will store a later one, wait for all."""
+        final = hosts.unattended()
+        filled = min(max(self._shown_seconds, 1.0), 3.4) if final else 0.3
+
+        def is_ready() -> bool:
+            if self._analyser.live or self._hears_browser:
+                return self._hears_browser or self.graph.time > filled
+            if self._stale:
+                self._show_frame()
+            return self._shown is not None and bool(self._shown.result) and not final
+
+        self._analyser.wait_for(is_ready, PATIENCE if final else _FIRST_PICTURE_SECONDS)
+        if final:
             self._finish_drawing()
-            self._show_frame()
-        self._stills.display(self)
+        self._show_frame()
 
     def _export_buttons(self) -> list[Any]:
         def download(text: str, tooltip: str, make: Callable[[Analysis], tuple[str, bytes]]) -> ipw.Button:
@@ -333,11 +351,17 @@ class View(ipw.VBox):
 
     def _paint(self, revision: int) -> bool:
         """The painter's turn. Whether a frame was sent."""
+        if cells.is_abandoned(self):
+            self.close()
+            return False
         self._changes.notice()
         self._tick()
         self._show_state()
-        self._stills.tend(filled=self._analyser.live and self.graph.time > max(self._shown_seconds, 1))
-        return self._canvas.ready and self._stale and self._show_frame(revision)
+        filled = self._analyser.live and self.graph.time > max(self._shown_seconds, 1)
+        wanted = self._canvas.ready or self._stills.needs_frame(scrolling=self._analyser.scrolling, filled=filled)
+        drawn = wanted and self._stale and self._show_frame(revision)
+        self._stills.tend(filled=filled)
+        return drawn
 
     def _show_frame(self, revision: int | None = None) -> bool:
         with self._drawing:

@@ -61,6 +61,12 @@ class PortNames:
         return joined({names[port]: (block, port) for names, block in renamed if block is not None for port in block})
 
 
+def result_of(holder: pn.Graph | pn.Sink | pn.Block) -> pn.Block:
+    if isinstance(holder, pn.Graph):
+        return PortNames(holder).join([sink.result for sink in holder.sinks])
+    return holder.result if isinstance(holder, pn.Sink) else holder
+
+
 def joined(ports: Mapping[str, tuple[pn.Block, str]]) -> pn.Block:
     """A block of ports from other blocks, under new names."""
     return pn.Block(

@@ -20,6 +20,9 @@ Specs = Mapping[str, pn.StreamSpec]
 Traces = Mapping[str, Any]
 RIGHT_BORDER = 66  # room for a colour bar, so that the time axes of all panels line up
 _MOST_CURVES, _MOST_IMAGES, _MOST_FIELDS, _MOST_TICKS = 8, 4, 2, 1500
+# Up to three columns, each with its least and greatest value, do not stretch the pitch axis if they are a small share
+# of the curve, and further from the rest than the axis has room for anyway.
+_STRAYS, _STRAY_SHARE, _STRAY_OCTAVES = 6, 0.1, 0.6
 
 
 class Panel:
@@ -186,13 +189,24 @@ class PitchPanel(CurvePanel):
         return PitchCurve(self.figure, colour, width=2.0, alpha=0.7)
 
     def _fit_axis(self, traces: Traces) -> Frame:
-        heights = self._heights(traces) + [traces[port]["pitch"] for port in self._notes]
-        if ends := self.limits.fit(*(np.log2(array[array > 0]) for array in heights)):
+        curves = np.concatenate([np.zeros(0), *(array[array > 0] for array in self._heights(traces))])
+        notes = [traces[port]["pitch"] for port in self._notes]
+        if ends := self.limits.fit(_without_strays(np.log2(curves)), *(np.log2(hz[hz > 0]) for hz in notes)):
             low, high = ends
             if self.on_image:
                 low, high = low - self.room[0], max(high + self.room[1], low + 1.35)
             self.band = 2**low, 2**high
         return self.axis.show(*self.band)
+
+
+def _without_strays(octaves: np.ndarray) -> np.ndarray:
+    """Values that have the range of these, but for a few at either end that lie far from all others."""
+    if len(octaves) < _STRAYS / _STRAY_SHARE:
+        return octaves
+    parted = np.partition(octaves, [_STRAYS, -_STRAYS - 1])
+    lowest, highest = np.sort(parted[: _STRAYS + 1]), np.sort(parted[-_STRAYS - 1 :])[::-1]
+    gaps = (np.flatnonzero(np.abs(np.diff(end)) > _STRAY_OCTAVES) for end in (lowest, highest))
+    return np.array([end[gap.max(initial=-1) + 1] for end, gap in zip((lowest, highest), gaps, strict=True)])
 
 
 class EventPanel(Panel):

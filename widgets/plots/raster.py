@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from bokeh import models
 from bokeh.models.annotations import ColorBar, Legend, Span, Title
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw
+
+from .fonts import typeset, wrapped
 
 _FINE = 2  # everything is drawn this much larger, as Pillow does not smooth its lines
 _DASH = 5 * _FINE
 _TEXT, _FAINT = "#555b62", "#7b828a"
 _FAR = 20_000  # pixels; a point further outside than this is brought nearer
-_PLAIN_LETTERS = str.maketrans({"♯": "#", "–": "-", "−": "-", "＄": "$"})  # Pillow's own font lacks these
 State = Mapping[str, Mapping[str, Any]]
 
 
@@ -22,6 +23,7 @@ def picture(layout: Any, state: State | None = None, *, width: int = 900, captio
     """``layout`` at twice the size of ``width``. ``state`` holds newer attributes of its models, by their id."""
     painter = _Painter(state or {})
     height = painter.height_of(layout)
+    caption = [line for text in caption for line in wrapped(text, 11 * _FINE, (width - 70) * _FINE)]
     painter.begin(width, height + 16 * len(caption) + 6)
     painter.place(layout, 0, 0, width)
     for row, line in enumerate(caption):
@@ -29,9 +31,9 @@ def picture(layout: Any, state: State | None = None, *, width: int = 900, captio
     return painter.image
 
 
-@functools.cache
-def _font(size: int) -> Any:
-    return ImageFont.load_default(size * _FINE)
+def _width(text: str, size: int) -> float:
+    text, font = typeset(text, size * _FINE)
+    return font.getlength(text) / _FINE
 
 
 def _rgba(colour: str, alpha: float = 1.0) -> tuple[int, ...]:
@@ -84,8 +86,8 @@ class _Painter:
         self._pen = ImageDraw.Draw(self.image, "RGBA")
 
     def write(self, x: float, y: float, text: str, anchor: str, size: int = 11, colour: str = _TEXT) -> None:
-        text = " ".join(str(text).translate(_PLAIN_LETTERS).split())
-        self._pen.text((x * _FINE, y * _FINE), text, colour, _font(size), anchor)
+        text, font = typeset(text, size * _FINE)
+        self._pen.text((x * _FINE, y * _FINE), text, colour, font, anchor)
 
     def _box(self, *edges: float, **style: Any) -> None:
         self._pen.rectangle([edge * _FINE for edge in edges], **style)
@@ -140,11 +142,11 @@ class _Painter:
         titles = [self.get(part, "text") for part in (made.title, *made.above) if isinstance(part, Title)]
         title = "".join(titles)
         self.write(x0, top + 13, title, "lm", 12, "#333")
-        x, y = x0 + _font(12).getlength(title) / _FINE + 24 * bool(title), top + 13
+        x, y = x0 + _width(title, 12) + 24 * bool(title), top + 13
         legends: list[Any] = [part for part in made.above if isinstance(part, Legend)]
         for item in (item for legend in legends for item in legend.items):
             name, glyph = item.label.value, item.renderers[0].glyph
-            room = 34 + _font(11).getlength(name) / _FINE
+            room = 34 + _width(name, 11)
             if x + room > x1 + 40:
                 x, y = x0, y + 16
             if legends[0].background_fill_color:
@@ -195,8 +197,9 @@ class _Painter:
                 self._write_upright(x0 - 48, (y0 + y1) / 2, label)
 
     def _write_upright(self, x: float, y: float, text: str) -> None:
-        mask = Image.new("L", (round(_font(11).getlength(text)) + 2, 16 * _FINE))
-        ImageDraw.Draw(mask).text((0, mask.height / 2), text, 255, _font(11), "lm")
+        text, font = typeset(text, 11 * _FINE)
+        mask = Image.new("L", (round(font.getlength(text)) + 2, 16 * _FINE))
+        ImageDraw.Draw(mask).text((0, mask.height / 2), text, 255, font, "lm")
         mask = mask.rotate(90, expand=True)
         self.image.paste(_TEXT, (round(x * _FINE - mask.width / 2), round(y * _FINE - mask.height / 2)), mask)
 
@@ -278,11 +281,12 @@ class _Glyphs:
 
     def _draw_text(self) -> None:
         glyph = self._glyph
-        font = _font(int(str(getattr(glyph.text_font_size, "value", glyph.text_font_size)).removesuffix("px")))
+        size = int(str(getattr(glyph.text_font_size, "value", glyph.text_font_size)).removesuffix("px"))
         anchor = {"center": "mm", "right": "rm"}.get(glyph.text_align, "lm")
         for (x, y), text in zip(self._points(), self._column("text"), strict=True):
             place = x + _FINE * glyph.x_offset, y
-            self._pen.text(place, text.translate(_PLAIN_LETTERS), self._colour("text"), font, anchor)
+            text, font = typeset(text, size * _FINE)
+            self._pen.text(place, text, self._colour("text"), font, anchor)
 
     def _draw_image(self) -> None:
         values, x, y, width, height = (self._data[name][0] for name in ("image", "x", "y", "dw", "dh"))
@@ -302,3 +306,11 @@ class _Glyphs:
 def still(layout: Any, state: State | None = None) -> Image.Image:
     """The picture that stays in a notebook."""
     return picture(layout, state).reduce(_FINE)
+
+
+def notice(words: str) -> Image.Image:
+    """What stays in a notebook until there is a plot."""
+    painter = _Painter({})
+    painter.begin(900, 40)
+    painter.write(58, 20, words, "lm", 12)
+    return painter.image.reduce(_FINE)

@@ -11,7 +11,8 @@ import pitchnodes as pn
 from .colours import GREEN, WRONG
 from .figures import Frame, Marks, put_beneath
 from .layers import PitchCurve
-from .thinning import Trace, thin
+from .naming import result_of
+from .thinning import Trace, UnevenTrack, thin
 
 _TOLERANCE = 50  # cents, as in mir_eval
 Track = tuple[np.ndarray, np.ndarray]
@@ -33,8 +34,8 @@ def as_track(given: Any) -> Track:
     """``(times, f0)`` from a file, a result or such a pair."""
     if isinstance(given, (str, os.PathLike)):
         given = pn.load_track(given)
-    elif isinstance(given, (pn.Sink, pn.Block)):
-        given = track_of(given.result if isinstance(given, pn.Sink) else given)
+    elif isinstance(given, (pn.Graph, pn.Sink, pn.Block)):
+        given = track_of(result_of(given))
     if not isinstance(given, (tuple, list)) or len(given) != 2:
         raise pn.ParameterError(f"a reference is a track file, a result or (times, f0), not {given!r:.60}")
     times, f0 = (np.asarray(values, float) for values in given)
@@ -51,6 +52,13 @@ def as_curve(track: Track, name: str) -> pn.Block:
     nearest = np.rint(np.interp(places * usual, times, np.arange(len(times)))).astype(int)
     values = np.where((np.abs(times[nearest] - places * usual) < 0.76 * usual) & (f0[nearest] > 0), f0[nearest], np.nan)
     return pn.Block({name: values}, {name: pn.StreamSpec(1 / usual, unit="Hz", kind="pitch")}, {name: int(places[0])})
+
+
+def if_uneven(track: Track, curve: pn.Block) -> UnevenTrack | None:
+    """The track's own points, unless each lies on the grid that `as_curve` has made of it."""
+    (spec,) = curve.specs.values()
+    places = track[0] * float(spec.rate)
+    return None if np.abs(places - np.rint(places)).max() < 1e-3 else UnevenTrack(*track)
 
 
 class Verdict(NamedTuple):
@@ -73,15 +81,16 @@ class Reference:
         self.path = given if isinstance(given, (str, os.PathLike)) else None
         self.track = as_track(given)
         self.curve = as_curve(self.track, "reference")
+        self.uneven = if_uneven(self.track, self.curve)
 
     def doubt(self, duration: float) -> str:
         """Words for a reference whose length is not that of the sound; otherwise none."""
         end = self.track[0][-1]
         return f"but the reference lasts {end:.1f} s" if abs(end - duration) > 0.5 + 0.1 * duration else ""
 
-    def judge(self, block: pn.Block, start: float = 0.0, stop: float = np.inf) -> Verdict | None:
+    def judge(self, result: pn.Block | Track, start: float = 0.0, stop: float = np.inf) -> Verdict | None:
         """mir_eval's verdict on the reference's frames between these seconds; None if it has none there."""
-        (times, f0), (own_times, own_f0) = self.track, track_of(block)
+        (times, f0), (own_times, own_f0) = self.track, track_of(result) if isinstance(result, pn.Block) else result
         inside = (times >= start) & (times <= stop)
         if not inside.any() or not own_times.size:
             return None
@@ -111,6 +120,8 @@ class ReferenceLayer:
         self.named = {"reference": self._curve.renderers, "wrong frames": self._strip.renderers}
 
     def trace(self, reference: Reference, start: float, stop: float, columns: int) -> Trace:
+        if reference.uneven is not None:
+            return reference.uneven.thin(start, stop, columns)
         return thin(reference.curve, "reference", start, stop, columns)
 
     def draw(self, trace: Trace, verdict: Verdict | None, band: tuple[float, float]) -> Frame:

@@ -16,7 +16,7 @@ from .readout import pitch_words, value_at
 from .recording import KeptSound
 from .reference import Reference, ReferenceLayer, Verdict, pitch_port
 from .spectrogram import Backdrop
-from .thinning import EventScroll, Scroll, events_between, is_sparse, reduce, thin
+from .thinning import EventScroll, Scroll, UnevenTrack, events_between, is_sparse, reduce, thin
 
 _COMFORTABLE_HEIGHT = 470  # with the toolbars, this fills a notebook in a window 720 pixels high
 _NOTE_NAMES_WIDTH = 42
@@ -33,6 +33,7 @@ class Scene:
     reference: Reference | None = None
     verdict: Verdict | None = None
     instant: float | None = None  # for panels that have no time axis; by default the middle of what is in view
+    uneven: Mapping[str, UnevenTrack] = field(default_factory=dict)  # drawn in the place of these ports
 
 
 class Sheet:
@@ -110,7 +111,8 @@ class Sheet:
                 beside = [layer.trace(scene.reference, start, stop, pixels)]
             if isinstance(panel, CurvePanel):
                 frame |= panel.draw_pins([traces(scene.pins.get(name), panel) for name in self._pins], beside)
-            frame |= panel.draw(traces(scene.block, panel))
+            exact = {port: track.thin(start, stop, pixels) for port, track in scene.uneven.items()}
+            frame |= panel.draw({**traces(scene.block, panel), **exact})
             if layer and beside and isinstance(panel, PitchPanel):
                 frame |= layer.draw(beside[0], scene.verdict, panel.band)
             if scene.sound is not None:

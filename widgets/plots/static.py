@@ -22,11 +22,11 @@ from ..bridge.assets import packed_bokeh, script
 from .colours import INK, LINES
 from .figures import FONT, LogAxis, add_legend, add_readout, add_zoom, apply, new_figure, plain
 from .figures import span as move
-from .naming import Label, PortNames, joined
+from .naming import PortNames, joined, result_of
 from .panels import MarksPanel, PitchPanel
 from .recording import Recording
-from .reference import Reference, track_of
-from .results import USUAL_SR, Framing, as_block, marks_block, notes_block
+from .reference import Reference, Track, if_uneven, pitch_port, track_of
+from .results import RESULTS, Framing, Gathered, as_block, framed_track, marks_block, notes_block, sr_for
 from .sheet import Scene, Sheet
 from .sweeps import sweep_figures
 from .thinning import extent, is_sparse
@@ -65,18 +65,18 @@ def plot(
     Parameters
     ----------
     result : Block, Sink, Graph, tuple, dict or DataFrame
-        A graph gives all its sinks. A tuple is what `pitchnodes.track`, `multipitch`, `notes` or `load_track`
-        returns. A dict holds pitch curves by name: arrays, such tuples, or results. A table is that of `sweep`.
+        A graph gives all its sinks. A tuple is what `pitchnodes.track`, `multipitch`, `notes`, `excitation_events` or
+        `load_track` returns. A dict holds curves by name: arrays, such tuples, or results. A table is that of `sweep`.
     sound : path, "example", array or Source
         Draw pitch curves and notes over a spectrogram of this sound, and marks over its waveform.
     sr, hop_length : number
         The sample rate of an array ``sound``, and the framing of curves that are plain arrays. What is left out is
-        found from the sound's length, or else taken as 22050 and 512; the time axis says so.
+        found from the sound or the reference, or else taken as 22050 and 512; the time axis says so.
     reference : path, result or (times, f0)
         The true pitch. The score is shown, and the wrong frames are marked.
-    notes : (intervals, hz)
+    notes : (intervals, hz) or result
         Notes to draw with the pitch curve.
-    marks : array
+    marks : array, (times, salience) or result
         Seconds to mark, such as glottal closures.
     span : (start, stop)
         The seconds to draw.
@@ -99,56 +99,66 @@ def plot(
         raise pn.ParameterError("sr and hop_length must be positive, such as sr=22050 and hop_length=512")
     if span is not None and not (np.shape(span) == (2,) and span[0] < span[1]):
         raise pn.ParameterError(f"span must be (start, stop) in seconds, such as (1, 2.5), not {span!r:.60}")
-    block, labels, kept, assumed = _gathered(result, sound, sr, None if hop_length is _UNSAID_HOP else hop_length)
-    parts = [block, None if notes is None else notes_block(notes), None if marks is None else marks_block(marks)]
-    block = joined({port: (part, port) for part in parts if part is not None for port in part})
-    start, stop = _covered(block, kept)
-    truth = None if reference is None else Reference(reference)
+    hop = None if hop_length is _UNSAID_HOP else hop_length
+    is_framed = isinstance(reference, tuple) and len(reference) == 3
+    truth = None if reference is None or is_framed else Reference(reference)
+    gathered, kept, framing, remarks = _gathered(result, sound, Framing(sr, hop, reference=truth and truth.track))
+    if is_framed:
+        truth = Reference(framed_track(reference, framing))
+    extras = [None if notes is None else notes_block(notes), None if marks is None else marks_block(marks)]
+    block = joined({port: (part, port) for part in (gathered.block, *extras) if part is not None for port in part})
+    tracks = dict(gathered.tracks)
+    start, stop = _covered(block, kept, tracks)
+    verdict = None
     if truth is not None:
-        track_of(block)  # refuses a result that has no pitch curve
-    verdict = truth.judge(block, start, stop + 0.1) if truth else None
+        verdict = truth.judge(tracks.get(pitch_port(block.specs) or "") or track_of(block), start, stop + 0.1)
+        several = sum(spec.kind == "pitch" for spec in block.specs.values()) > 1
+        whose = f"{pitch_port(block.specs)}: " * several
+        remarks += [f"{whose}{verdict}" if verdict else "the reference has no frame here", truth.doubt(stop)]
     start, stop = span or (start, stop)
+    labels = PortNames(result).labels if isinstance(result, pn.Graph) else {}
     sheet = Sheet(block.specs, labels, sound=kept is not None, reference=truth is not None)
     if kept is not None and not any(isinstance(panel, (PitchPanel, MarksPanel)) for panel in sheet.panels):
         raise pn.ParameterError("sound= is the backdrop of a pitch curve, and this result has none; leave it out")
-    apply(sheet.draw(Scene(block, kept, reference=truth, verdict=verdict), start, stop, _COLUMNS))
+    uneven = {port: if_uneven(track, joined({port: (block, port)})) for port, track in tracks.items()}
+    exact = {port: points for port, points in uneven.items() if points is not None}
+    apply(sheet.draw(Scene(block, kept, reference=truth, verdict=verdict, uneven=exact), start, stop, _COLUMNS))
     apply(move(sheet.time, start, stop))
     sheet.time.update(bounds=(start, stop), name=None)  # the name would call for a view's cursor
-    _finish(sheet, block, "; ".join(filter(None, [assumed, str(verdict or "")])))
+    _finish(sheet, block, "; ".join(filter(None, remarks)))
     return _self_showing(sheet.layout)
 
 
-def _gathered(
-    result: Any, sound: Any, sr: float | None, hop_length: int | None
-) -> tuple[pn.Block, Mapping[str, Label], Recording | None, str]:
-    """The result as one block, its ports' labels, the sound, and what had to be assumed."""
-    if isinstance(result, pn.Graph) and result.sinks:
-        names = PortNames(result)
-        block = names.join([sink.result for sink in result.sinks])
-        return block, names.labels, _kept(sound, sr, extent(block)[1]), ""
-    if isinstance(result, (pn.Sink, pn.Block)):
-        block = result.result if isinstance(result, pn.Sink) else result
-        return block, {}, _kept(sound, sr, extent(block)[1]), ""
-    if not isinstance(result, (tuple, dict)):
+def _gathered(result: Any, sound: Any, framing: Framing) -> tuple[Gathered, Recording | None, Framing, list[str]]:
+    """The result as one block, the sound, all that is now known of plain arrays' times, and what was assumed."""
+    sr, hop_length = framing.sr, framing.hop_length
+    if isinstance(result, RESULTS) and getattr(result, "sinks", True):
+        block = result_of(result)
+        kept = _kept(sound, sr, extent(block)[1])
+        return Gathered(block), kept, framing._replace(duration=extent(block)[1]), []
+    if not isinstance(result, (tuple, dict)) and not getattr(getattr(result, "dtype", None), "names", None):
         raise pn.ParameterError(
             f"plot takes a Block, a Sink, a Graph with sinks, (f0, voiced_flag, voiced_prob) or {{'name': f0}}, "
             f"not this {type(result).__name__}"
         )
-    bare = hasattr(sound, "__array__") or isinstance(sound, (list, tuple))
-    if bare:
-        sr, assumed = sr or USUAL_SR, [f"sr={USUAL_SR} assumed"] * (sr is None)
-    else:
-        assumed = []
+    bare, assumed = hasattr(sound, "__array__") or isinstance(sound, (list, tuple)), []
+    if bare and sr is None:
+        sr = sr_for(np.shape(sound)[-1], framing.reference)
+        assumed.append(f"sr={sr} assumed")
     kept = _kept(sound, sr if bare or (isinstance(sound, str) and sound == "example") else None)
-    block, framed = as_block(
-        result, Framing(sr, hop_length, kept.sr if kept else None, kept.duration if kept else None)
-    )
-    if framed and not (sr and hop_length):
-        hops = " and ".join(dict.fromkeys(f"{1000 / float(block.specs[port].rate):.3g}" for port in framed))
+    if kept is not None:
+        framing = framing._replace(sr=sr, sound_sr=kept.sr, duration=kept.duration)
+    gathered = as_block(result, framing)
+    if gathered.framed and not (sr and hop_length):
+        rates = (float(gathered.block.specs[port].rate) for port in gathered.framed)
+        known = "sound" if kept else "reference" if framing.reference else None
+        reason = f"to fit the {known}" if known else "unless sr and hop_length differ"
         assumed.append(
-            f"frames {hops} ms apart, " + ("to fit the sound" if kept else "unless sr and hop_length differ")
+            f"frames {' and '.join(dict.fromkeys(f'{1000 / rate:.3g}' for rate in rates))} ms apart, {reason}"
         )
-    return block, {}, kept, "; ".join(assumed)
+    elif gathered.framed and kept and extent(gathered.block)[1] < 0.95 * kept.duration - 0.1:
+        assumed.append(f"the sound goes on until {kept.duration:.1f} s")
+    return gathered, kept, framing, assumed
 
 
 def _kept(sound: Any, sr: float | None, until: float = math.inf) -> Recording | None:
@@ -158,8 +168,10 @@ def _kept(sound: Any, sr: float | None, until: float = math.inf) -> Recording | 
     return Recording.of(source, lambda seconds: not 0 < until < seconds - 1)
 
 
-def _covered(block: pn.Block, sound: Recording | None) -> tuple[float, float]:
+def _covered(block: pn.Block, sound: Recording | None, tracks: Mapping[str, Track]) -> tuple[float, float]:
     start, stop = extent(block)
+    for times, _ in tracks.values():
+        start, stop = min(start, times[0]), max(stop, times[-1])
     dense = [spec for spec in block.specs.values() if not is_sparse(spec)]
     if sound is not None:
         if stop > 1.01 * sound.duration + 0.1 + max((2 / float(spec.rate) for spec in dense), default=0):
@@ -260,20 +272,26 @@ def save_html(layout: models.LayoutDOM, path: str | os.PathLike[str], *, title: 
 def _self_showing(layout: Any) -> Any:
     # A subclass would be a model that BokehJS does not know, so the methods go on the instance.
     layout._ipython_display_ = functools.partial(_display, layout)
-    layout._repr_html_ = functools.partial(_notebook_html, layout)  # for hosts without ipywidgets, such as marimo
+    layout._display_ = functools.partial(_canvas, layout)  # marimo's; its own way with Bokeh needs the network
+    layout._repr_html_ = functools.partial(_notebook_html, layout)  # for hosts without widgets
     return layout
 
 
-def _display(layout: Any) -> None:
-    """As a widget, BokehJS comes from the kernel, and the notebook stores only a picture."""
+def _canvas(layout: Any) -> Any:
+    """As a widget, BokehJS comes from the kernel."""
     from ..bridge.canvas import Canvas
+
+    canvas = Canvas(classes=["pn-plot"])
+    canvas.show(layout)
+    return canvas
+
+
+def _display(layout: Any) -> None:
+    """The notebook stores only a picture."""
     from ..bridge.outputs import Output
     from .raster import still
 
-    canvas = Canvas()
-    canvas.add_class("pn-plot")
-    canvas.show(layout)
-    Output(canvas, still(layout))
+    Output(_canvas(layout), still(layout))
 
 
 def _notebook_html(layout: Any) -> str:

@@ -37,6 +37,22 @@ class Trace:
         return replace(self, low=self.low[index] if self.thinned else high, high=high)
 
 
+@dataclass(frozen=True)
+class Points(Trace):
+    """Values at times of their own. ``step`` is their usual spacing."""
+
+    at: np.ndarray
+    window: tuple[float, float]
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.at
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return self.window
+
+
 def is_sparse(spec: pn.StreamSpec) -> bool:
     """Whether a port carries events, each with its own time, and not a value for every instant."""
     return bool(spec.fields)
@@ -100,6 +116,30 @@ def thin(block: pn.Block, port: str, start: float, stop: float, columns: int) ->
     size = max(1, math.ceil((last - first) / columns))
     first -= first % size  # columns keep their contents while the view pans
     return reduce(block[port][..., first:last], origin + first, spec, size)
+
+
+class UnevenTrack:
+    """A pitch track whose times lie on no grid that begins at zero, such as Praat's frames or one point a cycle."""
+
+    def __init__(self, times: np.ndarray, f0: np.ndarray) -> None:
+        steps = np.diff(times)
+        self._step = float(np.median(steps)) if len(steps) else 0.01
+        # A table may list only the voiced frames. A step well beyond those beside it is a pause, and not a line.
+        beside = np.minimum(np.r_[np.inf, steps][:-1], np.r_[steps, np.inf][1:])
+        pauses = np.flatnonzero(steps > 1.75 * np.maximum(beside, self._step)) + 1
+        self._times = np.insert(times, pauses, times[pauses - 1] + self._step)
+        self._f0 = np.insert(np.where(f0 > 0, f0, np.nan), pauses, np.nan)
+
+    def thin(self, start: float, stop: float, columns: int) -> Trace:
+        first, last = np.searchsorted(self._times, [start, stop])
+        kept = slice(max(first - 1, 0), last + 1)
+        times, f0 = self._times[kept], _finite(self._f0[kept])
+        if len(times) <= columns:
+            return Points(start, self._step, f0, f0, times, (start, stop))
+        width = (times[-1] - times[0]) / columns
+        firsts = np.unique(np.floor((times - times[0]) / width), return_index=True)[1]
+        middles = (times[firsts] + times[np.r_[firsts[1:], len(times)] - 1]) / 2
+        return Points(start, width, np.fmin.reduceat(f0, firsts), np.fmax.reduceat(f0, firsts), middles, (start, stop))
 
 
 class Scroll:

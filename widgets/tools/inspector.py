@@ -203,10 +203,10 @@ class Inspector(View):
         self._runner.asked += 1
         self._invalidate()
 
-    def _selected(self, *edges: Any) -> None:
-        """A box that was removed has no edges."""
-        is_there = all(isinstance(edge, (int, float)) and math.isfinite(edge) for edge in edges)
-        self._region = Region(*sorted(edges[:2]), *sorted(edges[2:])) if is_there else WHOLE_REGION
+    def _selected(self, left: Any, right: Any, bottom: Any, top: Any, visible: bool = True) -> None:
+        """Esc only hides the box."""
+        is_there = visible and all(isinstance(edge, (int, float)) for edge in (left, right, bottom, top))
+        self._region = Region(*sorted([left, right]), *sorted([bottom, top])) if is_there else WHOLE_REGION
         self._invalidate()
 
     def _channels(self, analysis: Analysis) -> list[int]:
@@ -236,7 +236,7 @@ class Inspector(View):
         frame: Frame = {}
         if self._figures is None or self._figures.names != names:
             figures = self._figures = InspectorFigures(names)
-            box = ("left", "right", "bottom", "top"), self._selected
+            box = ("left", "right", "bottom", "top", "visible"), self._selected
             self._canvas.show(figures.layout, {**self._transport.watched(figures.time), figures.box: box})
             frame = {} if analysis.edits == WHOLE_REGION else figures.place_box(analysis.edits)
         if analysis.sounds is not self._covered:

@@ -126,9 +126,8 @@ class _FirstLoopImages(LinePanel):
     def __init__(self, specs: Specs, time: Any) -> None:
         self._ports = {port.removesuffix("_image"): port for port in specs}
         rows = {name: specs[port].replace(axes=()) for name, port in self._ports.items()}
-        super().__init__(
-            "Stabilised images" + " of the first loop" * (len(specs["constructive_image"].axes[-1]) > 1), rows, time
-        )
+        several = len(specs["constructive_image"].axes[-1]) > 1
+        super().__init__("First loop's images" if several else "Stabilised images", rows, time)
         self.specs = specs
 
     def draw(self, traces: Traces) -> Frame:
@@ -236,6 +235,7 @@ class PMHLLLab(Workbench):
             self._signal_controls.only = ("simulation", *preset.controls, "seed")
         self._simulations.append(simulate(preset, self._signal.settings))
         self._pickers[0].replace_given(self._simulations[-1].sound, _RATE)
+        self._changes.notice()  # a preset has moved other controls
 
     def _new_sheet(self, specs: Specs, **options: Any) -> Sheet:
         return Sheet(specs, panels=self._new_panels, **options)
