@@ -1,7 +1,7 @@
 """What a description reaches of the runtime. Calls are here, above the engine, since `Source` opens their sound."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from .graph.runtime.nested import CompositeInstance as CompositeInstance
 from .graph.runtime.playback import Playback, checked_block_size
 from .graph.runtime.session import Session, wiring_of
 from .graph.runtime.stream import Stream as Stream
-from .graph.runtime.stream import entry_of
+from .graph.runtime.stream import entries_of, for_each, require_one
 from .graph.samples import Sanitiser, as_array, to_float32
 from .nodes.source import Source
 
@@ -25,7 +25,7 @@ _BLOCK_SIZE = 1 << 16  # long enough to amortise Python, short enough that inter
 
 
 def results(
-    chain: Any, sound: Any, sr: float | None = None, block_size: int | None = None, progress: bool | Progress = False
+    chain: Any, sound: Any, sr: Any = None, block_size: int | None = None, progress: bool | Progress = False
 ) -> Iterator[Block]:
     """What the call gives, block by block, so that a long result need not be held twice."""
     block_size = checked_block_size(block_size) or _BLOCK_SIZE
@@ -57,9 +57,9 @@ def _of_short_clip(port: Port, sound: np.ndarray, sr: float) -> Block:
 
 
 def _of_own_sources(chain: Any, block_size: int, report: Progress) -> Iterator[Block]:
-    if chain.inputs if isinstance(chain, Graph) else not isinstance(entry_of(chain), Source):
+    if chain.inputs if isinstance(chain, Graph) else not isinstance(entries_of(chain)[0], Source):
         raise ParameterError('it needs a sound, as in chain(y, sr=sr) or chain("voice.flac")')
-    with contextlib.closing(Session(wiring_of(chain, None), {}, refuse_damage=True)) as run:
+    with contextlib.closing(Session(wiring_of(chain), {}, refuse_damage=True)) as run:
         _require_an_end(run.playbacks)
         run.listeners = chain.listeners if isinstance(chain, Graph) else {}
         run.open()
@@ -68,20 +68,37 @@ def _of_own_sources(chain: Any, block_size: int, report: Progress) -> Iterator[B
             report(run.time, run.duration)
 
 
-def _of_given_sound(chain: Any, sound: Any, sr: float | None, block_size: int, report: Progress) -> Iterator[Block]:
-    entry = entry_of(chain)
-    source = _source_for(entry, sound, sr)
-    playback = Playback(source, refuse_damage=True)
-    with contextlib.closing(playback.reader) as reader:
-        _require_an_end([playback])
-        # A Source that is no part of the chain has to pick or average its channels here.
-        is_outside = source is sound and source is not entry
-        spec = source.prepare(reader.spec) if is_outside else reader.spec
-        with contextlib.closing(Stream(chain, sr=spec.rate, shape=spec.shape)) as stream:
-            while (audio := playback.read(block_size)) is not None:
-                yield stream.push(source.process(audio) if is_outside else audio)
-                report(playback.time, playback.duration)
-            yield stream.flush()
+def _of_given_sound(chain: Any, sound: Any, sr: Any, block_size: int, report: Progress) -> Iterator[Block]:
+    entries = entries_of(chain)
+    if not isinstance(sound, Mapping):
+        require_one(entries, "sound")
+    playbacks: dict[str, Playback] = {}
+    specs, outside = {}, set()
+    given = zip(entries, for_each(entries, sound, "sound"), for_each(entries, sr, "sr"), strict=True)
+    with contextlib.ExitStack() as opened:
+        for entry, own, rate in given:
+            source = _source_for(entry, own, rate)
+            playbacks[entry.name] = playback = Playback(source, refuse_damage=True)
+            opened.callback(playback.reader.close)
+            _require_an_end([playback])
+            specs[entry.name] = playback.reader.spec
+            if source is own and source is not entry:  # no part of the chain, so it picks or averages its channels here
+                outside.add(entry.name)
+                specs[entry.name] = source.prepare(playback.reader.spec)
+        rates, shapes = ({name: getattr(spec, key) for name, spec in specs.items()} for key in ("rate", "shape"))
+        stream = opened.enter_context(contextlib.closing(Stream(chain, sr=rates, shape=shapes)))
+        while True:
+            name = min(playbacks, key=lambda name: playbacks[name].time)  # so that the others wait in bounded memory
+            playback = playbacks[name]
+            if (audio := playback.read(block_size)) is None:
+                del playbacks[name]
+                if not playbacks:
+                    break
+            elif name in outside:
+                audio = playback.source.process(audio)
+            yield stream.push({other: audio if other == name else spec.empty() for other, spec in specs.items()})
+            report(playback.time, playback.duration)
+        yield stream.flush()
 
 
 def _require_an_end(playbacks: list[Playback]) -> None:

@@ -1,5 +1,6 @@
 """``>>``, the chains that it makes, and the two ways to run one."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +26,7 @@ class Runnable:
     def __call__(
         self,
         sound: Any = None,
-        sr: float | None = None,
+        sr: float | Mapping[str, float | None] | None = None,
         *,
         block_size: int | None = None,
         progress: bool | Progress = False,
@@ -37,15 +38,17 @@ class Runnable:
         sound, sr
             Whatever `Source` takes, or a `Source`. It stands in for a graph's `Input` or else for its `Source`,
             which is read if there is no ``sound``. A sample that is NaN or infinite is refused.
+            For several inputs, give a dict by their names; ``sr`` may be one too.
         block_size, progress
             As in `Graph.run`.
         """
         return Block.concatenate(running().results(self, sound, sr, block_size, progress))
 
-    def stream(self, *, sr: float | Fraction) -> "Stream":
+    def stream(self, *, sr: float | Fraction | Mapping[str, float | Fraction]) -> "Stream":
         """Start a `Stream` that you feed yourself, with audio at ``sr`` samples a second.
 
         In a graph you feed the `Input` or, if there is none, stand in for the `Source`. Other sources are read along.
+        Several inputs may each have their own rate, in a dict by their names.
         """
         return running().Stream(self, sr=sr)
 

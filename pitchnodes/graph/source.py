@@ -52,6 +52,8 @@ class SourceNode(Node):
 class Input(Node):
     """Stands for whatever is fed in, so that a graph with branches can take blocks from `Graph.stream`.
 
+    A graph may have several, each with its own ``name``. It is then fed with a dict by those names.
+
     Examples
     --------
     >>> import numpy as np, pitchnodes as pn

@@ -1,6 +1,7 @@
 """What a stream says about itself."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Rational, Real
@@ -37,6 +38,11 @@ def exact_rate(rate: Any, name: str = "sr") -> Fraction:
     if isinstance(rate, Rational):
         return Fraction(int(rate.numerator), int(rate.denominator))
     return Fraction(float(rate)).limit_denominator(1_000_000)
+
+
+def common_rate(rates: Sequence[Fraction]) -> Fraction:
+    """The slowest grid that holds the instants of all."""
+    return Fraction(math.lcm(*(rate.numerator for rate in rates)), math.gcd(*(rate.denominator for rate in rates)))
 
 
 class Axis:

@@ -61,6 +61,10 @@ class Instance:
     def lookahead(self) -> float:
         raise NotImplementedError
 
+    def inner_lags(self, given: Sequence[float]) -> dict[str, float] | None:
+        """If there are nodes inside: how far each port can be behind, when the inputs are ``given`` seconds behind."""
+        return None
+
     def take_over(self, values: Values, fresh: "Instance | None") -> bool:
         """Go on with new values and the old state, if that can be done. ``fresh`` was prepared with those values."""
         raise NotImplementedError

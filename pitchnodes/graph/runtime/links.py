@@ -59,6 +59,39 @@ class Entry:
             self.positions[self.port] += values.shape[-1]
 
 
+class Fifo:
+    """A queue of dense values, whose cost does not grow with how many wait. What was taken is never written to."""
+
+    def __init__(self, spec: StreamSpec) -> None:
+        self.spec, self._buffer = spec, spec.empty()
+        self._start = self._end = 0
+
+    def __len__(self) -> int:
+        return self._end - self._start
+
+    def put(self, values: np.ndarray) -> None:
+        count = values.shape[-1]
+        if self._end + count > self._buffer.shape[-1]:
+            waiting = self.take(len(self))
+            self._start, self._end = 0, waiting.shape[-1]
+            self._buffer = np.empty((*self.spec.shape, 2 * self._end + count), self.spec.dtype)
+            self._buffer[..., : self._end] = waiting
+        self._buffer[..., self._end : self._end + count] = values
+        self._end += count
+
+    def take(self, count: int) -> np.ndarray:
+        self._start += count
+        return self._buffer[..., self._start - count : self._start]
+
+    def resize(self, count: int) -> None:
+        """Drop the oldest values, or put blank ones before them, so that ``count`` wait."""
+        if count <= len(self):
+            self._start = self._end - count
+        else:
+            self._buffer = np.concatenate([self.spec.blank(count - len(self)), self.take(len(self))], axis=-1)
+            self._start, self._end = 0, count
+
+
 class PortQueue:
     """The values of one port, from position ``start`` to ``end``, that wait for other ports."""
 

@@ -9,7 +9,8 @@ from ..events import has_duration
 from ..parameters import Values, same_values
 from ..ports import input_ports
 from .instance import InputSpecs, Instance
-from .links import Arrays
+from .lags import of_ports
+from .links import Arrays, Link
 from .run import Run
 
 
@@ -33,6 +34,10 @@ class CompositeInstance(Instance):
     @property
     def lookahead(self) -> float:
         return self._collector.lookahead
+
+    def inner_lags(self, given: Sequence[float]) -> dict[str, float]:
+        lags = {Link(entry, entry.port): lag for entry, lag in zip(self._entries, given, strict=True)}
+        return of_ports(self._collector.links, self.run.lags(lags))
 
     def take_over(self, values: Values, fresh: Instance | None) -> bool:
         """If the same nodes are wired in the same way, each gets its new values as if they were set by hand."""

@@ -17,6 +17,7 @@ from ..spec import StreamSpec
 from ..wiring import Wiring
 from .checks import check_connection
 from .collector import Collector
+from .lags import Lags, follow
 from .links import Entry, Link, Sender
 from .worker import Worker
 
@@ -39,7 +40,7 @@ class Run(Observer):
         self.is_writing = False
         self.listeners: Mapping[Any, Sequence[Callable[[Block], Any]]] = {}
         self._wiring = wiring
-        self._accepted = self._applied = {node: values_of(node) for node in wiring.nodes}
+        self._accepted = self.applied = {node: values_of(node) for node in wiring.nodes}
         self._refusal: Exception | None = None
         self._writers: dict[SinkNode, Writer] = {}
         self._has_stepped = False
@@ -77,6 +78,12 @@ class Run(Observer):
         else:
             read = [port for port in output_ports(node) if (node, port) in self._read]
             self.workers[node] = Worker(node, self._accepted[node], links, read)
+
+    def lags(self, given: Lags | None = None) -> Lags:
+        """How far each port can be behind, if the entries are as far behind as ``given``, or else not at all."""
+        lags = given or {Link(entry, entry.port): 0.0 for entry in self.entries.values()}
+        follow(self.workers.values(), lags)
+        return lags
 
     def open(self) -> None:
         """Begin to write. Results are emptied last, so a file or device that fails to open costs none."""
@@ -142,9 +149,9 @@ class Run(Observer):
             refusal, self._refusal = self._refusal, None
             warnings.warn(f"this stream keeps its earlier settings, because {refusal}", GraphWarning, stacklevel=4)
         accepted = self._accepted  # only a set of values that stood together was tried together
-        if accepted is self._applied:
+        if accepted is self.applied:
             return
-        self._applied = accepted
+        self.applied = accepted
         for node, worker in self.workers.items():
             worker.refresh(accepted[node])
         if self.tail:

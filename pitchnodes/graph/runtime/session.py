@@ -12,11 +12,12 @@ from ..source import SourceNode
 from ..spec import StreamSpec
 from ..wiring import Wiring
 from .checks import examine_wiring
+from .links import Link
 from .playback import Playback
 from .run import Run
 
 
-def wiring_of(item: Any, entry: Node | None) -> Wiring:
+def wiring_of(item: Any, entry: Node | None = None) -> Wiring:
     """The checked wiring of a node, a chain or a graph. The caller feeds ``entry``."""
     is_graph = not isinstance(item, Connectable)
     wiring = Wiring([chain.ports for chain in (item.chains if is_graph else [as_chain(item)])])
@@ -84,6 +85,14 @@ class Session(Run):
     @property
     def lookahead(self) -> float:
         return self.tail.lookahead if self.tail else max(self.collectors[sink].lookahead for sink in self._returned)
+
+    def returned_links(self) -> dict[str, Link]:
+        """The ports that the caller gets. Of two with one name, the first."""
+        collectors = [self.tail] if self.tail else [self.collectors[sink] for sink in self._returned]
+        links: dict[str, Link] = {}
+        for collector in collectors:
+            links |= {name: link for name, link in collector.links.items() if name not in links}
+        return links
 
     def empty(self) -> Block:
         """No values, at the place where the next ones will come."""

@@ -1,5 +1,6 @@
 """Feeding a node, a chain or a graph by hand."""
 
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, Self
 
@@ -14,16 +15,38 @@ from ..samples import Sanitiser, as_array, check_orientation, to_float32
 from ..sink import SinkNode
 from ..source import Input, SourceNode
 from ..spec import StreamSpec, exact_rate
+from .fixed import FixedBlocks
 from .session import Session, wiring_of
 
 _NOT_A_STREAM = "a stream is fed by push() and returns its results: leave out the Source and the Sink, or use a Graph"
+
+
+class _Feed:
+    """One of the nodes that the caller feeds."""
+
+    def __init__(self, node: Node, rate: Fraction, shape: tuple[int, ...]) -> None:
+        self.node, self.rate, self.shape = node, rate, shape
+        self.position, self.ended = 0, False
+        self.sanitise = Sanitiser(node.name, rate)
+
+    def samples(self, array: np.ndarray | None) -> np.ndarray | None:
+        """What enters the run. None ends this input."""
+        if array is None:
+            self.ended = True
+            return None
+        audio = self.sanitise(to_float32(array), self.position)
+        self.position += audio.shape[-1]
+        return audio
 
 
 class Stream:
     """A running node, chain or graph, made by ``.stream(sr=...)``.
 
     The first block fixes the channels, unless ``shape`` gives them. Parameters set on the nodes take effect at the
-    next `push`. As a context manager, it flushes and closes itself.
+    next block. As a context manager, it flushes and closes itself.
+
+    A graph with several `Input` nodes takes a dict with a block for each, by its ``name``. ``sr`` and ``shape`` may
+    be such dicts too.
 
     Examples
     --------
@@ -34,35 +57,43 @@ class Stream:
     (800,)
     """
 
-    def __init__(self, chain: Any, *, sr: float | Fraction, shape: tuple[int, ...] | None = None) -> None:
-        self._rate, self._entry = exact_rate(sr), entry_of(chain)
+    def __init__(
+        self,
+        chain: Any,
+        *,
+        sr: float | Fraction | Mapping[str, float | Fraction],
+        shape: tuple[int, ...] | Mapping[str, tuple[int, ...]] | None = None,
+    ) -> None:
+        self._entries = entries_of(chain)
+        self._rates = [exact_rate(rate) for rate in for_each(self._entries, sr, "sr")]
         is_graph = not isinstance(chain, Connectable)
-        if shape is None and not is_graph and isinstance(self._entry, SourceNode):
+        if shape is None and not is_graph and isinstance(self._entries[0], SourceNode):
             raise ParameterError(_NOT_A_STREAM)
         self._listeners = chain.listeners if is_graph else {}
-        self._wiring = wiring_of(chain, self._entry)
+        self._wiring = wiring_of(chain, self._entries[0])
         if shape is None:
             self._prepare_for_any_channels()
         else:
-            self._prepare(shape)
+            self._prepare(for_each(self._entries, shape, "shape"))
 
     def _prepare_for_any_channels(self) -> None:
         """Find mistakes before the first block. One that more channels cure, as in picking the second, is none yet."""
         errors: list[Exception] = []
         for shape in (), (2,), (16,), (1024,):
             try:
-                return self._prepare(shape)
+                return self._prepare([shape] * len(self._entries))
             except (ParameterError, IndexError) as error:
                 errors.append(error)
                 if len(errors) > 1 and error.args == errors[-2].args:
                     break
         raise errors[0]
 
-    def _prepare(self, shape: tuple[int, ...]) -> None:
-        run = Session(self._wiring, {self._entry: StreamSpec.audio(self._rate, shape)})
+    def _prepare(self, shapes: list[tuple[int, ...]]) -> None:
+        feeds = list(map(_Feed, self._entries, self._rates, map(tuple, shapes)))
+        run = Session(self._wiring, {feed.node: StreamSpec.audio(feed.rate, feed.shape) for feed in feeds})
         self.close()
-        self._run, self._shape, self._position = run, shape, 0
-        self._sanitise = Sanitiser(self._entry.name, self._rate)
+        self._run, self._feeds = run, feeds
+        self._fixed: FixedBlocks | None = None
         self._why_over: str | None = None
         run.listeners = self._listeners
 
@@ -72,6 +103,11 @@ class Stream:
         return self._run.lookahead
 
     @property
+    def latency(self) -> int:
+        """Samples by which `process` is late: the look-ahead of the sound, and what changes of rate add to it."""
+        return self._fixed_blocks().latency
+
+    @property
     def specs(self) -> dict[str, StreamSpec]:
         """The description of each output port."""
         return dict(self._run.empty().specs)
@@ -79,41 +115,93 @@ class Stream:
     @property
     def bad_samples(self) -> int:
         """How many NaN or infinite samples were replaced by zeros."""
-        return self._sanitise.replaced
+        return sum(feed.sanitise.replaced for feed in self._feeds)
 
-    def push(self, block: ArrayLike) -> Block:
-        """Take any number of samples, shaped (..., n), and return the values that became final."""
+    def push(self, block: ArrayLike | Mapping[str, ArrayLike | None]) -> Block:
+        """Take any number of samples, shaped (..., n), and return the values that became final.
+
+        In a dict for several inputs the blocks may differ in length, and None ends that input.
+        """
+        arrays = self._checked(block)
+        self._fixed = None
+        for array in arrays:
+            if array is None or array.shape[-1]:
+                return self._run.merged(self._step(arrays))
+        return self._nothing()
+
+    def process(self, block: ArrayLike | Mapping[str, ArrayLike]) -> np.ndarray:
+        """Take any number of samples, and return as many of the stream's sound, `latency` samples late.
+
+        This is the form for an audio callback. The sound is the port "audio", or else the first that carries sound.
+        Other ports still reach their sinks. With several inputs, the first sets the length.
+
+        Examples
+        --------
+        >>> import pitchnodes as pn
+        >>> stream = pn.Median(length=3).stream(sr=8000)
+        >>> stream.latency, stream.process([1.0, 1.0, 1.0]).tolist()
+        (1, [0.0, 1.0, 1.0])
+        """
+        arrays = self._checked(block)
+        fixed, first = self._fixed_blocks(), self._feeds[0]
+        before = first.position
+        self._step(arrays)
+        fixed.refresh()  # another thread may have changed a parameter meanwhile
+        return np.ascontiguousarray(fixed.take(first.position - before, first.position))
+
+    def _fixed_blocks(self) -> FixedBlocks:
+        if not self._why_over:
+            self._run.refresh()
+        self._fixed = self._fixed or FixedBlocks(self._run, self._rates[0])
+        self._fixed.refresh()
+        return self._fixed
+
+    def _checked(self, block: Any) -> list[np.ndarray | None]:
+        """An array for each input, with the channels that the run is prepared for."""
         if self._why_over:
-            raise ParameterError(f"{self._entry.name}: the stream {self._why_over}; call reset() to begin another")
-        array = as_array(block)
-        if array.shape[:-1] != self._shape:
-            self._take_shape(array.shape)
-        audio = self._sanitise(to_float32(array), self._position)
-        self._position += audio.shape[-1]
-        return self._step(audio) if audio.shape[-1] else self._nothing()
+            name = self._entries[0].name
+            raise ParameterError(f"{name}: the stream {self._why_over}; call reset() to begin another")
+        arrays: list[np.ndarray | None]
+        if isinstance(block, np.ndarray) or not isinstance(block, Mapping):  # the first test is far quicker
+            require_one(self._entries, "block")
+            arrays = [as_array(block)]
+        else:
+            arrays = [None if each is None else as_array(each) for each in for_each(self._entries, block, "block")]
+        for feed, array in zip(self._feeds, arrays, strict=True):
+            if array is not None and (array.shape[:-1] != feed.shape or feed.ended):
+                return self._take_shapes(arrays)
+        return arrays
 
-    def _take_shape(self, shape: tuple[int, ...]) -> None:
-        if shape[-1]:
-            check_orientation(shape)
-        if not self._position:
-            self._prepare(shape[:-1])
-        elif shape[-1]:
-            raise ParameterError(
-                f"{self._entry.name}: earlier blocks had leading axes {self._shape}, so this one must be "
-                f"shaped {(*self._shape, 'n')}, not {shape}"
-            )
+    def _take_shapes(self, arrays: list[np.ndarray | None]) -> list[np.ndarray | None]:
+        has_begun = any(feed.position or feed.ended for feed in self._feeds)
+        pairs = list(zip(self._feeds, arrays, strict=True))
+        for feed, array in pairs:
+            if array is None or not array.shape[-1]:
+                continue
+            if feed.ended:
+                raise ParameterError(f"{feed.node.name}: this input was ended by None; call reset() to begin again")
+            if array.shape[:-1] != feed.shape:
+                check_orientation(array.shape)
+                if has_begun:
+                    raise ParameterError(
+                        f"{feed.node.name}: earlier blocks had leading axes {feed.shape}, so this one must be "
+                        f"shaped {(*feed.shape, 'n')}, not {array.shape}"
+                    )
+        if not has_begun:
+            self._prepare([feed.shape if array is None else array.shape[:-1] for feed, array in pairs])
+        return arrays
 
     def flush(self) -> Block:
         """End the input and return the values that were still held back."""
         if self._why_over:
             return self._nothing()
-        block = self._step(None)
+        block = self._run.merged(self._step([None] * len(self._feeds)))
         self._end("was flushed", complete=True)
         return block
 
     def reset(self) -> None:
         """Forget all input and begin again at time zero."""
-        self._prepare(self._shape)
+        self._prepare([feed.shape for feed in self._feeds])
 
     def close(self) -> None:
         """End the stream without its last values. It releases its files and devices, and refuses no more settings."""
@@ -135,17 +223,20 @@ class Stream:
         self._why_over = self._why_over or reason
         self._run.close(complete=complete)
 
-    def _step(self, audio: np.ndarray | None) -> Block:
+    def _step(self, arrays: list[Any]) -> dict[SinkNode | None, Block]:
         run = self._run
+        fed = [(feed.node, feed.samples(array)) for feed, array in zip(self._feeds, arrays, strict=True)]
         try:
             run.refresh()
             run.open()  # only now, since the first block may have changed the channels
-            run.entries[self._entry].put(audio)
+            for node, audio in fed:
+                run.entries[node].put(audio)
             for playback in run.playbacks:  # they are read as far as the pushed sound has got
-                run.entries[playback.source].put(playback.read_until(self._position / self._rate))
-                if audio is None or playback.ended:
+                seconds = max(feed.position / feed.rate for feed in self._feeds)
+                run.entries[playback.source].put(playback.read_until(seconds))
+                if playback.ended or all(feed.ended for feed in self._feeds):
                     run.entries[playback.source].put(None)
-            return run.merged(run.step())
+            return run.step()
         except BaseException:
             self._end("was ended by an error")  # a block may be half done
             raise
@@ -156,17 +247,34 @@ class Stream:
         return self._run.empty()
 
 
-def entry_of(chain: Any) -> Node:
-    """The node that is fed: a chain's first, a graph's Input or, if it has none, the Source whose place is taken."""
+def entries_of(chain: Any) -> Sequence[Node]:
+    """The nodes that are fed: a chain's first, a graph's Inputs or, if it has none, the Source whose place is taken."""
     if isinstance(chain, Connectable) or not isinstance(chain, Runnable):
         first = as_chain(chain).ports[0].node
         if isinstance(first, SinkNode) or not (first.inputs or isinstance(first, (Input, SourceNode))):
             raise ParameterError(_NOT_A_STREAM)
-        return first
+        return [first]
     entries = chain.inputs or chain.sources  # type: ignore[attr-defined]
-    if len(entries) != 1:
+    names = [node.name for node in entries]
+    if len(set(names)) < len(names) or (len(names) > 1 and not isinstance(entries[0], Input)):
         raise ParameterError(
-            f"push() feeds one pn.Input(), but the graph begins in {len(entries)} nodes; make one, "
-            "as in sound = pn.Input(), and begin each branch with it"
+            f"push() feeds one pn.Input(), but the graph begins in {len(entries)} nodes; make one, as in "
+            'sound = pn.Input(), and begin each branch with it, or give each its own name, as in pn.Input(name="voice")'
         )
-    return entries[0]
+    return entries
+
+
+def require_one(entries: Sequence[Node], what: str) -> None:
+    if len(entries) > 1:
+        example = ", ".join(f"{node.name!r}: ..." for node in entries)
+        raise ParameterError(f"the graph has {len(entries)} inputs, so give a {what} for each, as in {{{example}}}")
+
+
+def for_each(entries: Sequence[Node], given: Any, what: str) -> list[Any]:
+    """For each entry, its item in a dict by name; or else the one value that they share."""
+    if not isinstance(given, Mapping):
+        return [given] * len(entries)
+    names = [node.name for node in entries]
+    if given.keys() != set(names):
+        raise ParameterError(f"{what} needs an item for each of the inputs {names}, but has {list(given)}")
+    return [given[name] for name in names]

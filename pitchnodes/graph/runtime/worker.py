@@ -40,7 +40,8 @@ class Worker:
         ports = [*input_ports(node), *(node.inputs or ("",))[:1] * len(links)][: len(links)]
         connected = [link for link in links if link]
         way = SingleGatherer if len(connected) == 1 else Gatherer if isinstance(node, Composite) else Aligner
-        self._gatherer = way(connected, [port for port, link in zip(ports, links, strict=True) if link])
+        self.ports = [port for port, link in zip(ports, links, strict=True) if link]
+        self._gatherer = way(connected, self.ports)
         self._history = History(self._gatherer.specs, self._gatherer.positions)
         self._newest_event: dict[str, float] = {}
         self._running: Instance | Restarted = instance
@@ -51,6 +52,10 @@ class Worker:
         """Seconds from the source to here, along the slowest path."""
         before = max(link.sender.lookahead for link in self._gatherer.links)
         return before + self._gatherer.delay + self.instance.lookahead
+
+    @property
+    def gathering_delay(self) -> float:
+        return self._gatherer.delay
 
     def input_specs(self) -> InputSpecs:
         return [link and link.spec for link in self.links]
