@@ -19,6 +19,7 @@ from .graph.runtime.session import Session, wiring_of
 from .graph.runtime.stream import Stream as Stream
 from .graph.runtime.stream import entries_of, for_each, require_one
 from .graph.samples import Sanitiser, as_array, to_float32
+from .io.tracks.growing_midi import GrowingMidi as GrowingMidi
 from .nodes.source import Source
 
 _BLOCK_SIZE = 1 << 16  # long enough to amortise Python, short enough that intermediate results stay small

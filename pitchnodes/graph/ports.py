@@ -25,6 +25,11 @@ def keeps_name(node: AnyNode) -> bool:
     return getattr(type(node), "keeps_name", False) is True
 
 
+def asks_by_name(node: AnyNode) -> bool:
+    """Whether its inputs also draw optional outputs of their names."""
+    return getattr(type(node), "_asks_by_name", False) is True
+
+
 def takes_any_port(node: AnyNode) -> bool:
     """Whether it is a sink that does not name its inputs."""
     return not node.inputs and not node.outputs
@@ -85,6 +90,8 @@ def connect(left: Port, right: Port, inherited: Mapping[AnyNode, str]) -> list[C
     sent, picked = left.sent(), right.picked_inputs()
     if not sent:
         raise ParameterError(f"{sender.name}: it has no output, so nothing can follow it; end the chain there")
+    if asks_by_name(receiver) and not left.picked_outputs():
+        sent = output_ports(sender)
     by_name = {name_of(sender, output, inherited): output for output in sent}
     if takes_any_port(receiver) and not picked:
         return [Connection(sender, output, receiver, name) for name, output in by_name.items()]

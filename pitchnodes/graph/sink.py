@@ -1,20 +1,27 @@
 """Where results end up."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 from ..errors import ParameterError
 from .base import Node
 from .block import Block
+from .chain import running
 from .events import due_times
 from .formats.growing import GrowingTable
 from .parameters import Parameter
+from .source import Reader
 from .spec import StreamSpec
+
+_MIDI_SUFFIXES = (".mid", ".midi")
 
 
 class Writer:
     """Takes what reaches a sink during one run."""
+
+    def follow(self, readers: Sequence[Reader], lookahead: Callable[[], float]) -> None:
+        """Told before the first block: what the run reads, and how many seconds later its values arrive here."""
 
     def write(self, block: Block) -> None:
         raise NotImplementedError
@@ -56,6 +63,7 @@ class Sink(SinkNode):
     those from different nodes are held back until all have reached the same instant.
 
     With a ``path``, each row is written as it comes, so the file is whole up to the moment that the process dies.
+    A .mid file takes notes, about a second after each, and bends them to a pitch that reaches the sink too.
     A file that is already there is kept under a numbered name.
 
     Parameters
@@ -81,7 +89,7 @@ class Sink(SinkNode):
         help="Keep only this much; None keeps all.",
     )
     path: Parameter[str | None] = Parameter(
-        None, type=str, help="Write a CSV table here as results come. Unless last is given too, nothing is kept."
+        None, type=str, help="Write a .csv or .mid file as results come. Unless last is given too, nothing is kept."
     )
 
     def __init__(self, *args: Any, callback: Callable[[Block], Any] | None = None, **settings: Any) -> None:
@@ -93,8 +101,14 @@ class Sink(SinkNode):
         self._kept = _Kept()
 
     def validate(self) -> None:
-        if self.path is not None and not self.path.lower().endswith(".csv"):
-            raise ParameterError(f"path must end in .csv, not {self.path!r}; for .npz, use sink.result.save(path)")
+        if self.path is not None and not self.path.lower().endswith((".csv", *_MIDI_SUFFIXES)):
+            raise ParameterError(
+                f"path must end in .csv or .mid, not {self.path!r}; for .npz, use sink.result.save(path)"
+            )
+
+    def check(self, specs: dict[str, StreamSpec]) -> None:
+        if self.path is not None and _is_midi(self.path):
+            running().GrowingMidi.ports_of(specs)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"listeners": []}
@@ -153,12 +167,13 @@ class _Kept:
 class _SinkWriter(Writer):
     def __init__(self, sink: Sink, kept: _Kept, specs: dict[str, StreamSpec]) -> None:
         self._sink, self._kept = sink, kept
-        self._table: GrowingTable | None = None
+        self._file: Any = None  # a GrowingTable or a GrowingMidi
         self.change(specs)
 
     def change(self, specs: dict[str, StreamSpec]) -> None:
         self.close(True)
-        self._table = None if self._sink.path is None else GrowingTable(self._sink.path, specs)
+        if (path := self._sink.path) is not None:
+            self._file = (running().GrowingMidi if _is_midi(path) else GrowingTable)(path, specs)
         empty = Block({port: spec.empty() for port, spec in specs.items()}, specs, dict.fromkeys(specs, 0))
         self._kept.segments = [*(self._kept.segments if self._sink.last is None else ()), deque([empty])]
         self._is_new = True
@@ -169,22 +184,30 @@ class _SinkWriter(Writer):
         if self._is_new:  # only now is it known where the segment begins
             blocks[0] = Block(blocks[0], block.specs, block.starts)
             self._is_new = False
-        if last is not None or (sink.callback is None and self._table is None):
+        if last is not None or (sink.callback is None and self._file is None):
             blocks.append(block)
         if last is not None:
             oldest = _end_time(block) - last
             while len(blocks) > 1 and _end_time(blocks[0], max) < oldest:
                 blocks.popleft()
-        if self._table is not None:
-            self._table.add(block)
+        if self._file is not None:
+            self._file.add(block)
         if sink.callback is not None:
             sink.callback(block)
         for listener in sink.listeners.copy():
             listener(block)
 
+    def pause(self) -> None:
+        if self._file is not None and not isinstance(self._file, GrowingTable):  # whose rows are written at once
+            self._file.save()
+
     def close(self, complete: bool) -> None:
-        if self._table is not None:
-            self._table.close()
+        if self._file is not None:
+            self._file.close()
+
+
+def _is_midi(path: str) -> bool:
+    return path.lower().endswith(_MIDI_SUFFIXES)
 
 
 def _joined(blocks: deque[Block], last: float | None) -> Block:

@@ -15,6 +15,7 @@ class Reader:
     spec: StreamSpec
     length: int | None = None
     live = False
+    card: Any = None  # the input of a sound card that it reads, whose clock a Speaker follows
 
     def read(self, count: int) -> np.ndarray | None:
         """About ``count`` samples; none if a live input has nothing yet; None at the end."""

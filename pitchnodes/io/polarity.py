@@ -22,7 +22,7 @@ class PolarityReader(Reader):
     """
 
     def __init__(self, reader: Reader, name: str, will_average: Callable[[], bool], *, read_ahead: bool) -> None:
-        self.spec, self.length, self.live = reader.spec, reader.length, reader.live
+        self.spec, self.length, self.live, self.card = reader.spec, reader.length, reader.live, reader.card
         self._reader, self._name, self._will_average, self._read_ahead = reader, name, will_average, read_ahead
         self._window = max(_FEWEST_SAMPLES, round(_WINDOW_SECONDS * reader.spec.rate))
         self._signs = np.ones((*reader.spec.shape, 1), np.float32)

@@ -26,7 +26,7 @@ class GrowingTable:
         self._pending: Block | None = None
         try:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
-            _move_aside(Path(path))
+            move_aside(Path(path))
             self._file = open(path, "wb", buffering=0)  # noqa: SIM115 (it stays open for the run)
         except OSError as error:
             raise self._failure(error) from None
@@ -84,7 +84,7 @@ def _whole_rows(data: bytes) -> int:
     return end
 
 
-def _move_aside(path: Path) -> None:
+def move_aside(path: Path) -> None:
     """Hours of results must not be lost to a run that is begun again."""
     if not path.is_file() or not path.stat().st_size:
         return

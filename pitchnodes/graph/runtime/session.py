@@ -1,6 +1,7 @@
 """A run together with the sources that it reads, and what its caller gets back."""
 
 import contextlib
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -50,6 +51,14 @@ class Session(Run):
             on_failure.pop_all()
         self._has_live_sink = any(sink.live for sink in sinks)
         add_observer(self)
+
+    def open(self) -> None:
+        if self.is_writing:
+            return
+        super().open()
+        readers = [playback.reader for playback in self.playbacks]
+        for sink, writer in self._writers.items():
+            writer.follow(readers, functools.partial(getattr, self.collectors[sink], "lookahead"))
 
     def close(self, *, complete: bool = False) -> None:
         for playback in () if self.closed else self.playbacks:
