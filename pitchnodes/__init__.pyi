@@ -37,6 +37,7 @@ from .io.microphone import Microphone as Microphone
 from .io.tracks.closures import save_closures as save_closures
 from .io.tracks.files import load_track as load_track
 from .io.tracks.files import save_track as save_track
+from .io.tracks.labels import load_labels as load_labels
 from .io.tracks.notes import load_notes as load_notes
 from .io.tracks.notes import save_notes as save_notes
 from .io.tracks.scores import score_track as score_track

@@ -3,7 +3,7 @@
 import html
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from fractions import Fraction
 from typing import Any
 
@@ -113,6 +113,36 @@ class Block(Mapping[str, np.ndarray]):
         Each event has a row of its own.
         """
         return tables.to_pandas(self)
+
+    def by_label(self, labels: Any, *, points: int | Sequence[float] | None = None) -> Any:
+        """A ``pandas.DataFrame`` with a row for each label: its own columns, its duration, and each port's statistics.
+
+        Pitch is averaged in cents, and NaN is left out. Labels with a column ``hz``, as notes have, get ``cents_off``.
+        Each channel has its own rows.
+
+        Parameters
+        ----------
+        labels : DataFrame
+            With ``start`` and ``end`` in seconds, as from `load_labels`.
+        points : int, list of float, or None
+            Gives a row for each label and point instead, with the value of each port there. A count takes the
+            middles of that many equal parts, so 1 is the midpoint. A list holds shares of the duration, from 0 to 1.
+
+        Examples
+        --------
+        >>> import pandas, pitchnodes as pn
+        >>> result = pn.PitchTracker()["f0"](pn.signals.harmonic_complex(220, sr=16000), sr=16000)
+        >>> labels = pandas.DataFrame({"start": [0.2], "end": [0.6], "label": ["a"]})
+        >>> result.by_label(labels, points=2).round(2)[["label", "position", "time"]]
+          label  position  time
+        0     a      0.25   0.3
+        1     a      0.75   0.5
+        >>> round(float(result.by_label(labels)["f0_mean"][0]))
+        220
+        """
+        from .formats.labelled import by_label  # it loads pandas
+
+        return by_label(self, labels, points)
 
     def _rows(self) -> Iterator[tuple[str, ...]]:
         for port, array in self.items():

@@ -32,7 +32,7 @@ def table(block: Ports) -> tuple[np.ndarray, Columns]:
     parts = []
     if dense:
         held = {port: _on_grid(block, port, dense[0]) for port in dense}
-        columns = {name: row for port in dense for name, row in _rows_of(port, held[port], block.specs[port])}
+        columns = {name: row for port in dense for name, row in rows_of(port, held[port], block.specs[port])}
         parts.append((block.times_of(dense[0]), columns))
     for port, spec in block.specs.items():
         if spec.fields:
@@ -61,7 +61,7 @@ def _gaps(dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
     return np.zeros(shape, dtype) if dtype.kind in "US" else np.full(shape, np.nan, np.result_type(dtype, np.float32))
 
 
-def _rows_of(port: str, array: np.ndarray, spec: StreamSpec) -> Iterator[tuple[str, np.ndarray]]:
+def rows_of(port: str, array: np.ndarray, spec: StreamSpec) -> Iterator[tuple[str, np.ndarray]]:
     labels = [[f"{axis.name}={_short(value)}" for value in axis.values] for axis in spec.axes]
     for axis, names in zip(spec.axes, labels, strict=True):
         if len(set(names)) < len(names):  # equal coordinates must not share a column

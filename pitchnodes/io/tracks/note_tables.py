@@ -13,9 +13,9 @@ from .table import MILLISECONDS, Table
 
 LOWEST_PITCH = 20  # Hz, where hearing ends; few notes last that many seconds
 _OVERLAP = 0.02  # seconds by which a note of a melody may seem to outlast the next onset, as times are rounded
-_ONSET = re.compile(r"onset|start|begin|time|^t\b|^[tx]min", re.IGNORECASE)
-_OFFSET = re.compile(r"offset|(?<![a-z])(end|stop)|^[tx]max", re.IGNORECASE)
-_DURATION = re.compile(r"dur|length", re.IGNORECASE)
+ONSET = re.compile(r"onset|start|begin|time|^t\b|^[tx]min", re.IGNORECASE)
+OFFSET = re.compile(r"offset|(?<![a-z])(end|stop)|^[tx]max", re.IGNORECASE)
+DURATION = re.compile(r"dur|length", re.IGNORECASE)
 _PITCH = re.compile(r"f[0o](?![a-z])|freq|pitch|hz|hertz|midi|value|^note$|^key$", re.IGNORECASE)
 _HERTZ = re.compile(r"f[0o](?![a-z])|freq|hz|hertz", re.IGNORECASE)
 _KEY = re.compile(r"midi|^note$|^key$", re.IGNORECASE)
@@ -44,7 +44,7 @@ def parse_notes(table: Table) -> Notes:
         )
         raise ParameterError(f"{found}; notes need the columns 'onset', 'offset' and 'Hz'")
     filled = table.filled_columns()
-    if filled[-1] >= len(table.header) > columns.pitch and table.columns_named(_ONSET):
+    if filled[-1] >= len(table.header) > columns.pitch and table.columns_named(ONSET):
         raise ParameterError("its rows have more cells than its header; with decimal commas, separate by semicolons")
 
     def title(column: int) -> str:
@@ -69,8 +69,8 @@ def _may_be_keys(table: Table, column: int) -> bool:
 
 def _columns(table: Table) -> _Columns | None:
     """By the header if that names them, and else by the numbers."""
-    offsets, durations = table.columns_named(_OFFSET), table.columns_named(_DURATION)
-    onsets = [column for column in table.columns_named(_ONSET) if column not in offsets + durations]
+    offsets, durations = table.columns_named(OFFSET), table.columns_named(DURATION)
+    onsets = [column for column in table.columns_named(ONSET) if column not in offsets + durations]
     pitches = table.columns_named(_HERTZ) + table.columns_named(_PITCH)
     if onsets and (offsets or durations):
         columns = _Columns(onsets[0], (offsets + durations)[0], pitches[0] if pitches else None, not offsets)

@@ -21,7 +21,7 @@ from .praat import praat_class
 from .table import as_table, split_rows
 
 NOTE_FORMATS = ("mid", "csv", "tsv", "TextGrid")
-_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+NOTE_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 
 class _Default(int):
@@ -180,6 +180,10 @@ def _bends(pitch_bends: Any) -> bool | Curve:
     return Curve(times, to_midi(np.where(f0 > 0, f0, np.nan)).reshape(math.prod(f0.shape[:-1]), len(times)))
 
 
+def note_name(key: int) -> str:
+    return f"{NOTE_NAMES[key % 12]}{key // 12 - 1}"
+
+
 def _text_grid(notes: Notes, keys: np.ndarray) -> str:
     """In Praat's long text form. A tier's intervals must cover all the time, so rests are empty ones."""
     tiers: list[list[tuple[float, float, str]]] = [[]]
@@ -189,7 +193,7 @@ def _text_grid(notes: Notes, keys: np.ndarray) -> str:
             tiers.append([])
         tier = next(tier for tier in tiers if not tier or tier[-1][1] <= start)
         _rest_until(tier, start)
-        tier.append((start, stop, f"{_NAMES[key % 12]}{key // 12 - 1} {deviation:+d}"))
+        tier.append((start, stop, f"{note_name(key)} {deviation:+d}"))
     end = float(notes.offsets.round(9).max()) if len(keys) else 1.0
     lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", "xmin = 0", f"xmax = {end}"]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]

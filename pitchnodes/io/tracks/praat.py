@@ -10,7 +10,7 @@ from .table import number
 
 _HEADER = re.compile(r'\s*(?:File type = )?"ooTextFile[^"]*"\s*(?:Object class = )?"(\w+)[ \d]*"')
 # A text in quotes, a comment, an index, or any other word.
-_WORD = re.compile(r'"(?:[^"]|"")*"|!.*|\[\d*\]|\S+')
+_WORD = re.compile(r'(?P<text>"(?:[^"]|"")*+"(?!\S))|!.*|\[\d*\]|\S+')
 _FEWEST_LONG_HOPS = 10  # more than in a table, since a tier that was drawn by hand may be evenly spaced too
 _STYLISED_HOP = 0.01  # seconds; Praat's own for pitch
 
@@ -24,9 +24,14 @@ def praat_class(text: str) -> str | None:
 def praat_values(text: str) -> list[float | str]:
     """The numbers, texts and flags such as "<exists>" after the header. All other words are comments to Praat."""
     values: list[float | str] = []
-    for word in _WORD.findall(_HEADER.sub("", text, count=1)):
-        if word.startswith('"'):
+    header = _HEADER.match(text)
+    for match in _WORD.finditer(text, header.end() if header else 0):
+        word = match[0]
+        if match["text"]:
             values.append(word[1:-1].replace('""', '"'))
+        elif word.startswith('"'):
+            line = text.count("\n", 0, match.start()) + 1
+            raise ParameterError(f'line {line}: the text is cut off, or a quote within it is not written twice ("")')
         elif word.startswith("<"):
             values.append(word)
         elif word == "--undefined--":

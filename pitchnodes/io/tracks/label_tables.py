@@ -1,0 +1,110 @@
+"""Labels as lines of text: Audacity's, and tables with a start, an end and a label."""
+
+import csv
+import io
+import re
+from typing import NamedTuple
+
+from ...errors import ParameterError
+from .note_tables import DURATION, OFFSET, ONSET
+from .table import MILLISECONDS, Row, Table, number
+from .text_grid import Label, Tier
+
+UNNAMED_TIER = "labels"
+_LABEL = re.compile(r"label|^text|annotation|^mark|^name|^phone|^word|^segment|^syllable", re.IGNORECASE)
+_TIER = re.compile(r"^tier", re.IGNORECASE)
+_ROWS_TRIED = 50  # for choosing the separator
+
+
+class _Columns(NamedTuple):
+    """``end`` holds ends or, with ``is_duration``, durations."""
+
+    start: int = 0
+    end: int = 1
+    label: int = 2
+    tier: int | None = None
+    is_duration: bool = False
+
+
+def label_table(text: str) -> Table:
+    """The rows with their text untouched. `split_rows` would not do: it turns the IPA's raised letters into plain."""
+    rows = max((_rows(text, separator) for separator in "\t;,| "), key=_count_fitting)
+    first = next((index for index, row in enumerate(rows) if _is_timed(row)), None)
+    # A first row with a faulty time gets its message, and does not pass for a title.
+    while first and number(rows[first - 1].cell(0)) is not None:
+        first -= 1
+    header = next((row.cells for row in reversed(rows[:first]) if _named_columns(row.cells)), [])
+    if first is None and rows and not header:
+        raise ParameterError("it holds no labels: a TextGrid, a MIDI file, or lines with a start, an end and a label")
+    body = [] if first is None else rows[first:]
+    return Table(header, [row for row in body if row.cells != header and not row.cells[0].startswith("#")])
+
+
+def names_its_labels(table: Table) -> bool:
+    return bool(table.columns_named(_LABEL))
+
+
+def parse_labels(table: Table) -> list[Tier]:
+    columns = _named_columns(table.header) or _Columns()
+
+    def seconds(row: Row, column: int) -> float:
+        in_milliseconds = table.header and MILLISECONDS.search(table.header[column])
+        return row.number(column) / 1000 if in_milliseconds else row.number(column)
+
+    tiers: dict[str, list[Label]] = {}
+    for row in table.body:
+        if any(row.cells[len(table.header) or 3 :]):
+            raise ParameterError(
+                f"line {row.line} has more cells than {'the header' if table.header else 'a start, an end and a label'}"
+                "; name all columns in a header, and put a label that holds the separator in quotes"
+            )
+        start = seconds(row, columns.start)
+        end = seconds(row, columns.end) + start * columns.is_duration
+        if end < start:
+            raise ParameterError(f"line {row.line}: the label from {start:g} s ends earlier, at {end:g} s")
+        name = UNNAMED_TIER if columns.tier is None else row.cell(columns.tier)
+        tiers.setdefault(name, []).append(Label(start, end, row.cell(columns.label)))
+    return [Tier(name, labels) for name, labels in tiers.items()] or [Tier(UNNAMED_TIER, [])]
+
+
+def _named_columns(header: list[str]) -> _Columns | None:
+    named = Table(header, []).columns_named
+    ends, durations, tiers = named(OFFSET), named(DURATION), named(_TIER)
+    starts = [column for column in named(ONSET) if column not in ends + durations]
+    if not starts or not ends + durations:
+        return None
+    taken = starts + ends + durations + tiers
+    others = [column for column, title in enumerate(header) if title and column not in taken]
+    exact = [column for column in others if header[column].lower() == "label"]
+    label = [*exact, *(column for column in named(_LABEL) if column in others), *others, len(header)][0]
+    return _Columns(starts[0], (ends + durations)[0], label, tiers[0] if tiers else None, not ends)
+
+
+def _rows(text: str, separator: str) -> list[Row]:
+    lines = list(enumerate(text.split("\n"), start=1))
+    if separator == " ":
+        rows = [Row(place, line.split(maxsplit=2)) for place, line in lines]
+    else:
+        # Audacity quotes nothing, and in SAMPA a quote marks stress. So quotes count only if all of them pair up.
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            rows = [Row(reader.line_num, cells) for cells in reader]
+        except csv.Error:
+            rows = []
+        if not rows or (separator == "\t" and _is_audacity(text)):
+            rows = [Row(place, line.split(separator)) for place, line in lines]
+    rows = [Row(row.line, [cell.strip() for cell in row.cells]) for row in rows]
+    # After a backslash Audacity gives the frequencies of the label above.
+    return [row for row in rows if any(row.cells) and row.cells[0] != "\\"]
+
+
+def _is_audacity(text: str) -> bool:
+    return bool(re.match(r"\s*(-?\d+[.,]\d{6}\t){2}", text))
+
+
+def _is_timed(row: Row) -> bool:
+    return sum(number(cell) is not None for cell in row.cells) > 1
+
+
+def _count_fitting(rows: list[Row]) -> int:
+    return sum(_is_timed(row) or _named_columns(row.cells) is not None for row in rows[:_ROWS_TRIED])
