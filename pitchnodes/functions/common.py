@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from ..graph import Chain, Node, Parameter
 from ..graph.samples import as_array, find_damage, to_float32
 from ..graph.spec import exact_rate
 
+Filling = float | Literal["interpolate"] | None
 PitchResult = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -52,7 +53,7 @@ def run_pitch(
     frame_length: int,
     hop_length: int,
     center: bool,
-    fill_na: float | None,
+    fill_na: Filling,
     workers: int = 1,
     block_size: int | None = None,
 ) -> PitchResult:
@@ -66,8 +67,9 @@ def run_pitch(
     length = audio.shape[-1]
     if isinstance(fill_na, np.ndarray) and fill_na.ndim == 0:
         fill_na = fill_na.item()
-    if fill_na is not None and not isinstance(fill_na, (int, float, np.number)):
-        raise ParameterError(f"fill_na must be a number, such as np.nan or 0, or None, not {fill_na!r}")
+    interpolates = isinstance(fill_na, str) and fill_na == "interpolate"
+    if fill_na is not None and not interpolates and not isinstance(fill_na, (int, float, np.number)):
+        raise ParameterError(f'fill_na must be a number, such as np.nan or 0, "interpolate" or None, not {fill_na!r}')
     # librosa pads half a frame, rounded down, on each side; so an odd frame_length lacks one sample at the end.
     first, count = 0, 1 + (length - int(frame_length) % 2) // hop_length
     if not center:
@@ -96,9 +98,18 @@ def run_pitch(
     else:
         for channel in channels:
             track_channel(channel)
-    if fill_na is not None:
+    if interpolates:
+        for channel in channels:
+            _fill_gaps(f0[channel], voiced[channel])
+    elif fill_na is not None:
         f0[~voiced] = fill_na
     return f0, voiced, probability
+
+
+def _fill_gaps(f0: np.ndarray, voiced: np.ndarray) -> None:
+    """Straight in cents, and level at both ends. With no voiced frame the guess stays, so the curve is finite."""
+    if voiced.any():
+        f0[~voiced] = np.exp(np.interp(np.flatnonzero(~voiced), np.flatnonzero(voiced), np.log(f0[voiced])))
 
 
 def _count_threads(workers: int) -> int:

@@ -14,7 +14,7 @@ from ..nodes.correlogram import CorrelogramNode, whole_lags
 from ..nodes.correlogram_pitch import CorrelogramPitch, SummaryPitch
 from ..nodes.filterbank import FilterbankDesign
 from ..running import results
-from .common import PitchResult, as_audio, resolve_hop, run_pitch
+from .common import Filling, PitchResult, as_audio, resolve_hop, run_pitch
 from .memory import allocate
 
 LYON = LyonCochlea()
@@ -154,7 +154,7 @@ def correlogram_pitch(
     hop_length: int | None = None,
     estimator: str = "viterbi",
     cochlea: FilterbankDesign | None = LYON,
-    fill_na: float | None = np.nan,
+    fill_na: Filling = np.nan,
     center: bool = True,
 ) -> PitchResult:
     """Pitch from the summary correlogram, with the arguments and results of ``librosa.pyin``.
@@ -176,8 +176,8 @@ def correlogram_pitch(
         summary. "argmax" is Thumfart's estimator, on the whole-sample lags from ``sr / fmax`` to ``sr / fmin``.
     cochlea : FilterbankDesign or None
         The bands. With "argmax", None gives the paper's second estimator: the plain autocovariance.
-    fill_na : float or None
-        The ``f0`` of unvoiced frames. None keeps the best guess.
+    fill_na : float, "interpolate" or None
+        The ``f0`` of unvoiced frames. None keeps the best guess. "interpolate" joins the voiced ones in cents.
     center : bool
         Frame ``k`` is centred on sample ``k * hop_length`` if true, and starts there if false.
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..nodes.pmhll_pitch import PMHLLPitch
-from .common import PitchResult, resolve_hop, run_pitch
+from .common import Filling, PitchResult, resolve_hop, run_pitch
 
 
 def pmhll(
@@ -16,7 +16,7 @@ def pmhll(
     frame_length: int = 2048,
     hop_length: int | None = None,
     center: bool = True,
-    fill_na: float | None = np.nan,
+    fill_na: Filling = np.nan,
     step: float = 1.3,
     harmonics: int = 14,
     bandwidth: float | str | None = None,
@@ -32,8 +32,8 @@ def pmhll(
     sr : float
     frame_length, hop_length, center
         They place the frames as in librosa. ``hop_length`` defaults to ``frame_length // 4``.
-    fill_na : float or None
-        The f0 of unvoiced frames. None gives the best guess.
+    fill_na : float, "interpolate" or None
+        The f0 of unvoiced frames. None gives the best guess. "interpolate" joins the voiced ones in cents.
     step : float
         How fast a loop can move, in semitones a period. It slows down as it locks.
     harmonics : int

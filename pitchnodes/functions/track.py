@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..nodes.tracker import PitchTracker
-from .common import PitchResult, checked, resolve_hop, run_pitch
+from .common import Filling, PitchResult, checked, resolve_hop, run_pitch
 
 _BLOCK_SIZE = 1 << 18  # the tracker keeps little for each sample, and threads wait less for each other
 
@@ -22,7 +22,7 @@ def track(
     lookahead: float | None = None,
     follow: str = "foreground",
     workers: int = 1,
-    fill_na: float | None = np.nan,
+    fill_na: Filling = np.nan,
     center: bool = True,
     win_length: Any = None,
     n_thresholds: int = 100,
@@ -56,8 +56,8 @@ def track(
         unvoiced.
     workers : int
         Threads among which the channels are shared. -1 is one for each processor. The results do not depend on it.
-    fill_na : float or None
-        The ``f0`` of unvoiced frames. None keeps the best guess.
+    fill_na : float, "interpolate" or None
+        The ``f0`` of unvoiced frames. None keeps the best guess. "interpolate" joins the voiced ones in cents.
     center : bool
         Frame ``k`` describes sample ``k * hop_length`` if true, and ``frame_length // 2`` later if false.
     win_length, n_thresholds, beta_parameters, boltzmann_parameter, resolution, max_transition_rate, switch_prob, \

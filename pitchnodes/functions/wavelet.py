@@ -7,7 +7,7 @@ from ..dsp.wavelet.picking import DEFAULT_THRESHOLD
 from ..nodes.candidates import WaveletCandidates
 from ..nodes.spectrum import InterferenceFreeSpectrum
 from ..nodes.wavelet_pitch import WaveletPitch
-from .common import PitchResult, as_audio, resolve_hop, run_pitch
+from .common import Filling, PitchResult, as_audio, resolve_hop, run_pitch
 from .steered import steered
 
 
@@ -101,7 +101,7 @@ def wavelet_pitch(
     sr: float = 22050,
     frame_length: int = 2048,
     hop_length: int | None = None,
-    fill_na: float | None = np.nan,
+    fill_na: Filling = np.nan,
     center: bool = True,
     threshold: float = DEFAULT_THRESHOLD,
     integration: float = 0.04,
@@ -122,8 +122,8 @@ def wavelet_pitch(
         Only places the frames, as in librosa. Each wavelet is as long as its frequency needs.
     hop_length : int or None
         Samples between frames; ``frame_length // 4`` by default.
-    fill_na : number or None
-        The f0 of unvoiced frames. None gives the best guess.
+    fill_na : float, "interpolate" or None
+        The f0 of unvoiced frames. None gives the best guess. "interpolate" joins the voiced ones in cents.
     center : bool
         If true, frame ``k`` describes sample ``k * hop_length``; otherwise ``frame_length // 2`` later.
     threshold : number
