@@ -7,6 +7,7 @@ from pathlib import Path
 from ..catalogue import load_graph
 from ..errors import FileError
 from ..graph import SinkNode
+from ..graph.formats.results import RESULT_SUFFIXES
 from .arguments import Add
 
 
@@ -18,14 +19,14 @@ def add_arguments(add: Add) -> None:
         "--output",
         type=Path,
         metavar="OUT",
-        help=".npz or .csv; several sinks add their names (default: a summary)",
+        help=".npz, .csv or .parquet; several sinks add their names (default: a summary)",
     )
 
 
 def main(arguments: argparse.Namespace) -> int:
     output: Path | None = arguments.output
-    if output is not None and output.suffix.lower() not in (".npz", ".csv"):
-        raise FileError(f"{output}: a result is saved as .npz or .csv")
+    if output is not None and output.suffix.lower() not in RESULT_SUFFIXES:
+        raise FileError(f"{output}: a result is saved as .npz or .csv, or as .parquet")
     graph = load_graph(arguments.graph, sound=arguments.file)
     if graph.inputs:
         wanted = "give FILE" if len(graph.inputs) == 1 else "run it from Python"

@@ -99,7 +99,7 @@ class Block(Mapping[str, np.ndarray]):
         return Block(arrays, first.specs, first.starts)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a ``.npz`` file, which `load_result` reads back whole, or a ``.csv`` table with a header."""
+        """Write a ``.npz`` file, which `load_result` reads back whole, or a table: ``.csv`` or ``.parquet``."""
         results.save_result(self, path)
 
     def to_xarray(self) -> Any:

@@ -123,3 +123,12 @@ def test_a_users_own_level_and_gain_load_from_a_graph_that_the_first_release_sav
     graph.run()
     assert (type(graph["Level"]), type(graph["Gain"]), graph["Gain"].gain) == (Level, Gain, 3)
     assert graph["Sink"].result["level"].tolist() == [0.5] * 4
+
+
+def test_a_result_is_saved_as_parquet(tmp_path):
+    pytest.importorskip("pyarrow")
+    import pandas
+
+    result = pn.PitchTracker()(pn.signals.harmonic_complex(220, sr=16000, duration=0.2), sr=16000)
+    result.save(tmp_path / "result.parquet")
+    assert pandas.read_parquet(tmp_path / "result.parquet").set_index("time").equals(result.to_pandas())

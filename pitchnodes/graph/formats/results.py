@@ -1,4 +1,4 @@
-"""Blocks as NPZ and CSV files."""
+"""Blocks as NPZ, CSV and Parquet files."""
 
 import csv
 import io
@@ -14,10 +14,11 @@ import numpy as np
 from ...errors import FileError
 from ...files import PathLike, atomic_writer, read_bytes
 from ..spec import Axis, StreamSpec
-from .tables import Ports, csv_header, csv_rows, table
+from .tables import Ports, csv_header, csv_rows, parquet_bytes, table, to_pandas
 
 # Version 2 adds sparse ports. A result without them is written as version 1, which more programs can read.
 VERSION = 2
+RESULT_SUFFIXES = (".npz", ".csv", ".parquet")
 _DESCRIPTION = "pitchnodes"
 
 
@@ -31,11 +32,13 @@ def write_npz(file: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
 
 def save_result(block: Ports, path: PathLike) -> None:
     suffix = os.path.splitext(path)[1].lower()
-    if suffix not in (".npz", ".csv"):
-        raise FileError(f"{os.fspath(path)}: a result is saved as .npz or .csv")
+    if suffix not in RESULT_SUFFIXES:
+        raise FileError(f"{os.fspath(path)}: a result is saved as .npz or .csv, or as .parquet")
     with atomic_writer(path) as file:
         if suffix == ".npz":
             write_npz(file, _arrays(block, path))
+        elif suffix == ".parquet":
+            file.write(parquet_bytes(to_pandas(block).reset_index()))
         else:
             _write_csv(file, block)
 

@@ -1,6 +1,7 @@
 """Blocks as columns, CSV rows, pandas frames and xarray datasets."""
 
 import importlib
+import importlib.util
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
@@ -112,6 +113,16 @@ def to_pandas(block: Ports) -> Any:
     pandas = _require("pandas")
     times, columns = table(block)
     return pandas.DataFrame(columns, index=pandas.Index(times, name="time"))
+
+
+def require_parquet() -> None:
+    if importlib.util.find_spec("pyarrow") is None:
+        raise ImportError("Parquet needs pyarrow: pip install pyarrow")
+
+
+def parquet_bytes(frame: Any) -> bytes:
+    require_parquet()
+    return frame.to_parquet(index=False)
 
 
 def to_xarray(block: Ports) -> Any:
