@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import ParameterError
 from ..graph import Block, Graph, Sink
+from ..io.devices import devices
 from ..io.microphone import Microphone
 from ..nodes.curves import HzToMidi
 from ..nodes.levels import SILENCE_DB, Gate, Level
@@ -34,8 +35,8 @@ def _osc_target(text: str) -> tuple[str, int]:
 
 def add_arguments(add: Add) -> None:
     add("file", nargs="?", metavar="FILE", help='follow this file, or "example", at its own speed instead')
-    add("--device", metavar="NAME", help="a number or part of a name (default: the system's input)")
-    add("--list-devices", action="store_true", help="print the input devices, and stop")
+    add("--device", metavar="NAME", help="a number, or words of a name and host API (default: the system's input)")
+    add("--list-devices", action="store_true", help="print the devices, and stop")
     add("--osc", type=_osc_target, metavar="[HOST:]PORT", help="send /pitchnodes/f0, midi, voiced_prob and level there")
     add_pitch_range(add, PitchTracker)
     add_channel(add)
@@ -52,15 +53,14 @@ def add_arguments(add: Add) -> None:
 
 
 def list_devices() -> int:
-    try:
-        import sounddevice
-    except (ImportError, OSError) as error:
-        raise ParameterError(f"a microphone needs sounddevice and PortAudio, the 'live' extra: {error}") from None
-    inputs = [device for device in sounddevice.query_devices() if device["max_input_channels"]]
-    if not inputs:
+    found = {
+        "Inputs": [f"{device['index']:3}  {device['label']}" for device in devices("input")],
+        "Outputs": [f"{device['index']:3}  {device['label']}" for device in devices("output")],
+    }
+    if not any(found.values()):
         raise ParameterError("this computer has no sound input")
-    for device in inputs:
-        print(f"{device['index']:3}  {device['name']}")
+    for title, lines in found.items():
+        print(f"{title}:", *(lines or ["     none"]), sep="\n")
     return 0
 
 
@@ -110,7 +110,6 @@ class Display:
 def _source(arguments: argparse.Namespace) -> Source:
     channel, device = arguments.channel, arguments.device
     if arguments.file is None:
-        device = int(device) if device and device.isdecimal() else device
         return Source(Microphone(device, (channel or 0) + 1), channel=channel)
     if device is not None:
         raise ParameterError("give a FILE or a --device, not both")

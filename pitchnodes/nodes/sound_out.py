@@ -1,6 +1,7 @@
 """Where sound leaves a graph: a file or a loudspeaker."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from ..errors import InputWarning, ParameterError
 from ..graph import Block, Parameter, SinkNode, StreamSpec, Writer
 from ..graph.parameters import named
+from ..graph.source import Reader
+from ..io.microphone import MicrophoneReader
 from ..io.playback import Playback
 from .units import _Strict, require_sound
 
@@ -138,9 +141,11 @@ class _FileWriter(_SoundWriter):
 class Speaker(_SoundOut):
     """Plays sound through sounddevice (the ``live`` extra), and so holds the graph to the speed of the sound.
 
-    ``Source(Microphone()) >> node >> Speaker()`` works live; wear headphones. The device is open only while the graph
-    runs. When sound comes too late and the device runs out, there is an `InputWarning`, and ``speaker.underruns``
-    counts it. Samples beyond ±1 are clipped with a warning, and counted in ``speaker.clipped``.
+    ``Source(Microphone()) >> node >> Speaker()`` works live; wear headphones. What goes in is heard ``latency`` plus
+    the graph's look-ahead later, and sound that misses that moment is left out. On one device at one rate, the two
+    share a duplex stream. The device is open only while the graph runs. Each gap in the sound is counted in
+    ``speaker.underruns``, and the first gives an `InputWarning`.
+    Samples beyond ±1 are clipped with a warning, and counted in ``speaker.clipped``.
     """
 
     live = True
@@ -150,7 +155,7 @@ class Speaker(_SoundOut):
         None,
         type=str,
         live=True,
-        help="A number or part of a name from sounddevice.query_devices(). None is the default output.",
+        help='A number, or words of a name and host API, such as "USB WASAPI". None is the default output.',
     )
     latency = Parameter(
         0.1,
@@ -175,36 +180,49 @@ class _DeviceWriter(_SoundWriter):
     def __init__(self, node: Speaker, audio: StreamSpec) -> None:
         super().__init__(node, audio)
         node.underruns = 0
+        self._microphones: list[MicrophoneReader] = []
+        self._lookahead: Callable[[], float] = float
         self._connect()
 
     def _connect(self) -> None:
-        self._settings = self._node.settings
-        device, latency = self._settings["device"], self._settings["latency"]
-        device = int(device) if device and device.isdecimal() else device
+        self._device, self._counted = self._node.device, 0
         try:
-            self._playback = Playback(device, float(self._spec.rate), self._spec.channels, latency)
+            self._playback = Playback(self._device, float(self._spec.rate), self._spec.channels, self._node.latency)
         except ParameterError as error:
             raise named(error, self._node.name) from None
 
+    def follow(self, readers: Sequence[Reader], lookahead: Callable[[], float]) -> None:
+        self._microphones, self._lookahead = [reader.card for reader in readers if reader.card], lookahead
+        self._playback.follow(self._microphones)
+
     def change(self, specs: dict[str, StreamSpec]) -> None:
-        self._playback.release()
+        self._playback.close()
         self._spec = specs["audio"]
         self._connect()
+        self._playback.follow(self._microphones)
 
     def write(self, block: Block) -> None:
-        if self._node.settings != self._settings:
+        if self._node.device != self._device:
             self.change({"audio": self._spec})
-        if self._playback.write(self._samples(block, clip=True)):
-            self._node.underruns += 1
-            self._say_once(
-                "underrun",
-                block.times[0],
-                f"the sound came too late and there was a gap; try latency={min(2, 2 * self._node.latency):g}, "
-                "or a lighter graph. .underruns counts the gaps",
-            )
+        playback = self._playback
+        playback.set_delay(self._node.latency, self._lookahead())
+        playback.write(block.starts["audio"], self._samples(block, clip=True))
+        if new := playback.gaps + playback.dropouts - self._counted:
+            self._counted += new
+            self._node.underruns += new
+            self._explain_gap(block.times[0])
+
+    def _explain_gap(self, seconds: float) -> None:
+        longer, counted = f"latency={min(2, 2 * self._node.latency):g}", ".underruns counts the gaps"
+        if self._playback.gaps:
+            message = f"the sound came too late and there was a gap; try {longer}, or a lighter graph. {counted}"
+            self._say_once("gap", seconds, message)
+        if self._playback.dropouts:
+            message = f"the sound system left a gap, though the graph was in time; try {longer}, or a longer period"
+            self._say_once("dropout", seconds, f"{message}. {counted}")
 
     def pause(self) -> None:
         self._playback.release()
 
     def close(self, complete: bool) -> None:
-        self._playback.release()
+        self._playback.close()

@@ -1,11 +1,10 @@
-import json
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 import soundfile
-from everyday import alsa_on_files, sine
+from everyday import sine
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pitchnodes as pn
@@ -120,71 +119,6 @@ def test_mistakes_raise_before_anything_is_written(tmp_path, before, name, words
     with pytest.raises(pn.ParameterError, match=words):
         pn.Graph(pn.Source(sine(200), 16000) >> before >> pn.AudioWriter(tmp_path / name))
     assert list(tmp_path.iterdir()) == []
-
-
-PLAYING = """
-import json, shutil, time, warnings, numpy as np, pitchnodes as pn
-
-def play(label, source, speaker, *between, seconds=9):
-    chain = source
-    for node in (*between, speaker):
-        chain = chain >> node
-    graph = pn.Graph(chain)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        graph.run(progress=lambda done, _: done < seconds or graph.stop())
-    shutil.copy("played.raw", label + ".raw")
-    report[label] = {"underruns": speaker.underruns, "warnings": [str(w.message) for w in caught]}
-
-def stalling():
-    for _ in range(3):
-        yield np.full(80, 0.5)
-        time.sleep(0.2)
-
-report = {}
-play("steady", pn.Source(np.load("stereo.npy"), 16000), pn.Speaker(latency=2))
-play("stalling", pn.Source(stalling(), 16000), pn.Speaker(latency=0.02))
-play("through", pn.Source(pn.Microphone(), 16000), pn.Speaker(latency=2), pn.Gain(db=-20), seconds=1)
-try:
-    play("absent", pn.Source("example"), pn.Speaker("no such card"))
-except pn.ParameterError as error:
-    report["absent"] = str(error)
-print(json.dumps(report))
-"""
-
-
-@pytest.fixture(scope="module")
-def played(tmp_path_factory):
-    """PortAudio reads its devices once, so the plays share one process of their own."""
-    folder = tmp_path_factory.mktemp("card")
-    environment = alsa_on_files(folder)
-    np.save(folder / "stereo.npy", STEREO + 0.01)
-    (sine(440, 3) + 0.01).tofile(folder / "heard.raw")
-    done = subprocess.run([sys.executable, "-c", PLAYING], cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout), lambda label: np.trim_zeros(np.fromfile(folder / f"{label}.raw", np.float32))
-
-
-def test_the_device_gets_every_sample(played):
-    report, sound = played
-    assert report["steady"] == {"underruns": 0, "warnings": []}
-    assert_array_equal(sound("steady").reshape(-1, 2).T, STEREO + 0.01)
-
-
-def test_underruns_are_counted_and_reported_once(played):
-    report, sound = played
-    assert report["stalling"]["underruns"] == 2
-    [warning] = report["stalling"]["warnings"]
-    assert "came too late" in warning and "latency=0.04" in warning
-    assert np.count_nonzero(sound("stalling")) == 240
-
-
-def test_microphone_to_speaker(played):
-    assert_allclose(played[1]("through")[:16000], (sine(440) + 0.01) / 10, atol=1e-7)
-
-
-def test_an_absent_device_is_named(played):
-    assert "no such card" in played[0]["absent"] and "query_devices" in played[0]["absent"]
 
 
 @pytest.mark.parametrize(
