@@ -78,7 +78,7 @@ def test_explore(firefox, folder):
         heard = firefox.execute_script("return [...played[0].node.buffer.getChannelData(0).subarray(0, 4000)]")
         assert np.array_equal(np.float32(heard), SOUND[:4000])
         box = find("//label[starts-with(., 'fmax')]/../input")
-        box.send_keys(webdriver.Keys.CONTROL, "a", webdriver.Keys.NULL, "280", webdriver.Keys.ENTER)
+        box.send_keys(webdriver.Keys.END, 3 * webdriver.Keys.BACKSPACE, "280", webdriver.Keys.ENTER)
         eventually(lambda: score() < 55)
         assert 219 < downloaded().max() <= 280
 

@@ -1,3 +1,5 @@
+import socket
+
 import numpy as np
 import pytest
 from host_parts import SOUND, SR, needs_chromium, percent
@@ -45,17 +47,22 @@ def _(pw):
 """
 
 
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 @needs_chromium
 @pytest.mark.parametrize("mode", ["edit", "run"])
 def test_explore_and_plot(folder, mode, monkeypatch):
     pytest.importorskip("marimo")
-    monkeypatch.setenv("MARIMO_SKIP_UPDATE_CHECK", "1")
+    monkeypatch.setenv("MARIMO_SERVER_SKIP_UPDATE_CHECK", "1")
     (folder / "notebook.py").write_text(NOTEBOOK)
     (folder / ".marimo.toml").write_text("[runtime]\nauto_instantiate = true\n")
     address = f"http://127.0.0.1:{(port := free_port())}"
     options = [mode, "notebook.py", "--headless", "--host=127.0.0.1", f"--port={port}", "--no-token"]
     with server(folder, "marimo", *options) as wait_for, chromium(folder) as tab:
-        wait_for(lambda: f":{port}" in (folder / "marimo.log").read_text())
+        wait_for(lambda: is_listening(port))
         page = Page(tab, address, folder)
         tab.set_viewport_size({"width": 1200, "height": 2200})
         tab.on("pageerror", lambda error: page.problems.append(str(error)))
@@ -65,7 +72,6 @@ def test_explore_and_plot(folder, mode, monkeypatch):
         eventually(lambda: percent(score.text_content()) > 97, "the score")
         for each in (view, plot):
             eventually(lambda: sum(coloured for coloured, _ in each.pixels()) > 10_000, "a plot")  # noqa: B023
-        tab.screenshot(path=folder / "page.png")
         view.press("Play")
         assert np.array_equal(page.heard(1)[0], SOUND[:SR])
         view.hear("Tone")
@@ -73,9 +79,9 @@ def test_explore_and_plot(folder, mode, monkeypatch):
 
         tab.get_by_role("slider").press("ArrowLeft")
         eventually(lambda: percent(score.text_content()) < 55, "the view to follow the slider")
-        old = view.canvas.element_handle()
+        view.shown("shown.isOld = true")
         tab.get_by_role("button", name="Again").click()
-        eventually(lambda: not old.evaluate("(el) => el.isConnected") and percent(score.text_content()) < 55)
+        eventually(lambda: view.shown("!shown.isOld && shown.frames") and percent(score.text_content()) < 55)
         tab.get_by_role("slider").press("ArrowRight")
         eventually(lambda: percent(score.text_content()) > 97)
         tab.get_by_role("slider").press("ArrowLeft")

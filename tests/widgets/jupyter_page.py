@@ -307,7 +307,8 @@ class ViewOnPage:
     def pixels(self):
         """For each plot, how many pixels have a colour (axes and labels are grey), and a checksum of all."""
         return self.canvas.locator("canvas").evaluate_all(
-            """(layers) => layers.filter((layer, k) => k % 2 === 0 && layer.checkVisibility()).map((layer) => {
+            """(layers) => layers.filter((layer, k) => k % 2 === 0 && layers[k + 1] && layer.checkVisibility())
+            .map((layer) => {
               const copy = new OffscreenCanvas(layer.width, layer.height).getContext("2d");
               copy.drawImage(layer, 0, 0);
               copy.drawImage(layers[layers.indexOf(layer) + 1], 0, 0); // each plot has two

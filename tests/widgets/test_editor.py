@@ -79,6 +79,11 @@ def test_a_given_track_comes_back_with_its_sound(show, tmp_path):
     np.testing.assert_allclose(f0(editor, 0.2, 1), 220, rtol=0.005)
     choose_file(editor, tmp_path / "own.wav")
     assert editor.result() == given
+    editor = show(pw.PitchEditor(SOUND, SR, track=given)).view
+    choose_file(editor, tmp_path / "other.wav")
+    assert editor.result() != given
+    editor._pickers[0].menu.value = "As given"
+    assert editor.result() == given
 
 
 def test_a_far_shorter_track_gets_a_warning_and_leaves_the_rest_to_the_sliders(show, tmp_path):

@@ -48,6 +48,7 @@ def test_explore_analyses_a_recording_again_and_gives_its_code(notebook):
     eventually(lambda: peak(view) == pytest.approx(gain * pn.signals.example()[0].max(), rel=1e-3))
     view.press("Code")
     eventually(lambda: f"Gain(gain={gain})" in view.root.locator("textarea").input_value())
+    assert GAIN.strip() in view.root.locator("textarea").input_value(), "a new kernel needs the node's source"
 
 
 def test_explore_follows_a_live_graph_and_survives_a_refused_value(notebook):

@@ -29,6 +29,7 @@ function nextPaint() {
 }
 
 function render({ model, el }) {
+  el.classList.add(...model.get("_dom_classes")); // Jupyter does this itself, and marimo does not
   const viewer = Math.random().toString(36).slice(2);
   const version = model.get("bokeh_version");
   // What is on the screen, for the microphone, the tests and the benchmark.

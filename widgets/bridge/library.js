@@ -51,11 +51,11 @@ function speedUp(Bokeh) {
   });
   // Each glyph keeps an empty element as large as its data, and lays the page out again when the data changes.
   patch("models/renderers/glyph_renderer", "GlyphRendererView", "update_position", () => () => {});
-  // Each glyph has four twins, for selected, muted and thinned data. Changing data is never drawn with them.
+  // Each glyph has four variants, for selected, muted and thinned data. Changing data is never drawn with them.
   patch("models/renderers/glyph_renderer", "GlyphRendererView", "set_data", (setData) => function (indices) {
-    const twins = [this.decimated_glyph, this.selection_glyph, this.nonselection_glyph, this.muted_glyph];
-    for (const twin of this.model.level === "overlay" ? twins : []) {
-      if (twin && twin !== this.glyph) twin.set_data = twin.set_visuals = twin.map_data = nothing;
+    const variants = [this.decimated_glyph, this.selection_glyph, this.nonselection_glyph, this.muted_glyph];
+    for (const variant of this.model.level === "overlay" ? variants : []) {
+      if (variant && variant !== this.glyph) variant.set_data = variant.set_visuals = variant.map_data = nothing;
     }
     return setData.call(this, indices);
   });

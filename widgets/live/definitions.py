@@ -51,7 +51,8 @@ class Definitions:
         text, statement = found
         scope = _scope_of(item, functions)
         own = {node.arg for node in ast.walk(statement) if isinstance(node, ast.arg)} - _used_outside(statement)
-        for used in dict.fromkeys(node.id for node in ast.walk(statement) if isinstance(node, ast.Name)):
+        named = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
+        for used in dict.fromkeys(node.id for node in named if isinstance(node.ctx, ast.Load)):
             if used in scope and used not in own | _locals_of(functions):
                 self.add(used, scope[used])
         defined = getattr(statement, "name", name)

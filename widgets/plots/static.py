@@ -102,7 +102,8 @@ def plot(
     hop = None if hop_length is _UNSAID_HOP else hop_length
     is_framed = isinstance(reference, tuple) and len(reference) == 3
     truth = None if reference is None or is_framed else Reference(reference)
-    gathered, kept, framing, remarks = _gathered(result, sound, Framing(sr, hop, reference=truth and truth.track))
+    framing = Framing(sr, hop, reference=None if truth is None else truth.track)
+    gathered, kept, framing, remarks = _gathered(result, sound, framing)
     if is_framed:
         truth = Reference(framed_track(reference, framing))
     extras = [None if notes is None else notes_block(notes), None if marks is None else marks_block(marks)]

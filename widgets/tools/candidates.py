@@ -130,7 +130,7 @@ class InspectorFigures:
 
     def draw(
         self,
-        tape: KeptSound,
+        kept: KeptSound,
         tracks: dict[int, Candidates],
         window: tuple[float, float],
         band: tuple[float, float],
@@ -141,7 +141,7 @@ class InspectorFigures:
         most = max(float(np.nan_to_num(counts).max()), 1.0)
         frame = self._density.paint(counts, (-most, 1.25 * most), band, SNR_RANGE)  # mid tones show on any page
         frame |= self._axis.show(*band) | self._across.show(*band) | {self._title: {"text": f"Candidates, {how}"}}
-        sound = tape.trace(*window, _COLUMNS)
+        sound = kept.trace(*window, _COLUMNS)
         for (channel, track), (limits, wave), (pitch, snr) in zip(
             tracks.items(), self._waves, self._chosen, strict=True
         ):
@@ -156,10 +156,10 @@ class InspectorFigures:
                     frame |= dots.draw(times, values[:, frames], step)
         return frame
 
-    def read(self, tape: KeptSound, tracks: dict[int, Candidates], time: float) -> dict[str, str]:
+    def read(self, kept: KeptSound, tracks: dict[int, Candidates], time: float) -> dict[str, str]:
         """For each figure's id, its values at this instant."""
         *waves, pitch, snr = self._timed
-        samples = tape.read(round(time * tape.sr), round(time * tape.sr) + 1)[:, 0]
+        samples = kept.read(round(time * kept.sr), round(time * kept.sr) + 1)[:, 0]
         texts = {made.id: value_words(samples[channel]) for made, channel in zip(waves, tracks, strict=False)}
         frames = [(track, round((time - track.offset) / track.step)) for track in tracks.values()]
         frames = [(track, k) for track, k in frames if 0 <= k < len(track.chosen_f0)]

@@ -82,13 +82,13 @@ class CandidateMonitor(View):
     ) -> None:
         settings = {"fmin": 65, "hop_length": _RATE // 100} | settings
         self._finder = pn.WaveletCandidates(**settings)
-        self._tape, self._frames, self._spectra = RecentSound(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
+        self._kept, self._frames, self._spectra = RecentSound(_KEPT_SECONDS), Inbox(_SECONDS + 1), Inbox(0.5)
         self._sound, self._new_sound = Inbox(2.0), Inbox(_SECONDS)
         self._measures = Inbox(_SECONDS)
         source, resample = new_source(sound, sr, mono=True, **endless(sound)), pn.Resample(_RATE)
         spectrum = pn.InterferenceFreeSpectrum(hop_length=_RATE // 32, n_fft=1024)
         graph = pn.Graph(
-            source >> tap(self._tape),
+            source >> tap(self._kept),
             source >> resample >> tap(self._sound, self._new_sound),
             resample >> self._finder["candidates", "best", "phase", "periodicity"] >> tap(self._frames),
             resample >> spectrum["power", "plain"] >> tap(self._spectra),
@@ -117,15 +117,15 @@ class CandidateMonitor(View):
 
     def recording(self) -> tuple[np.ndarray, float]:
         """The last 30 s of sound, and its sample rate."""
-        if not self._tape.length:
+        if not self._kept.length:
             raise pn.ParameterError("nothing has been heard yet; press Start")
-        return self._tape.read(self._tape.first, self._tape.length)[0], self._tape.sr
+        return self._kept.read(self._kept.first, self._kept.length)[0], self._kept.sr
 
     def replay(self) -> None:
         """Stop, and play the last 30 s in the browser."""
         self.pause()
         sound, sr = self.recording()
-        start = self._tape.first / sr - self._now  # the cursor runs on an axis that counts back from now
+        start = self._kept.first / sr - self._now  # the cursor runs on an axis that counts back from now
         self._player.play(Samples(sound, sr, start), start, start + len(sound) / sr, at=start)
 
     def play(self) -> None:
@@ -174,7 +174,7 @@ class CandidateMonitor(View):
     def _read(self, seconds: float, plot: str, y: float) -> dict[str, str]:
         at = self._now + seconds
         frames, (wave, pitch, periodicity) = self._frames.between(at - 0.1, at + 0.1), self._timed
-        texts = {wave.id: value_words(self._tape.read(round(at * self._tape.sr), round(at * self._tape.sr) + 1)[0, 0])}
+        texts = {wave.id: value_words(self._kept.read(round(at * self._kept.sr), round(at * self._kept.sr) + 1)[0, 0])}
         if frames is None or (best := value_at(frames, "best", at)) is None:
             return texts
         steadiness = value_at(frames, "periodicity", at)
@@ -214,7 +214,7 @@ class CandidateMonitor(View):
         return share_width((left, 1.7), (right, 1))
 
     def _reset(self, other_sound: bool) -> None:
-        self._tape.clear()
+        self._kept.clear()
         self._waveform = Scroll(pn.StreamSpec.audio(_RATE), _SECONDS, 400)
 
     def _tick(self) -> None:
@@ -246,7 +246,7 @@ class CandidateMonitor(View):
         kept = slice(-frames.starts["best"] % 2, None, 2)  # every other frame, and always the same ones
         self._timeline.activate(not self.playing)
         start, stop = self._timeline.window
-        wave = scroll.trace if self.playing else self._tape.trace(now + start, now + stop, 600).rows(0)
+        wave = scroll.trace if self.playing else self._kept.trace(now + start, now + stop, 600).rows(0)
         return (
             self._wave.draw(wave.shifted(-now))
             | self._timeline.frame(self._time)

@@ -133,7 +133,7 @@ class CorrelogramMovie(View):
             rescale=pn.Parameter(0.75, min=0, max=1, help="Bands are divided by lag zero to this power."),
         )
         self._options.set(**settings)
-        self._tape: KeptSound = RecentSound(0)
+        self._kept: KeptSound = RecentSound(0)
         self._latest = Inbox(2.0)
         self._front = new_source(sound, sr, mono=True) >> pn.Resample(_RATE)
         super().__init__(pn.Graph(self._front >> tap(self._hear)), folder=folder)
@@ -198,7 +198,7 @@ class CorrelogramMovie(View):
         return self._latest.end > _HOP / _RATE
 
     def _release(self) -> None:
-        self._tape = RecentSound(0)
+        self._kept = RecentSound(0)
         for widget in self._transport.widgets:  # most of them are not on the page
             close_all(widget)
 
@@ -207,8 +207,8 @@ class CorrelogramMovie(View):
         self._invalidate()
 
     def _cover(self) -> None:
-        self._transport.cover(0.0, max(self._tape.duration, 1e-3))
-        self._transport.offer({"Source": self._tape})
+        self._transport.cover(0.0, max(self._kept.duration, 1e-3))
+        self._transport.offer({"Source": self._kept})
 
     def _layout(self) -> Any:
         made = new_figure("Correlogram", height=230, x_label=None, y_label="band (Hz)")
@@ -240,7 +240,7 @@ class CorrelogramMovie(View):
         return self._analyser.live
 
     def _reset(self, other_sound: bool) -> None:
-        self._tape = RecentSound(0)
+        self._kept = RecentSound(0)
         self._latest.clear()
         if self._outlined is not None:  # a seek before the first sound has been read stays
             self._transport.forget()
@@ -259,14 +259,14 @@ class CorrelogramMovie(View):
             if abs(self._slider.value - self._position) > (0.25 if rolling else 0.006):
                 self._slider.max = max(self._slider.max, round(self._position, 2))
                 self._setter.set(round(self._position, 2))
-            self._slider.max = max(round(self._tape.duration, 2), 0.01)
+            self._slider.max = max(round(self._kept.duration, 2), 0.01)
 
     def _shown_time(self) -> float:
         return self._position
 
     def _read(self, first: int, last: int) -> np.ndarray:
         if not self._streaming:
-            return self._tape.read(first, last)[0]
+            return self._kept.read(first, last)[0]
         sound = np.zeros(last - first, np.float32)
         if (block := self._latest.between(first / _RATE, last / _RATE)) is not None:
             sound[block.starts["audio"] - first :][: block["audio"].size] = block["audio"]
@@ -276,7 +276,7 @@ class CorrelogramMovie(View):
         if not analysis.live:
             if not analysis.ports:
                 return None
-            (self._tape,) = analysis.ports.values()
+            (self._kept,) = analysis.ports.values()
         return self._scroll()
 
     def _scroll(self) -> Frame | None:
@@ -289,7 +289,7 @@ class CorrelogramMovie(View):
         if self._streaming:
             self._position = self._latest.end - projector.lookahead / _RATE
         else:
-            self._position = min(self._transport.position, self._tape.duration)
+            self._position = min(self._transport.position, self._kept.duration)
         frames = self._frames = projector.frame(round(self._position * _RATE), self._read)
         if frames is None:
             return None
@@ -315,11 +315,11 @@ class CorrelogramMovie(View):
 
     def _draw_strip(self) -> Frame:
         frame: Frame = {self._strip: {"visible": not self._streaming}}
-        if self._streaming or not self._tape.length:
+        if self._streaming or not self._kept.length:
             return frame
         self._cover()
-        if self._outlined != (shown := (self._transport.window, self._tape.length)):
-            self._outlined, trace = shown, self._tape.trace(*self._transport.window, 600).rows(0)
+        if self._outlined != (shown := (self._transport.window, self._kept.length)):
+            self._outlined, trace = shown, self._kept.trace(*self._transport.window, 600).rows(0)
             peak = float(max(trace.high.max(initial=0), -trace.low.min(initial=0))) or 1.0
             frame |= self._wave.draw(trace) | span(self._strip.y_range, -peak, peak)
         return frame | self._transport.frame(self._strip.x_range)
