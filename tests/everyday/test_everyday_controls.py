@@ -16,7 +16,7 @@ def within(widget):
 
 
 def test_explore_has_a_control_for_each_parameter_of_each_node(tmp_path, monkeypatch):
-    device = mock.Mock(**{"return_value.write.return_value": False})
+    device = mock.Mock(**{"return_value.gaps": 0, "return_value.dropouts": 0})
     monkeypatch.setattr("pitchnodes.nodes.sound_out.Playback", device)
     source, gate, mix, sink = pn.Source(sine(220, 0.5), 16000), pn.Gate(), pn.Mix(), pn.Sink()
     curve, mel = pn.Smooth(), pn.Feature("melspectrogram", n_mels=20)
