@@ -12,7 +12,8 @@ from .graph.base import is_built_in, values_of
 from .graph.chain import Connectable, as_chain
 from .graph.ports import Port, name_of
 from .graph.progress import Progress, reporter
-from .graph.runtime.instance import instantiate, joined
+from .graph.runtime.instance import instantiate
+from .graph.runtime.links import joined
 from .graph.runtime.nested import CompositeInstance as CompositeInstance
 from .graph.runtime.playback import Playback, checked_block_size
 from .graph.runtime.session import Session, wiring_of
@@ -79,7 +80,8 @@ def _of_given_sound(chain: Any, sound: Any, sr: Any, block_size: int, report: Pr
     with contextlib.ExitStack() as opened:
         for entry, own, rate in given:
             source = _source_for(entry, own, rate)
-            playbacks[entry.name] = playback = Playback(source, refuse_damage=True)
+            is_control = len(entries) > 1 and wiring_of(chain).only_controls(entry)
+            playbacks[entry.name] = playback = Playback(source, refuse_damage=True, is_control=is_control)
             opened.callback(playback.reader.close)
             _require_an_end([playback])
             specs[entry.name] = playback.reader.spec

@@ -6,7 +6,7 @@ the engine needs beyond the documented members, it gets from the functions of th
 
 import copy
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, ClassVar, TypeVar
 
 from ..errors import ParameterError
@@ -72,6 +72,9 @@ class Node(Configurable, Connectable):
     _actual_lookahead: float | None = None  # for prepare to set, where lookahead is a parameter and differs from it
     _takes_complex: ClassVar[bool] = False  # beyond an input called "bands"; asked of built-in nodes only
     _takes_any_kind: ClassVar[bool] = False  # though its input is called "audio"
+    _wired: Mapping[str, StreamSpec] = {}  # during a run, what each wired parameter gets
+    _per_sample: Collection[str] = ()  # for prepare to set: parameters that take arrays, beyond those declared so
+    _glide_seconds = 0.0  # the most that it takes such an array to reach each new value of a slower control
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -134,7 +137,7 @@ class Node(Configurable, Connectable):
         """Called before the next block when a parameter has changed and the node is not restarted."""
 
     def __getitem__(self, ports: str | tuple[str, ...]) -> Chain:
-        """Pick one or more ports by name."""
+        """Pick one or more ports by name, or a parameter to wire a stream to."""
         return Chain((Port.picked(self, ports),))
 
     def _arguments(self) -> list[str]:
@@ -167,6 +170,18 @@ def lookahead_of(node: Node) -> float | None:
 
 def replay_seconds(node: Node) -> float:
     return node._replay_seconds
+
+
+def takes_arrays(node: Node, parameter: str) -> bool:
+    return node.parameters[parameter].per_sample or parameter in node._per_sample
+
+
+def glide_seconds(node: Node) -> float:
+    return node._glide_seconds
+
+
+def set_wired(clone: Node, controls: Mapping[str, StreamSpec]) -> None:
+    clone._wired = controls
 
 
 def given_name(node: Node) -> str | None:

@@ -12,7 +12,7 @@ from .ports import Port, input_ports, output_ports
 from .sink import SinkNode
 from .source import Input, SourceNode
 from .spec import StreamSpec
-from .wiring import Wiring
+from .wiring import Wiring, reached
 
 _DEEPEST = 64  # levels of composites; each takes about eight of the 1000 calls that Python nests
 _TOO_DEEP = f"composites may lie at most {_DEEPEST} deep in each other"
@@ -90,16 +90,18 @@ class Composite(Node):
         usual = declared.outputs or tuple(port for port in plan.usual if port not in declared.optional_outputs)
         return usual, tuple(port for port in plan.outputs if port not in usual)
 
-    def instantiate(self, values: Values, specs: list[StreamSpec | None], wanted: Sequence[str]) -> Any:
+    def instantiate(
+        self, values: Values, specs: list[StreamSpec | None], wanted: Sequence[str], wired: Sequence[str] = ()
+    ) -> Any:
         """The engine calls this to prepare a run of the nodes inside."""
-        return running().CompositeInstance(self, values, specs, wanted)
+        return running().CompositeInstance(self, values, specs, wanted, wired)
 
 
 class Plan:
     """What one call of ``wire`` describes."""
 
     def __init__(self, composite: Composite, connected: Mapping[str, StreamSpec | None]) -> None:
-        self.inputs = {port: _input_for(port, connected[port]) for port in input_ports(composite) if port in connected}
+        self.inputs = {port: input_for(port, connected[port]) for port in input_ports(composite) if port in connected}
         made = composite.wire(**{port: self.inputs.get(port) for port in input_ports(composite)})
         if made is None or (isinstance(made, (tuple, list)) and not made):
             raise ParameterError("wire must return its chains, as in return audio >> pn.PitchTracker()")
@@ -152,13 +154,10 @@ class Plan:
         if missing := set(wanted) - set(self.outputs):
             raise ParameterError(f"with the inputs {list(self.inputs)} it has no output {missing.pop()!r}")
         needed = {self.outputs[port][0] for port in wanted} | set(self.inputs.values())
-        for node in reversed(self.wiring.nodes):
-            if node in needed:
-                needed.update(connection.sender for connection in self.wiring.feeding(node))
-        return needed
+        return reached(needed, [(each.receiver, each.sender) for each in self.wiring.connections])
 
 
-def _input_for(port: str, spec: StreamSpec | None) -> Input:
+def input_for(port: str, spec: StreamSpec | None) -> Input:
     node = Input(name=port)
     node.spec = spec
     node.outputs = (port,)  # so that an f0 finds the input of that name

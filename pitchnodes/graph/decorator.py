@@ -1,7 +1,7 @@
 """A node from a plain function."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -40,7 +40,8 @@ def node(
 
     Arguments without a default are input ports. Those with one are parameters; make the default a
     `Parameter` to give it a range, a unit and help. A keyword-only ``sr`` gets the input's rate. The function may
-    add or drop leading axes.
+    add or drop leading axes. A parameter that a stream is wired to comes as an array, with a value for each sample,
+    if the function gives the right result for one; otherwise the function is called for each new value.
 
     Parameters
     ----------
@@ -125,9 +126,27 @@ class _FunctionNode(Node):
         if not type(self)._is_tried:
             type(self)._is_tried = True
             probe.warn_if_blocks_matter(self.name)
+        self._per_sample = [name for name in self._wired if name in self._passed and self._takes_an_array(name, probe)]
         unit, kind = self._output
         like = first if not self._frame and (unit is not None or kind or probe.keeps_scale()) else first.derive()
         return StreamSpec(first.rate, axes, dtype, like.unit if unit is None else unit, kind or like.kind)
+
+    def _takes_an_array(self, name: str, probe: Probe) -> bool:
+        """Whether one call with a value for each sample gives what a call for each value would."""
+        parameter, values = self.parameters[name], self._values
+        if values[name] is None:
+            return False
+        step = 1 if parameter.type is int else 0.25 * abs(values[name]) or 0.25
+        tried = np.clip(values[name] + step * np.array([0, 1, -1, 2, 0]), parameter.min, parameter.max)
+
+        def call(value: Any, arrays: Sequence[np.ndarray]) -> np.ndarray | None:
+            self._values = values | {name: value}
+            try:
+                return self.process(*arrays)
+            finally:
+                self._values = values
+
+        return probe.takes_an_array(call, tried.astype(parameter.type), self._wired[name].shape)
 
     def process(self, *arrays: np.ndarray) -> np.ndarray | None:
         answer = self._function(*arrays, **{name: self._values[name] for name in self._passed}, **self._rate)

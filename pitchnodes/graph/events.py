@@ -36,6 +36,14 @@ def shifted(events: np.ndarray, seconds: float) -> np.ndarray:
     return moved
 
 
+def cut_at(events: np.ndarray, seconds: float) -> np.ndarray:
+    """Those that begin before that instant, and last no longer."""
+    kept = events[events["time"] < seconds]
+    if "end" in (events.dtype.names or ()):
+        kept["end"] = np.minimum(kept["end"], seconds)
+    return kept
+
+
 def pop_same(candidates: list[np.void], event: np.void) -> np.void | None:
     """Remove and return the candidate that lasts longest together with ``event``, in its channel and at its pitch."""
     fields = event.dtype.names or ()

@@ -10,13 +10,15 @@ from .base import Node
 from .chain import Chain, Connectable, Runnable, as_chain
 from .formats.diagram import diagram
 from .formats.saving import save_graph
-from .ports import Port
+from .ports import Port, is_parameter
 from .runtime.checks import examine_wiring
 from .runtime.player import Player
 from .runtime.run import Run
 from .sink import SinkNode
 from .spec import StreamSpec
 from .wiring import Wiring
+
+_LIKELY_RATE = 48000  # of sound that is not known yet
 
 
 class Graph(Player, Runnable):
@@ -25,9 +27,9 @@ class Graph(Player, Runnable):
     Attributes
     ----------
     nodes : tuple of Node
-        Every node, each after those that feed it.
+        Every node, each after those that feed it, except through a Delay that closes a cycle.
     connections : tuple
-        ``(sender, output, receiver, input)`` for every connection.
+        ``(sender, output, receiver, input)`` for every connection. The input may be a parameter.
     sources, inputs, sinks : tuple of Node
         The nodes of the classes `Source`, `Input` and `Sink`.
     listeners : dict of Node to list of callables
@@ -91,11 +93,34 @@ class Graph(Player, Runnable):
         """The look-ahead in seconds from the source to ``node``, summed along the slowest path."""
         return float(self._stage(node).lookahead)
 
-    def _stage(self, node: Node) -> Any:
+    def wired_values(self, node: Node) -> dict[str, Any]:
+        """The newest value of each parameter of ``node`` that a stream is wired to. Until then it is the node's own."""
+        self._require(node)
+        if self._run:
+            return self._run.wired_values(node)
+        wired = [each.input for each in self._wiring.feeding(node) if is_parameter(node, each.input)]
+        return {name: node.settings[name] for name in wired}
+
+    def why_not_wired(self, node: Node, parameter: str) -> str | None:
+        """The reason for which ``control >> node[parameter]`` would be refused, or None if it would work."""
+        self._require(node)
+        if parameter not in node.parameters:
+            raise ParameterError(f"{node.name} has no parameter {parameter!r}; it has {list(node.settings)}")
+        described = dict.fromkeys(self.inputs) | self._sounds()
+        fed = {entry: spec or StreamSpec.audio(_LIKELY_RATE) for entry, spec in described.items()}
+        return Run(self._wiring, fed).why_not_wired(node, parameter)
+
+    def _require(self, node: Node) -> None:
         if node not in self.nodes:
             raise ParameterError(f"{node!r} is not in this graph")
+
+    def _sounds(self) -> dict[Node, StreamSpec | None]:
         opened = {playback.source: playback.reader.spec for playback in self._run.playbacks} if self._run else {}
-        fed = {source: opened.get(source) or source.describe_sound() for source in self.sources}
+        return {source: opened.get(source) or source.describe_sound() for source in self.sources}
+
+    def _stage(self, node: Node) -> Any:
+        self._require(node)
+        fed = self._sounds()
         if self.inputs or not all(fed.values()):
             self._open()
             return self._stage(node)

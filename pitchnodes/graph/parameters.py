@@ -70,6 +70,9 @@ class Parameter(Generic[T]):
     live : bool
         Changing a parameter that ``prepare`` has read restarts the running node on its recent input. With
         ``live=True`` the node keeps all its state, and its ``update`` method is called instead.
+    per_sample : bool
+        While a stream is wired to the parameter, ``process`` finds an array in it: a value for each sample, shaped
+        to broadcast against the first input. Otherwise ``process`` is called once for each new value.
     """
 
     replaced_by: str | None = None  # see OldName
@@ -88,6 +91,7 @@ class Parameter(Generic[T]):
         many: bool = False,
         optional: bool = False,
         live: bool = False,
+        per_sample: bool = False,
     ) -> None:
         self.many = many or isinstance(default, (tuple, list))
         self.type = type or _type_of(default[0] if isinstance(default, (tuple, list)) and default else default)
@@ -98,6 +102,7 @@ class Parameter(Generic[T]):
             )
         self.min, self.max, self.choices = min, max, None if choices is None else tuple(choices)
         self.unit, self.help, self.log, self.live = unit, help, log, live
+        self.per_sample = per_sample
         self.optional = optional or default is None
         self.name, self.default = "the default", REQUIRED
         self.default = default if default is REQUIRED else self.check(default)
@@ -206,6 +211,12 @@ def check_overlap(frame_length: int, hop_length: int) -> None:
             f"frames of {frame_length} samples every {hop_length} are too much work: at most {_MOST_OVERLAP} may "
             f"overlap; use hop_length={math.ceil(frame_length / _MOST_OVERLAP)} or more"
         )
+
+
+def as_argument(values: np.ndarray, kind: type, ndim: int) -> np.ndarray:
+    """A parameter's value for each sample, with axes of length 1 before time, to go with an input of ``ndim`` axes."""
+    shape = (*values.shape[:-1], *[1] * (ndim - values.ndim), -1) if values.ndim > 1 else (-1,)
+    return values.astype(kind, copy=False).reshape(shape)
 
 
 def _type_of(value: Any) -> type:

@@ -35,8 +35,34 @@ def takes_any_port(node: AnyNode) -> bool:
     return not node.inputs and not node.outputs
 
 
+def closes_cycles(node: AnyNode) -> bool:
+    """Whether it is a Delay."""
+    return getattr(type(node), "closes_cycles", False) is True
+
+
+def is_parameter(node: AnyNode, name: str) -> bool:
+    """Whether ``node[name]`` is a parameter. A port of that name comes first."""
+    return name in node.parameters and name not in input_ports(node) + output_ports(node) and not takes_any_port(node)
+
+
+def why_never_wired(node: AnyNode, name: str) -> str | None:
+    """What can be told without a run. Whether a change would restart the node is known once it is prepared."""
+    parameter = node.parameters[name]
+    if not (node.inputs and node.outputs):
+        reason = "only nodes between a source and a sink follow controls; use one, such as a Gain"
+    elif not is_parameter(node, name):
+        reason = "a port has the same name"
+    elif parameter.replaced_by:
+        reason = f"it is the old name of {parameter.replaced_by}; wire that"
+    elif parameter.type not in (int, float) or parameter.many or parameter.choices is not None:
+        reason = f"a stream gives any number, and it must be {parameter.describe()}"
+    else:
+        return None
+    return f"{name} cannot be wired, because {reason}"
+
+
 class Connection(NamedTuple):
-    """One output port feeding one input port."""
+    """One output port feeding one input port, or a parameter."""
 
     sender: AnyNode
     output: str
@@ -58,8 +84,13 @@ class Port:
         if not (isinstance(names, tuple) and names):
             raise ParameterError(f"{node.name}: pick a port by its name, one of {known}")
         for name in names:
-            if not isinstance(name, str) or (name not in known and not takes_any_port(node)):
+            if isinstance(name, str) and is_parameter(node, name):
+                if reason := why_never_wired(node, name):
+                    raise ParameterError(f"{node.name}: {reason}")
+            elif not isinstance(name, str) or (name not in known and not takes_any_port(node)):
                 hint = ", and passes on its input's name, so no port needs picking" if keeps_name(node) else ""
+                if numbers := [each for each in node.parameters if not why_never_wired(node, each)]:
+                    hint += f". Its numeric parameters are {numbers}"
                 raise ParameterError(f"{node.name}: there is no port {name!r}; it has {known}{hint}")
         return cls(node, names)
 
@@ -67,7 +98,9 @@ class Port:
         return tuple(name for name in self.names or () if name in output_ports(self.node))
 
     def picked_inputs(self) -> tuple[str, ...]:
-        return tuple(name for name in self.names or () if name in input_ports(self.node) or takes_any_port(self.node))
+        """With the picked parameters, and the names that a sink is to give."""
+        inputs, outputs = input_ports(self.node), output_ports(self.node)
+        return tuple(name for name in self.names or () if name in inputs or name not in outputs)
 
     def sent(self) -> tuple[str, ...]:
         """The picked outputs; where none was picked, the usual ones."""

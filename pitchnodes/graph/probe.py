@@ -4,10 +4,12 @@ import math
 import operator
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..errors import GraphWarning, ParameterError
+from .parameters import as_argument
 from .spec import Axis, StreamSpec
 
 _LONGEST_MEMORY = 4  # seconds: an echo up to so late is noticed
@@ -85,6 +87,19 @@ class Probe:
             return True
         with np.errstate(all="ignore"):
             return bool(np.isclose(step(*np.array(answers)), step(*given), rtol=0.03))
+
+    def takes_an_array(self, call: Callable[..., Any], values: np.ndarray, shape: tuple[int, ...]) -> bool:
+        """Whether ``call(value, arrays)`` takes all ``values`` at once, with leading axes of ``shape``."""
+        arrays = [np.concatenate([array, abs(array)], axis=-1) for array in self._inputs(count=len(values))]
+        values = np.tile(values, 2)  # on positive input too, as a logarithm makes NaN of the rest
+        together = as_argument(np.broadcast_to(values, (*shape, len(values))), values.dtype.type, arrays[0].ndim)
+        try:
+            with np.errstate(all="ignore"):
+                singles = [call(value, [a[..., [k]] for a in arrays]) for k, value in enumerate(values.tolist())]
+                expected, answer = np.concatenate(singles, axis=-1), call(together, arrays)
+                return answer.shape == expected.shape and np.allclose(answer, expected, rtol=1e-4, equal_nan=True)
+        except Exception:  # as from ``if value > 1`` or ``math.exp(value)``
+            return False
 
     def warn_if_blocks_matter(self, name: str) -> None:
         """Normalising, differencing or smoothing a block gives other numbers for every other split of the input."""

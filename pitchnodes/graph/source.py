@@ -38,6 +38,10 @@ class SourceNode(Node):
     def open_reader(self) -> Reader:
         raise NotImplementedError
 
+    def open_control(self) -> Reader:
+        """As `open_reader`, where it feeds only parameters: whole numbers are then meant as they are, not as PCM."""
+        return self.open_reader()
+
     def describe_sound(self) -> StreamSpec | None:
         """What the reader will give, if that can be told without consuming anything."""
         raise NotImplementedError

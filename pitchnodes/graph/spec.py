@@ -189,3 +189,10 @@ class StreamSpec:
         """``count`` instants at which nothing happens: unvoiced for a pitch, and zeros for the rest."""
         array = np.zeros((*self.shape, 0 if self.fields else count), self.dtype)
         return array + np.nan if self.kind == "pitch" and self.dtype.kind == "f" else array
+
+
+class ControlSpec(StreamSpec):
+    """The values of a wired parameter. They are NaN until the first has come, and the node's own holds so long."""
+
+    def blank(self, count: int) -> np.ndarray:
+        return np.full((*self.shape, count), np.nan)

@@ -40,6 +40,9 @@ class Mix(_Strict):
 class Gain(_AnyStream):
     """Makes sound louder or quieter by ``db`` decibels. During a run, a change glides over 10 ms and does not click.
 
+    A stream that is wired to ``db`` glides to each value too, but is there before its next, so one at the sound's own
+    rate is followed exactly.
+
     A level in dB has the gain added to it, and a power is scaled as a power. A pitch or a probability is refused.
 
     Examples
@@ -50,28 +53,31 @@ class Gain(_AnyStream):
     [0.0, 0.5]
     """
 
-    db = Parameter(0.0, min=-120, max=120, unit="dB", help="-6 halves the amplitude, and 20 makes it ten times.")
+    db = Parameter(
+        0.0, min=-120, max=120, unit="dB", per_sample=True, help="-6 halves the amplitude, and 20 makes it ten times."
+    )
 
     def prepare(self, signal: StreamSpec) -> StreamSpec:
         has_strength = signal.kind in ("audio", "value") and signal.unit in ("", "amplitude", "power", "dB")
         if not (has_strength or is_sound(signal)) or signal.dtype.kind == "b":
             raise ParameterError(f"it takes sound, a level or a power, but gets {described(signal)}")
         self._unit = signal.unit
-        self._glide_length = round(_GLIDE_SECONDS * signal.rate) if is_sound(signal) else 0
+        self._glide_seconds = _GLIDE_SECONDS if is_sound(signal) else 0.0
+        self._glide_length = round(self._glide_seconds * signal.rate)
         self._glide = np.empty(0)  # the gains in dB that are still to come before the new one
         self._present: float | None = None
         return signal.replace(dtype=np.result_type(signal.dtype, np.float32))
 
     def update(self) -> None:
-        if self._present is not None:
+        if self._present is not None and not self._wired:
             self._glide = np.linspace(self._present, self.db, self._glide_length + 1)[1:]
 
     def process(self, signal: np.ndarray) -> np.ndarray:
-        count, db = signal.shape[-1], np.array([self.db])
+        count, db = signal.shape[-1], np.atleast_1d(self.db)
         if len(self._glide):
             db = np.concatenate([self._glide[:count], db.repeat(max(0, count - len(self._glide)))])
             self._glide = self._glide[count:]
-        self._present = float(db[-1])
+        self._present = float(db.flat[-1])
         if self._unit == "dB":
             return signal + db.astype(np.float32)
         return signal * (10 ** (db / (10 if self._unit == "power" else 20))).astype(np.float32)

@@ -110,6 +110,11 @@ class Source(SourceNode):
         is_recording = isinstance(self._sound, (str, np.ndarray))
         return PolarityReader(reader, name, lambda: self.mono, read_ahead=is_recording)
 
+    def open_control(self) -> Reader:
+        if isinstance(self._sound, np.ndarray) and self._sr:
+            return ArrayReader(self._sound.astype(np.float32, copy=False), self._sr)
+        return self.open_reader()
+
     def _open_unmixed(self) -> Reader:
         sound, sr = self._sound, self._sr
         if sound is None:

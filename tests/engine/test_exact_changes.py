@@ -1,5 +1,7 @@
 """A change before the same sample gives the same output for any blocks, and disturbs nothing that goes on."""
 
+import functools
+import operator
 import tracemalloc
 
 import numpy as np
@@ -18,7 +20,7 @@ def tone(hz, seconds):
     return 0.1 * sum(np.sin(2 * np.pi * k * hz * clock(seconds)) / k for k in range(1, 8))
 
 
-def pushed(chain, y, changes, size, sr=SR):
+def pushed(chain, y, changes, size, sr=SR, may_refuse=False):
     """All blocks. ``changes`` holds the sample before which each is made, its node and its settings."""
     stream, blocks, start = chain.stream(sr=sr), [], 0
     for stop in sorted({*range(size, y.shape[-1], size), *(at for at, _, _ in changes), y.shape[-1]}):
@@ -26,7 +28,10 @@ def pushed(chain, y, changes, size, sr=SR):
         start = stop
         for at, node, settings in changes:
             if at == stop:
-                node.set(**settings)
+                try:
+                    node.set(**settings)
+                except pn.ParameterError as error:
+                    assert may_refuse and "cycle" in str(error)
     return [*blocks, stream.flush()]
 
 
@@ -83,8 +88,39 @@ MEASURES = {
 }
 
 
-def random_graph(rng):
-    """A graph that branches and joins, its sinks, and changes of its nodes, some of them close together."""
+@pn.node(output="control")
+def Steer(level, centre=0.0, spread=1.0):
+    return np.where(np.cos(level) > 0.9, np.nan, centre + spread * np.sin(level))
+
+
+class Weighs(pn.Composite):
+    weight = pn.Parameter(1.0)
+    hold = pn.Parameter(0.0)
+
+    def wire(self, audio):
+        gate = pn.Gate(threshold=10 * self.weight - 35, hold=self.hold)
+        return audio >> pn.Level() >> gate["level"], audio >> gate >> pn.Gain(db=self.weight)
+
+
+# Each class, its changes, a parameter to wire, and the centre and spread of that one's values.
+STEERED = [
+    (pn.Gain, SOUND_TO_SOUND[pn.Gain], "db", 0, 6),
+    (pn.Filter, [{"fmax": 900, "order": 4}, {"fmax": 500}, {"order": 3}], "fmax", 1000, 800),
+    (Weighs, [{"weight": 1}, {"weight": 2}, {"hold": 0.1}], "weight", 0, 1),
+]
+IN_A_CYCLE = {
+    pn.Gain: SOUND_TO_SOUND[pn.Gain],
+    pn.Smooth: SOUND_TO_SOUND[pn.Smooth],
+    pn.Filter: SOUND_TO_SOUND[pn.Filter],
+}
+DELAYS = {pn.Delay: [{"length": 400}, {"length": 250}, {"length": 900}]}
+
+
+def random_graph(rng, acts):
+    """A graph that branches and joins, its sinks, and changes of its nodes, some of them close together.
+
+    One that ``acts`` also has wired parameters and cycles, each of which may lie within the other.
+    """
     options = {}
 
     def pick(table):
@@ -93,8 +129,28 @@ def random_graph(rng):
         options[node] = table[cls]
         return node
 
+    def steered(heard):
+        cls, settings, parameter, centre, spread = STEERED[rng.integers(len(STEERED))]
+        node, level = pick({cls: settings}), pn.Level(frame_length=64, hop_length=rng.choice([37, 80]))
+        mono = pn.Sum("channel", mean=True)
+        chains.append(heard >> level >> mono >> Steer(centre=centre, spread=spread) >> node[parameter])
+        return node
+
+    def cycle(sound):
+        mix, delay = pn.Mix(), pick(DELAYS)
+        inside = [delay, pick(IN_A_CYCLE), steered([sounds[0], delay][rng.integers(2)]), pn.Gain(db=-15)]
+        chains.append(
+            functools.reduce(operator.rshift, [sound, mix, *inside[:2][:: rng.choice([1, -1])], *inside[2:], mix])
+        )
+        return mix
+
     sounds, chains = [pn.Input()], []
     for _ in range(rng.integers(2, 6)):
+        if acts and rng.random() < 0.6:
+            node = cycle(sounds[-1]) if rng.random() < 0.5 else steered(sounds[rng.integers(len(sounds))])
+            chains.append(sounds[-1] >> node)
+            sounds.append(node)
+            continue
         node = pn.Mix() if len(sounds) > 1 and rng.random() < 0.3 else pick(SOUND_TO_SOUND)
         feeding = rng.choice(len(sounds), 2 if isinstance(node, pn.Mix) else 1, replace=False)
         chains += [sounds[index] >> node for index in feeding]
@@ -108,13 +164,16 @@ def random_graph(rng):
     return pn.Graph(*chains), sinks, list(zip(times.tolist(), nodes, settings, strict=True))
 
 
-@pytest.mark.parametrize("seed", [*range(40), 219])  # in the last, an input of a Mix begins anew after a gap
-def test_changes_in_a_random_graph_give_the_same_output_for_any_blocks(seed):
+# With 219, an input of a Mix begins anew after a gap.
+@pytest.mark.parametrize(
+    ("seed", "acts"), [(seed, False) for seed in [*range(40), 219]] + [(s, True) for s in range(16)]
+)
+def test_changes_in_a_random_graph_give_the_same_output_for_any_blocks(seed, acts):
     y = np.r_[tone(220, 1.2), tone(277, 1.2)] + 0.01 * np.random.default_rng(0).standard_normal(round(2.4 * SR))
     results = []
     for size in 311, 3 * SR:
-        graph, sinks, changes = random_graph(np.random.default_rng(seed))
-        pushed(graph, np.stack([y, y[::-1]]) if seed % 4 == 0 else y, changes, size)
+        graph, sinks, changes = random_graph(np.random.default_rng(seed), acts)
+        pushed(graph, np.stack([y, y[::-1]]) if seed % 4 == 0 else y, changes, size, may_refuse=acts)
         results.append([segment for sink in sinks for segment in sink.segments])
     for small, large in zip(*results, strict=True):
         assert small.specs == large.specs

@@ -23,6 +23,7 @@ RECIPES = {
         lambda: exact(pn.Filter(fmin=100, fmax=900, design="ellip")),
         lambda: exact(pn.Filter(fmax=8), signal=pitch() >> pn.HzToCents()),
     ],
+    pn.Delay: [lambda: exact(pn.Delay(100)), lambda: exact(pn.Delay(3, initial=200), signal=pitch())],
     pn.Level: [lambda: exact(pn.Level()), lambda: exact(pn.Level(frame_length=33, hop_length=100))],
     pn.Gate: [
         lambda: exact(pn.Gate(threshold=-30, hold=0.01), level=pn.Level()),

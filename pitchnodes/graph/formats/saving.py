@@ -11,12 +11,12 @@ from ...files import PathLike, atomic_writer, read_bytes
 from ..base import Node, given_name, rename
 from ..chain import Connectable
 from ..parameters import Configurable
-from ..ports import input_ports, output_ports, takes_any_port
+from ..ports import input_ports, is_parameter, output_ports, takes_any_port
 from ..source import SourceNode
 from ..wiring import Wiring
 from .plugins import plugin_types
 
-FORMAT, VERSION = "pitchnodes-graph", 1
+FORMAT, VERSION = "pitchnodes-graph", 2
 FindType = Callable[[str], type[Configurable]]
 T = TypeVar("T")
 
@@ -41,7 +41,9 @@ def save_graph(graph: Wiring, path: PathLike) -> None:
         {"from": graph.nodes.index(sender), "output": output, "to": graph.nodes.index(receiver), "input": port}
         for sender, output, receiver, port in graph.connections
     ]
-    document = {"format": FORMAT, "version": VERSION, "nodes": nodes, "connections": connections}
+    # Version 2 adds wired parameters and cycles. Other graphs stay readable for the releases before it.
+    needs_newest = graph.cycles or any(is_parameter(each.receiver, each.input) for each in graph.connections)
+    document = {"format": FORMAT, "version": VERSION if needs_newest else 1, "nodes": nodes, "connections": connections}
     with atomic_writer(path) as file:
         file.write(json.dumps(document, indent=1, allow_nan=False).encode() + b"\n")
 
@@ -97,7 +99,8 @@ def _chains(document: Any, find_type: FindType, folder: str) -> list[Connectable
         if not all(0 <= end < len(nodes) for end in ends):
             raise ParameterError(f"a connection joins nodes {ends}, but they count from 0 to {len(nodes) - 1}")
         sender, receiver = (nodes[end] for end in ends)
-        if output not in output_ports(sender) or not (port in input_ports(receiver) or takes_any_port(receiver)):
+        is_known = port in input_ports(receiver) or is_parameter(receiver, port) or takes_any_port(receiver)
+        if output not in output_ports(sender) or not is_known:
             raise ParameterError(f"{sender.name} has no output {output!r}, or {receiver.name} no input {port!r}")
         chains.append(sender[output] >> receiver[port])
         joined.update(ends)

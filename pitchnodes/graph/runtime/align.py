@@ -145,9 +145,13 @@ class _ResampledQueue(PortQueue):
 
 def _held(queue: PortQueue, grid: StreamSpec, start: int, stop: int) -> np.ndarray:
     """The newest value of ``queue`` at each of the grid's positions from ``start`` to ``stop``."""
+    if queue.start <= start and stop <= queue.end and queue.spec.rate == grid.rate:
+        if queue.start == start and stop < queue.end:
+            return queue.take(stop)
+        same = queue.values()[..., start - queue.start : stop - queue.start]
+        queue.take(stop - 1)  # the newest value stays, in case it is the last
+        return same
     ratio = queue.spec.rate / grid.rate
-    if ratio == 1 and queue.start == start and queue.end > stop:
-        return queue.take(stop)
     whole, remainder = divmod(start * ratio.numerator, ratio.denominator)  # Python's integers cannot overflow
     index = whole - queue.start + (remainder + np.arange(stop - start) * ratio.numerator) // ratio.denominator
     values = queue.values()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ...errors import GraphWarning, ParameterError
 from ..base import Node, is_built_in, takes_any_kind
 from ..composite import Composite
-from ..ports import Connection, has_many_inputs, takes_any_port
+from ..ports import Connection, closes_cycles, has_many_inputs, takes_any_port
 from ..sink import SinkNode
 from ..source import SourceNode
 from ..spec import KIND_WORDS, StreamSpec
@@ -47,7 +47,10 @@ def _unlikely_mixes(wiring: Wiring) -> Iterator[str]:
     has_sink = any(isinstance(node, SinkNode) for node in wiring.nodes)
     has_loop = any(isinstance(node, SourceNode) and node.loop for node in wiring.nodes)
     for node in filter(has_many_inputs, wiring.nodes):
-        loops = [has_loop and _never_ends(wiring, each.sender) for each in wiring.feeding(node)]
+        cycle = wiring.cycles.get(node, ())
+        loops = [
+            has_loop and _never_ends(wiring, each.sender) for each in wiring.feeding(node) if each.sender not in cycle
+        ]
         if has_sink and node not in senders:
             yield f"{node.name}: nothing reads it. To add sounds up, send them all to one node: a >> mix, b >> mix"
         elif not all(loops) and loops[0]:
@@ -55,14 +58,16 @@ def _unlikely_mixes(wiring: Wiring) -> Iterator[str]:
 
 
 def _never_ends(wiring: Wiring, node: Node) -> bool:
-    while first := [each.sender for each in wiring.feeding(node) if each.input == node.inputs[0]]:
+    passed = {node}  # of a cycle, what enters it counts
+    while first := [c.sender for c in wiring.feeding(node) if c.input == node.inputs[0] and c.sender not in passed]:
         node = first[0]
+        passed.add(node)
     return isinstance(node, SourceNode) and node.loop
 
 
 def check_connection(wiring: Wiring, connection: Connection, spec: StreamSpec, grid: StreamSpec | None) -> None:
     """``spec`` is what the connection carries. ``grid`` is what the receiver's first input does, if that is another."""
-    if takes_any_port(connection.receiver):
+    if takes_any_port(connection.receiver) or closes_cycles(connection.receiver):
         return
     if spec.fields:
         _check_events(connection, is_first=grid is None)

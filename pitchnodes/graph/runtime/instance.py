@@ -18,14 +18,16 @@ from ..base import (
     refuses_complex,
     replay_seconds,
     set_values,
+    set_wired,
     working_copy,
 )
 from ..composite import Composite
 from ..parameters import Values, named, same_value
 from ..ports import input_ports, output_ports
 from ..spec import StreamSpec
+from .controls import Steered
 from .frames import FrameCutter
-from .links import Arrays
+from .links import Arrays, joined
 
 InputSpecs = list[StreamSpec | None]
 
@@ -77,11 +79,14 @@ class Instance:
         raise NotImplementedError
 
 
-def instantiate(node: Node, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> Instance:
+def instantiate(
+    node: Node, values: Values, specs: InputSpecs, wanted: Sequence[str], wired: Sequence[str] = ()
+) -> Instance:
+    """``specs`` describes the node's inputs, and after them the controls of the parameters in ``wired``."""
     try:
         if isinstance(node, Composite):
-            return node.instantiate(values, specs, wanted)
-        return NodeInstance(node, values, specs, wanted)
+            return node.instantiate(values, specs, wanted, wired)
+        return NodeInstance(node, values, specs, wanted, wired)
     except ParameterError as error:
         raise named(error, node.name) from error.__cause__
     except Exception as error:
@@ -89,19 +94,12 @@ def instantiate(node: Node, values: Values, specs: InputSpecs, wanted: Sequence[
         raise
 
 
-def joined(pieces: Sequence[Arrays], specs: Mapping[str, StreamSpec]) -> Arrays:
-    if len(pieces) == 1:
-        return pieces[0]
-    return {
-        port: np.concatenate([spec.empty(), *(piece[port] for piece in pieces if piece)], axis=-1)
-        for port, spec in specs.items()
-    }
-
-
 class NodeInstance(Instance):
     """Calls a node's ``prepare``, ``process`` and ``flush``; on frames, and once for each channel, if it asks."""
 
-    def __init__(self, node: Node, values: Values, specs: InputSpecs, wanted: Sequence[str]) -> None:
+    def __init__(
+        self, node: Node, values: Values, specs: InputSpecs, wanted: Sequence[str], wired: Sequence[str]
+    ) -> None:
         self.values, self.input_specs = values, specs
         self._name, self._ports = node.name, output_ports(node)
         # Others' nodes get read-only input. Ours are tested for that, and numba would compile them twice.
@@ -117,10 +115,17 @@ class NodeInstance(Instance):
         self._channels = tuple(map(len, axes))
         self._copy_specs = [spec and _of_one_channel(spec) for spec in on_grid] if axes else on_grid
         self._copies = [working_copy(node, values, wanted) for _ in range(math.prod(self._channels))]
+        count = len(specs) - len(wired)
+        controls = {
+            name: own.replace(rate=given.rate)
+            for name, own, given in zip(wired, self._copy_specs[count:], specs[count:], strict=True)
+            if own and given
+        }
         reads: set[str] = set()
         for each in self._copies:
+            set_wired(each, controls)
             record_reads(each, reads)
-            described = each.prepare(*self._copy_specs)
+            described = each.prepare(*self._copy_specs[:count])
             self._cutter = FrameCutter(each, on_grid) if is_framed(node) else None
             record_reads(each, None)
         self._own_specs = self._described(described, wanted)
@@ -130,6 +135,19 @@ class NodeInstance(Instance):
         self._shaping = {name for name in reads if name in framing or not node.parameters[name].live}
         self.may_restart = bool(self._shaping)
         self.replay_seconds = replay_seconds(self._copies[0])
+        self._steered = self._steer(controls, self._copy_specs[:count]) if controls else []
+        self._called: Sequence[Node | Steered] = self._steered or self._copies
+
+    def _steer(self, controls: dict[str, StreamSpec], inputs: InputSpecs) -> list[Steered]:
+        for name in controls:
+            if name in self._shaping:
+                hint = "" if not self._protects_input else "; read it in process, or declare it with live=True"
+                raise ParameterError(
+                    f"{name} cannot be wired, because prepare reads it, so each change would restart the node{hint}"
+                )
+        if inputs[0] and inputs[0].fields:
+            raise ParameterError("its first input carries events, which give no grid for a wired parameter")
+        return [Steered(each, inputs, controls, self._checked, self._own_specs) for each in self._copies]
 
     def _described(self, described: Any, wanted: Sequence[str]) -> dict[str, StreamSpec]:
         first = self._copy_specs[0]
@@ -160,9 +178,12 @@ class NodeInstance(Instance):
         if reshaped or values.keys() != self.values.keys() or (fresh is not None and fresh.specs != self.specs):
             return False
         self.values = values
-        for each in self._copies:
-            set_values(each, values)
-            each.update()
+        for each in self._called:
+            if isinstance(each, Steered):
+                each.take_over(values)
+            else:
+                set_values(each, values)
+                each.update()
         return True
 
     def process(self, arrays: list[Any]) -> Arrays:
@@ -183,8 +204,8 @@ class NodeInstance(Instance):
 
     def _process(self, arrays: list[Any]) -> Arrays:
         if not self._channels:
-            return self._checked(self._copies[0].process(*arrays))
-        return self._stacked([each.process(*self._channel_of(arrays, k)) for k, each in enumerate(self._copies)])
+            return self._checked(self._called[0].process(*arrays))
+        return self._stacked([each.process(*self._channel_of(arrays, k)) for k, each in enumerate(self._called)])
 
     def _channel_of(self, arrays: list[Any], channel: int) -> Iterable[np.ndarray | None]:
         index = np.unravel_index(channel, self._channels)

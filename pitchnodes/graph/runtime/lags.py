@@ -6,29 +6,30 @@ from fractions import Fraction
 
 from ..spec import StreamSpec, common_rate
 from .align import is_resampled
+from .instance import Instance
 from .links import Link
 from .worker import Worker
 
 Lags = dict[Link, float]  # in seconds; a port that is missing does not depend on what is asked about
 
 
-def follow(workers: Iterable[Worker], lags: Lags) -> None:
-    """Add the ports of ``workers``, which are in order, to ``lags``."""
+def follow(workers: Iterable[Worker], lags: Lags, instances: Mapping[Worker, Instance]) -> None:
+    """Add the ports of ``workers``, which are in order, to ``lags``. ``instances`` stand in for the present ones."""
     for worker in workers:
-        instance = worker.instance
+        instance = instances.get(worker, worker.instance)
         links = [link for link in worker.links if link]
         given = [lags.get(link, -math.inf) for link in links]
         found = instance.inner_lags(given)
         if found is None and max(given) > -math.inf:
-            grid = links[0].spec
-            waits = (_to_gather(link.spec, port, grid, worker) for link, port in zip(links, worker.ports, strict=True))
+            grid, *others = filter(None, instance.input_specs)
+            waits = [0.0, *(_to_gather(*each, grid, worker) for each in zip(others, worker.ports[1:], strict=True))]
             before = max(lag + wait for lag, wait in zip(given, waits, strict=True))
             found = {port: before + _in_node(instance.lookahead, grid, spec) for port, spec in instance.specs.items()}
         lags.update({Link(worker, port): lag for port, lag in (found or {}).items()})
 
 
 def _to_gather(spec: StreamSpec, port: str, grid: StreamSpec, worker: Worker) -> float:
-    if spec.fields and spec is not grid:
+    if spec.fields:
         return float(1 / grid.rate)
     return worker.gathering_delay + float(1 / spec.rate) if is_resampled(spec, port, grid) else 0.0
 
@@ -38,9 +39,9 @@ def _in_node(lookahead: float, given: StreamSpec, spec: StreamSpec) -> float:
     if math.isinf(lookahead):
         return lookahead
     bound = lookahead + float(1 / given.rate)
+    if spec.fields:  # its position is rounded down
+        return bound + float(1 / spec.rate)
     rate = common_rate([given.rate, spec.rate])
-    if spec.fields:
-        return bound + float(1 / spec.rate - 1 / rate)
     return float((whole_steps(bound, rate) - 1) / rate)  # the lag is less than the bound, and lies on both grids
 
 

@@ -1,5 +1,6 @@
 """How values pass from one stage of a run to the next."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -36,6 +37,15 @@ class Link(NamedTuple):
     @property
     def position(self) -> int:
         return self.sender.positions[self.port]
+
+
+def joined(pieces: Sequence[Arrays], specs: Mapping[str, StreamSpec]) -> Arrays:
+    if len(pieces) == 1:
+        return pieces[0]
+    return {
+        port: np.concatenate([spec.empty(), *(piece[port] for piece in pieces if piece)], axis=-1)
+        for port, spec in specs.items()
+    }
 
 
 class Entry:

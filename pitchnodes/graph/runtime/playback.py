@@ -20,8 +20,9 @@ checked_block_size = _BLOCK_SIZE.check
 class Playback:
     """A source during a run: looping, pacing and the repair of damaged samples."""
 
-    def __init__(self, source: SourceNode, *, refuse_damage: bool = False) -> None:
-        self.source, self.reader = source, source.open_reader()
+    def __init__(self, source: SourceNode, *, refuse_damage: bool = False, is_control: bool = False) -> None:
+        self._is_control, self._open = is_control, source.open_control if is_control else source.open_reader
+        self.source, self.reader = source, self._open()
         self.rate = float(self.reader.spec.rate)
         self.sanitise = Sanitiser(source.name, self.reader.spec.rate, refuse=refuse_damage)
         self.position, self.ended = 0, False
@@ -53,12 +54,13 @@ class Playback:
         audio = self.reader.read(count)
         if audio is None and self.source.loop and self.position > self._lap_start:
             self.reader.close()
-            self.reader, self._lap_start = self.source.open_reader(), self.position
+            self.reader, self._lap_start = self._open(), self.position
             audio = self.reader.read(count)
         if audio is None:
             self.ended = True
             return None
-        audio = self.sanitise(audio, self.position)
+        if not self._is_control:  # whose NaN holds the last value
+            audio = self.sanitise(audio, self.position)
         self.position += audio.shape[-1]
         return audio
 

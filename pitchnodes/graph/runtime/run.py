@@ -10,13 +10,16 @@ from ..base import Node, values_of
 from ..block import Block
 from ..observers import Observer
 from ..parameters import Values, named, same_value
-from ..ports import has_many_inputs, input_ports, output_ports
+from ..ports import Connection, has_many_inputs, input_ports, is_parameter, output_ports, why_never_wired
 from ..sink import SinkNode, Writer
 from ..source import Input
-from ..spec import StreamSpec
+from ..spec import ControlSpec, StreamSpec
 from ..wiring import Wiring
 from .checks import check_connection
 from .collector import Collector
+from .controls import Control
+from .feedback import Feedback, Loop, carried_by, find_specs
+from .instance import Instance
 from .lags import Lags, follow
 from .links import Entry, Link, Sender
 from .worker import Worker
@@ -46,44 +49,123 @@ class Run(Observer):
         self._has_stepped = False
         self._read = {(connection.sender, connection.output) for connection in wiring.connections}
         self._read.update((tail or {}).values())
+        self._stages: list[Worker | Loop] = []
+        self._feedbacks: dict[Node, Feedback] = {}
+        for node, spec in fed.items():
+            self.entries[node] = Entry(spec, node.outputs[0] if isinstance(node, Input) else "audio")
         for node in wiring.nodes:
-            self._prepare(node, fed.get(node))
-        self.tail = Collector({name: self._link(*port) for name, port in tail.items()}) if tail else None
+            if node not in wiring.cycles:
+                self._add(self._prepare(node))
+            elif node not in self.workers:
+                self._add_cycle(wiring.cycles[node])
+        self.tail = (
+            Collector({name: Link(self.sender(node), port) for name, (node, port) in tail.items()}) if tail else None
+        )
 
     def sender(self, node: Node) -> Sender:
         return self.entries[node] if isinstance(node, Input) else self.workers[node]
 
-    def _link(self, node: Node, port: str) -> Link:
-        return Link(self.sender(node), port)
+    def _link(self, connection: Connection) -> Link:
+        sender, output, receiver, _ = connection
+        if (sender, receiver) in self._wiring.returning:
+            return self._feedbacks[sender].link
+        return Link(self.sender(sender), output)
 
-    def _prepare(self, node: Node, fed: StreamSpec | None) -> None:
-        if fed is not None:
-            self.entries[node] = Entry(fed, node.outputs[0] if isinstance(node, Input) else "audio")
+    def _prepare(self, node: Node, *, is_trial: bool = False) -> list[Worker]:
+        """The node's worker, after one for each wired parameter. An input and a sink have none."""
         if isinstance(node, Input):
-            return
-        feeding = {each: self._link(each.sender, each.output) for each in self._wiring.feeding(node)}
+            return []
+        feeding = {each: self._link(each) for each in self._wiring.feeding(node)}
+        wired = {each.input: feeding.pop(each) for each in list(feeding) if is_parameter(node, each.input)}
         by_port = {connection.input: link for connection, link in feeding.items()}
-        links: list[Link | None] = [Link(self.entries[node], "audio")] if fed else []
+        links: list[Link | None] = [Link(self.entries[node], "audio")] if node in self.entries else []
         if has_many_inputs(node):
             links += feeding.values()
         else:
             links += [by_port.get(port) for port in input_ports(node)[len(links) :]]
         first = links[0] if links else None
-        for connection, link in feeding.items():
+        for connection, link in () if is_trial else feeding.items():
             grid = None if first is None or first is link else first.spec
             check_connection(self._wiring, connection, link.spec, grid)
         if isinstance(node, SinkNode):
             self.collectors[node] = Collector(by_port)
             _check(node, self.collectors[node].specs)
-        else:
-            read = [port for port in output_ports(node) if (node, port) in self._read]
-            self.workers[node] = Worker(node, self._accepted[node], links, read)
+            return []
+        controls = [_control_for(node, name, link) for name, link in wired.items()]
+        links += [Link(control, "control") for control in controls]
+        read = [port for port in output_ports(node) if (node, port) in self._read]
+        self.workers[node] = Worker(node, self._accepted[node], links, read, list(wired))
+        return [*controls, self.workers[node]]
+
+    def _add(self, workers: list[Worker], loop: Loop | None = None) -> None:
+        for worker in workers:
+            self.workers.pop(worker.node, None)  # so that they stand in order
+            self.workers[worker.node] = worker
+            if isinstance(worker.node, Control):
+                self._accepted[worker.node] = worker.instance.values
+                self._read.add((worker.node, "control"))
+        self._stages += [loop] if loop else workers
+
+    def _add_cycle(self, nodes: tuple[Node, ...]) -> None:
+        clock = self._clock_of(nodes)
+        delays = list(dict.fromkeys(delay for delay, _ in self._wiring.returning if delay in nodes))
+
+        def prepare(specs: Sequence[StreamSpec], *, is_trial: bool) -> list[Worker]:
+            for delay, spec in zip(delays, specs, strict=True):
+                self._feedbacks[delay] = Feedback(delay, self._accepted[delay], spec, clock)
+            return [worker for node in nodes for worker in self._prepare(node, is_trial=is_trial)]
+
+        def go_round(specs: Sequence[StreamSpec]) -> list[StreamSpec]:
+            prepare(specs, is_trial=True)
+            return [carried_by(self.workers[delay], self._feedbacks[delay]) for delay in delays]
+
+        workers = prepare(find_specs(delays, clock.spec, go_round), is_trial=False)
+        for delay in delays:
+            self._feedbacks[delay].source = self.workers[delay].links[0]  # type: ignore[assignment]
+        self._add(workers, Loop(workers, [self._feedbacks[delay] for delay in delays]))
+
+    def _clock_of(self, cycle: tuple[Node, ...]) -> Link:
+        """The stream that gives a cycle its length: one that enters it, if possible at a node's first input."""
+        for node in cycle:
+            if node in self.entries:
+                return Link(self.entries[node], "audio")
+        entering = [each for node in cycle for each in self._wiring.feeding(node) if each.sender not in cycle]
+        if not entering:
+            names = ", ".join(node.name for node in cycle)
+            raise ParameterError(f"nothing enters the cycle of {names}; lead a sound into it, as through a Mix")
+        return self._link(
+            min(entering, key=lambda c: (is_parameter(c.receiver, c.input), c.input != c.receiver.inputs[0]))
+        )
 
     def lags(self, given: Lags | None = None) -> Lags:
         """How far each port can be behind, if the entries are as far behind as ``given``, or else not at all."""
         lags = given or {Link(entry, entry.port): 0.0 for entry in self.entries.values()}
-        follow(self.workers.values(), lags)
+        for stage in self._stages:
+            if isinstance(stage, Loop):
+                stage.follow(lags)
+            else:
+                follow([stage], lags, {})
         return lags
+
+    def wired_values(self, node: Node) -> dict[str, Any]:
+        """The newest value of each of the node's wired parameters; until one has come, the node's own."""
+        controls = [each for each in self.workers if isinstance(each, Control) and each.receiver is node]
+        values = {control.parameter.name: control.value for control in controls}
+        return {name: self._accepted[node][name] if value is None else value for name, value in values.items()}
+
+    def why_not_wired(self, node: Node, name: str) -> str | None:
+        if reason := why_never_wired(node, name):
+            return f"{node.name}: {reason}"
+        worker = self.workers[node]
+        if name in worker.wired:
+            return None
+        specs = worker.input_specs()
+        control = ControlSpec(next(filter(None, specs)).rate, dtype=float)
+        try:
+            worker.instantiate(self._accepted[node], [*specs, control], wired=[*worker.wired, name])
+        except ParameterError as error:
+            return str(error)
+        return None
 
     def open(self) -> None:
         """Begin to write. Results are emptied last, so a file or device that fails to open costs none."""
@@ -123,14 +205,18 @@ class Run(Observer):
         if isinstance(changed, SinkNode):
             self._try_sink_values(changed, values)
         proposed = self._accepted | {changed: values}
-        specs: dict[int, dict[str, StreamSpec]] = {id(entry): entry.specs for entry in self.entries.values()}
+        specs = {id(sender): sender.specs for sender in [*self.entries.values(), *self._feedbacks.values()]}  # type: ignore[attr-defined]
+        instances: dict[Worker, Instance] = {}
         for node, worker in self.workers.items():
             instance = worker.instance
             inputs = [link and specs[id(link.sender)][link.port] for link in worker.links]
             if proposed[node] is not instance.values or inputs != instance.input_specs:
                 instance = worker.prepared(proposed[node], inputs) or worker.instantiate(proposed[node], inputs)
                 worker.candidate = instance
-            specs[id(worker)] = instance.specs
+            specs[id(worker)], instances[worker] = instance.specs, instance
+        for stage in self._stages:
+            if isinstance(stage, Loop):
+                stage.check(instances, proposed)
         for sink, collector in self.collectors.items():
             carried = {name: specs[id(link.sender)][link.port] for name, link in collector.links.items()}
             _check(sink, carried)
@@ -152,8 +238,11 @@ class Run(Observer):
         if accepted is self.applied:
             return
         self.applied = accepted
-        for node, worker in self.workers.items():
-            worker.refresh(accepted[node])
+        for stage in self._stages:
+            if isinstance(stage, Loop):
+                stage.refresh(accepted)
+            else:
+                stage.refresh(accepted[stage.node])
         if self.tail:
             self.tail.refresh()
         for sink, collector in self.collectors.items():
@@ -162,8 +251,8 @@ class Run(Observer):
                 self._writers[sink].change(collector.specs)
 
     def advance(self) -> None:
-        for worker in self.workers.values():
-            worker.step()
+        for stage in self._stages:
+            stage.step()
 
     def step(self) -> dict[SinkNode | None, Block]:
         """Send what was put into the entries through the graph. Returns what reached each sink, and the tail (None)."""
@@ -215,6 +304,11 @@ class Run(Observer):
             seconds = float(block.starts[port] / block.specs[port].rate)
             error.add_note(f"in node {sink.name}, at {seconds:.3f} s of the stream")
             raise
+
+
+def _control_for(node: Node, parameter: str, link: Link) -> Worker:
+    control = Control(node, parameter)
+    return Worker(control, values_of(control), [link], control.outputs, check_rates=False)
 
 
 def _check(sink: SinkNode, specs: dict[str, StreamSpec]) -> None:

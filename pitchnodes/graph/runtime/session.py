@@ -43,7 +43,9 @@ class Session(Run):
         with contextlib.ExitStack() as on_failure:
             for node in wiring.nodes:
                 if isinstance(node, SourceNode) and node not in fed:
-                    self.playbacks.append(Playback(node, refuse_damage=refuse_damage))
+                    self.playbacks.append(
+                        Playback(node, refuse_damage=refuse_damage, is_control=wiring.only_controls(node))
+                    )
                     on_failure.callback(self.playbacks[-1].reader.close)
             fed = {**fed, **{playback.source: playback.reader.spec for playback in self.playbacks}}
             last = wiring.rows[-1][-1]

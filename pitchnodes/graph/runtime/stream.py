@@ -24,8 +24,8 @@ _NOT_A_STREAM = "a stream is fed by push() and returns its results: leave out th
 class _Feed:
     """One of the nodes that the caller feeds."""
 
-    def __init__(self, node: Node, rate: Fraction, shape: tuple[int, ...]) -> None:
-        self.node, self.rate, self.shape = node, rate, shape
+    def __init__(self, node: Node, rate: Fraction, shape: tuple[int, ...], is_control: bool) -> None:
+        self.node, self.rate, self.shape, self.is_control = node, rate, shape, is_control
         self.position, self.ended = 0, False
         self.sanitise = Sanitiser(node.name, rate)
 
@@ -34,7 +34,8 @@ class _Feed:
         if array is None:
             self.ended = True
             return None
-        audio = self.sanitise(to_float32(array), self.position)
+        # A control's whole numbers are no PCM, and its NaN holds the last value.
+        audio = array.astype(np.float32) if self.is_control else self.sanitise(to_float32(array), self.position)
         self.position += audio.shape[-1]
         return audio
 
@@ -89,10 +90,12 @@ class Stream:
         raise errors[0]
 
     def _prepare(self, shapes: list[tuple[int, ...]]) -> None:
-        feeds = list(map(_Feed, self._entries, self._rates, map(tuple, shapes)))
+        controls = [not node.inputs and self._wiring.only_controls(node) for node in self._entries]
+        feeds = list(map(_Feed, self._entries, self._rates, map(tuple, shapes), controls))
         run = Session(self._wiring, {feed.node: StreamSpec.audio(feed.rate, feed.shape) for feed in feeds})
         self.close()
         self._run, self._feeds = run, feeds
+        self._lead = min(feeds, key=lambda feed: (feed.is_control, -feed.rate))  # sets the length in process
         self._fixed: FixedBlocks | None = None
         self._why_over: str | None = None
         run.listeners = self._listeners
@@ -117,6 +120,10 @@ class Stream:
         """How many NaN or infinite samples were replaced by zeros."""
         return sum(feed.sanitise.replaced for feed in self._feeds)
 
+    def wired_values(self, node: Node) -> dict[str, Any]:
+        """The newest value of each parameter of ``node`` that a stream is wired to."""
+        return self._run.wired_values(node)
+
     def push(self, block: ArrayLike | Mapping[str, ArrayLike | None]) -> Block:
         """Take any number of samples, shaped (..., n), and return the values that became final.
 
@@ -133,7 +140,7 @@ class Stream:
         """Take any number of samples, and return as many of the stream's sound, `latency` samples late.
 
         This is the form for an audio callback. The sound is the port "audio", or else the first that carries sound.
-        Other ports still reach their sinks. With several inputs, the first sets the length.
+        Other ports still reach their sinks. Of several inputs, the sound with the highest rate sets the length.
 
         Examples
         --------
@@ -143,16 +150,16 @@ class Stream:
         (1, [0.0, 1.0, 1.0])
         """
         arrays = self._checked(block)
-        fixed, first = self._fixed_blocks(), self._feeds[0]
-        before = first.position
+        fixed, lead = self._fixed_blocks(), self._lead
+        before = lead.position
         self._step(arrays)
         fixed.refresh()  # another thread may have changed a parameter meanwhile
-        return np.ascontiguousarray(fixed.take(first.position - before, first.position))
+        return np.ascontiguousarray(fixed.take(lead.position - before, lead.position))
 
     def _fixed_blocks(self) -> FixedBlocks:
         if not self._why_over:
             self._run.refresh()
-        self._fixed = self._fixed or FixedBlocks(self._run, self._rates[0])
+        self._fixed = self._fixed or FixedBlocks(self._run, self._lead.rate)
         self._fixed.refresh()
         return self._fixed
 

@@ -10,11 +10,11 @@ from .. import events
 from ..base import Node, cross_fades
 from ..composite import Composite
 from ..parameters import Values
-from ..ports import input_ports
+from ..ports import closes_cycles, input_ports
 from .align import Aligner, Gatherer, SingleGatherer
 from .history import History
-from .instance import InputSpecs, Instance, instantiate, joined
-from .links import Arrays, Link
+from .instance import InputSpecs, Instance, instantiate
+from .links import Arrays, EventQueue, Link, joined
 from .restart import Restarted
 from .timing import RateCheck
 
@@ -23,13 +23,22 @@ _REVIEW_SECONDS = 0.05
 
 
 class Worker:
-    """Runs one node, and is the sender of its values. ``read`` names the ports that something reads."""
+    """Runs one node, and is the sender of its values.
+
+    ``read`` names the ports that something reads. The last ``links`` bring the values of the parameters in ``wired``.
+    """
 
     def __init__(
-        self, node: Node, values: Values, links: Sequence[Link | None], read: Sequence[str], check_rates: bool = True
+        self,
+        node: Node,
+        values: Values,
+        links: Sequence[Link | None],
+        read: Sequence[str],
+        wired: Sequence[str] = (),
+        check_rates: bool = True,
     ) -> None:
-        self.node, self.links = node, links
-        self.instantiate = functools.partial(instantiate, node, wanted=read or node.outputs[:1])
+        self.node, self.links, self.wired = node, links, wired
+        self.instantiate = functools.partial(instantiate, node, wanted=read or node.outputs[:1], wired=wired)
         self.output: Arrays = {}
         self.ended = False
         self.candidate: Instance | None = None  # prepared when a change was tried, so a restart need not design again
@@ -37,7 +46,7 @@ class Worker:
         instance = self.instantiate(values, self.input_specs())
         self.positions = dict.fromkeys(instance.specs, 0)
         # A source gets its sound through a port without a name, and a Mix has one name for all.
-        ports = [*input_ports(node), *(node.inputs or ("",))[:1] * len(links)][: len(links)]
+        ports = [*input_ports(node), *(node.inputs or ("",))[:1] * len(links)][: len(links) - len(wired)] + list(wired)
         connected = [link for link in links if link]
         way = SingleGatherer if len(connected) == 1 else Gatherer if isinstance(node, Composite) else Aligner
         self.ports = [port for port, link in zip(ports, links, strict=True) if link]
@@ -46,12 +55,12 @@ class Worker:
         self._newest_event: dict[str, float] = {}
         self._running: Instance | Restarted = instance
         self._install(instance)
-        self.lookahead = self._total_lookahead()
+        self.sum_lookahead()
 
-    def _total_lookahead(self) -> float:
+    def sum_lookahead(self) -> None:
         """Seconds from the source to here, along the slowest path."""
         before = max(link.sender.lookahead for link in self._gatherer.links)
-        return before + self._gatherer.delay + self.instance.lookahead
+        self.lookahead: float = before + self._gatherer.delay + self.instance.lookahead
 
     @property
     def gathering_delay(self) -> float:
@@ -66,6 +75,7 @@ class Worker:
         self._input_rate = float(rate)
         self._rates = {port: float(spec.rate) for port, spec in self.specs.items()}
         self._sparse = [port for port, spec in self.specs.items() if spec.fields]
+        self._early = {port: EventQueue(self.specs[port], 0) for port in self._sparse if closes_cycles(self.node)}
         self._rate_checks = {
             port: RateCheck(f"{self.node.name}: {port!r}", spec.rate, rate, self.positions[port], received)
             for port, spec in self.specs.items()
@@ -90,10 +100,10 @@ class Worker:
                 if gatherer.positions[0]:
                     self.output = joined([self.output, self._running.flush()], self.specs)
             for port, array in self.output.items():
-                if port in self._sparse:
-                    self.output[port] = self._count_events(port, array)
-                else:
+                if port not in self._sparse:
                     self.positions[port] += array.shape[-1]
+            for port in self._sparse:  # also where none came in, since time has gone on
+                self.output[port] = self._count_events(port, self.output.get(port, self.specs[port].empty()))
             if self.ended:
                 self._check_end()
             elif self.instance.finished:
@@ -112,10 +122,14 @@ class Worker:
 
     def _count_events(self, port: str, found: np.ndarray) -> np.ndarray:
         """Put the events in order, and move the port's position to where they are known."""
+        received = self._gatherer.positions[0]
+        if early := self._early.get(port):  # a Delay cannot tell when its events are due, as it gets nothing else
+            early.append(found)
+            now = received / self._input_rate
+            found = events.cut_at(early.values(), now) if self.ended else early.take_before(now)
         if len(found):
             found = events.in_order(found)
             self._newest_event[port] = events.due_times(found).max(initial=self._newest_event.get(port, -math.inf))
-        received = self._gatherer.positions[0]
         if self.ended:
             settled = math.ceil(received / self._input_rate * self._rates[port])
         else:
@@ -157,7 +171,7 @@ class Worker:
                 seconds = self._gatherer.positions[0] / self._input_rate
                 error.add_note(f"in node {self.node.name}, as its parameters changed at {seconds:.3f} s of the stream")
                 raise
-        self.lookahead = self._total_lookahead()
+        self.sum_lookahead()
 
     def _restart(self, instance: Instance, same_inputs: bool) -> None:
         """Replace the running copy. All that the new one gets depends on positions alone, never on blocks."""
