@@ -109,8 +109,8 @@ def test_a_file_cannot_import_or_call_anything(name, tmp_path):
 
 
 def test_a_newer_version_is_refused_by_name(tmp_path):
-    (tmp_path / "graph.json").write_text(VERSION_1.read_text().replace('"version": 1', '"version": 2'))
-    with pytest.raises(pn.ParameterError, match=r"version 2 .* upgrade"):
+    (tmp_path / "graph.json").write_text(VERSION_1.read_text().replace('"version": 1', '"version": 3'))
+    with pytest.raises(pn.ParameterError, match=r"version 3 .* upgrade"):
         pn.load_graph(tmp_path / "graph.json")
 
 
