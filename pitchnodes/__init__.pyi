@@ -14,6 +14,8 @@ from .functions.correlogram import theoretical_correlogram as theoretical_correl
 from .functions.multipitch import multipitch as multipitch
 from .functions.notes import notes as notes
 from .functions.pmhll import pmhll as pmhll
+from .functions.spectrum import formants as formants
+from .functions.spectrum import harmonic_levels as harmonic_levels
 from .functions.track import track as track
 from .functions.track import track_f0 as track_f0
 from .functions.voice import voice_report as voice_report
@@ -68,9 +70,11 @@ from .nodes.feature import Feature as Feature
 from .nodes.filter import Filter as Filter
 from .nodes.filterbank import Filterbank as Filterbank
 from .nodes.filterbank import FilterbankDesign as FilterbankDesign
+from .nodes.formants import Formants as Formants
 from .nodes.haircells import HairCells as HairCells
 from .nodes.haircells import LyonGainControl as LyonGainControl
 from .nodes.harmonicity import Harmonicity as Harmonicity
+from .nodes.harmonics import HarmonicLevels as HarmonicLevels
 from .nodes.highpass import HighPass as HighPass
 from .nodes.hum import HumRemover as HumRemover
 from .nodes.levels import Gate as Gate

@@ -17,6 +17,8 @@ RESULTS = {
     "split_periodic": lambda **given: pn.split_periodic(Y, **given)[0],
     "excitation_events": lambda **given: pn.excitation_events(Y, **given, sparse=False),
     "interference_free_spectrum": lambda **given: pn.interference_free_spectrum(Y, **given),
+    "harmonic_levels": lambda **given: pn.harmonic_levels(Y, **given),
+    "formants": lambda **given: np.nan_to_num(pn.formants(Y, **given)[0]),
 }
 
 
@@ -35,14 +37,14 @@ def test_the_forms_of_one_pitch_give_the_same(result):
     one_frame_off = FRAMES[1:], np.r_[FRAMES, 220]
     for f0 in (220, "A3", [220], ["A3"] * len(FRAMES), FRAMES.astype(int), tuple(FRAMES), FRAMES[None], *one_frame_off):
         np.testing.assert_array_equal(result(f0), expected)
-    assert not np.array_equal(result(150), expected)
+    assert not np.array_equal(result(150), expected, equal_nan=True)
 
 
 def test_the_marks_of_unvoiced_frames_give_the_same(result):
     expected = result(np.where(GAP, np.nan, FRAMES))
     for mark in (0, -220, np.inf):
         np.testing.assert_array_equal(result(np.where(GAP, mark, FRAMES)), expected)
-    assert not np.array_equal(result(FRAMES), expected)
+    assert not np.array_equal(result(FRAMES), expected, equal_nan=True)
 
 
 def test_a_row_for_each_voice(result):

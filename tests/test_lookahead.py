@@ -7,6 +7,7 @@ import pitchnodes as pn
 SR = 16000
 Y = pn.signals.example(sr=SR)[0][: SR // 2]
 WAITS = [pn.PMHLLPitch, pn.WaveletPitch, pn.CorrelogramPitch, pn.ExcitationEvents, pn.VoiceMeasures]
+WAITS += [pn.HarmonicLevels, pn.Formants]
 
 
 @pytest.mark.parametrize("sr", [8000, 44100])

@@ -99,6 +99,18 @@ TASKS = {
         lambda result: result["closures"]["time"],
         tolerance=1e-6,
     ),
+    "harmonic_levels": Task(
+        lambda y: pn.harmonic_levels(y, sr=SR, **FRAMES),
+        pn.HarmonicLevels(**FRAMES, lookahead=None),
+        lambda result: result["levels"],
+        tolerance=0.05,
+    ),
+    "formants": Task(
+        lambda y: pn.formants(y, sr=SR, **FRAMES),
+        pn.Formants(**FRAMES, lookahead=None),
+        lambda result: [result["formants"], result["bandwidths"]],
+        tolerance=0.5,
+    ),
     "voice_report": Task(
         lambda y: [pn.voice_report(y, sr=SR, **RANGE, stop=3)[name] for name in MEASURES],
         pn.VoiceMeasures(**RANGE, window=3, hop_length=SR, lookahead=None),

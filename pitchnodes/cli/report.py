@@ -1,9 +1,10 @@
-"""Measure jitter, shimmer, HNR, CPPS, pitch and vibrato, with one row for each file."""
+"""Measure jitter, shimmer, HNR, CPPS, pitch, vibrato and the spectrum, with one row for each file."""
 
 import argparse
 import csv
 import io
 import os
+from typing import Any
 
 from ..errors import FileError
 from ..functions.voice import UNITS, Results, checked_span, measure_sound
@@ -17,6 +18,9 @@ from .job import Job
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _FMAX = VoiceRecords.fmax.default
+# Scripts may read the columns by their place, so those up to "reasons" keep theirs.
+_FIRST = list(UNITS).index("h1_h2")
+_COLUMNS = ["duration", *list(UNITS)[:_FIRST], "reasons", *list(UNITS)[_FIRST:]]
 
 
 def add_arguments(add: Add) -> None:
@@ -43,6 +47,9 @@ class Report(Job):
     def node(self, sr: float) -> VoiceRecords:
         return VoiceRecords(**self.parameters(VoiceRecords, sr), lookahead=None, name="voice_report")
 
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"columns": len(_COLUMNS)}  # a row that lacks some is measured again
+
     def work(self, sound: Source, sr: float, progress: Progress) -> Results:
         measures, duration = measure_sound(self.node(sr), sound, sr, *checked_span(self.flags.start, self.flags.stop))
         return measures | {"duration": duration}
@@ -55,11 +62,11 @@ def _delimiter(path: str) -> str | None:
 def _table(rows: dict[str, Results], delimiter: str) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter)
-    columns = ["duration", *UNITS]
-    writer.writerow(["file", *columns, "reasons"])
+    writer.writerow(["file", *_COLUMNS])
     for name, results in rows.items():
-        cells = ("" if isinstance(results[column], str) else f"{results[column]:.7g}" for column in columns)
-        writer.writerow([inert(name), *cells, _reasons(results)])
+        cells = {column: "" if isinstance(value, str) else f"{value:.7g}" for column, value in results.items()}
+        cells["reasons"] = _reasons(results)
+        writer.writerow([inert(name), *(cells[column] for column in _COLUMNS)])
     return text.getvalue().encode(errors="backslashreplace")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..dsp.voice.analysis import FRAME
+from ..dsp.voice.long_term import LongTermSpectrum
 from ..dsp.voice.measures import COUNTS, UNITS, Results, Stretch, between, measure
 from ..errors import ParameterError
 from ..graph import Block, Input
@@ -63,11 +64,13 @@ def checked_span(start: float, stop: float | None) -> tuple[float, float]:
 def measure_sound(node: VoiceRecords, sound: Source, sr: float, start: float, stop: float) -> tuple[Results, float]:
     """The measures of one channel from ``start`` to ``stop``, and the seconds that they describe."""
     first, duration = round(max(start - _CONTEXT, 0) * sr), 0.0
+    spectrum = LongTermSpectrum(sr)
 
     def excerpt() -> Iterator[np.ndarray]:
         nonlocal duration
         for block in results(Input(), sound):
             duration = (block.starts["audio"] + len(block["audio"])) / sr
+            spectrum.add(block.between(start, stop)["audio"])
             yield block.between(first / sr, stop + _CONTEXT)["audio"]
             if duration > stop + _CONTEXT:
                 return
@@ -77,7 +80,7 @@ def measure_sound(node: VoiceRecords, sound: Source, sr: float, start: float, st
 
     offset = (first + 0.5) / sr
     stretch = _stretch(node, node(excerpt(), sr), start - offset, stop - offset)
-    return measure(stretch), min(stop, duration) - start
+    return measure(stretch) | spectrum.finish(), min(stop, duration) - start
 
 
 def _stretch(node: VoiceRecords, records: Block, start: float, stop: float) -> Stretch:
@@ -94,7 +97,7 @@ def voice_report(
     start: float = 0.0,
     stop: float | None = None,
 ) -> VoiceReport:
-    """Jitter, shimmer, HNR, CPPS, pitch statistics, voice breaks and vibrato, as for a sustained vowel.
+    """Jitter, shimmer, HNR, CPPS, pitch statistics, voice breaks, vibrato and the spectrum, as for a sustained vowel.
 
     These are research measures, not validated for diagnosis. ``docs/voice.md`` defines each.
 
@@ -121,6 +124,7 @@ def voice_report(
         - "shimmer_local", "shimmer_local_db" (dB), "shimmer_apq3", "shimmer_apq5", "shimmer_apq11", "shimmer_dda"
         - "hnr", "cpps" (dB)
         - "vibrato_rate" (Hz), "vibrato_extent" (cents either side)
+        - "h1_h2", "h1_h2_corrected", "level", "ltas_slope", "ltas_tilt" (dB)
 
     See Also
     --------

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ..dsp.tape import Tape
+from ..dsp.voice import long_term
 from ..dsp.voice.analysis import FRAME, VoiceAnalysis
 from ..dsp.voice.closures import PULSE
-from ..dsp.voice.measures import UNITS, Stretch, between, measure
+from ..dsp.voice.measures import UNITS, Results, Stretch, between, measure
 from ..graph import Composite, Node, Parameter, StreamSpec
 from .events import closures_spec
 from .old_names import PITCH_LOOKAHEAD
@@ -82,7 +84,9 @@ class _Meter(Node):
     def prepare(self, audio: StreamSpec, f0: StreamSpec) -> dict[str, StreamSpec]:
         check_nyquist(self.fmax, audio)
         self._sr, self._hop = float(audio.rate), self.hop_length or max(round(audio.rate / 10), 1)
-        self._analysis = VoiceAnalysis(self._sr, self.fmin, self.fmax)
+        harmonics = not {"h1_h2", "h1_h2_corrected", "frame_records"}.isdisjoint(self.wanted)
+        self._analysis = VoiceAnalysis(self._sr, self.fmin, self.fmax, harmonics)
+        self._sound = None if set(long_term.NAMES).isdisjoint(self.wanted) else Tape(0, 0, dtype=np.float32)
         self._pulses, self._frames = np.zeros(0, PULSE), np.zeros(0, FRAME)
         self._received = self._sent = 0
         self.lookahead = self._analysis.reach / self._sr
@@ -94,10 +98,10 @@ class _Meter(Node):
         return self._specs
 
     def process(self, audio: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
-        factor = self._analysis.factor
-        self._analysis.steer(f0[-self._received % factor :: factor])
+        if self._sound:
+            self._sound.append(audio)
         self._received += len(audio)
-        return self._ports(*self._analysis.process(audio), self._received - self._analysis.reach)
+        return self._ports(*self._analysis.process(audio, f0), self._received - self._analysis.reach)
 
     def flush(self) -> dict[str, np.ndarray]:
         return self._ports(*self._analysis.flush(), self._received)
@@ -111,14 +115,23 @@ class _Meter(Node):
             end = (index * self._hop - 0.5) / self._sr
             records = self._between(end - self.window, end)
             results = measure(Stretch(*records, self._analysis.frame_rate, self.fmin, self.fmax))
+            results |= self._long_term(index * self._hop)
             values[:, column] = [np.nan if isinstance(value, str) else value for value in results.values()]
         self._sent = stop
+        if self._sound:
+            self._sound.forget(stop * self._hop - round(self.window * self._sr))
         self._pulses, self._frames = self._between((stop * self._hop - 1) / self._sr - self.window, np.inf)
         return dict(zip(UNITS, values, strict=True)) | {
             "closures": self._specs["closures"].events(time=pulses["time"], salience=pulses["salience"]),
             "pulse_records": pulses.astype(self._specs["pulse_records"].dtype),
             "frame_records": frames.astype(self._specs["frame_records"].dtype),
         }
+
+    def _long_term(self, stop: int) -> Results:
+        spectrum = long_term.LongTermSpectrum(self._sr)
+        if self._sound:
+            spectrum.add(self._sound.read(max(stop - round(self.window * self._sr), self._sound.start), stop))
+        return spectrum.finish()
 
     def _between(self, start: float, stop: float) -> tuple[np.ndarray, np.ndarray]:
         return between(self._pulses, start, stop), between(self._frames, start, stop)

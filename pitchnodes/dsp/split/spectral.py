@@ -5,12 +5,11 @@ from scipy import fft
 
 from ..framing import Framer
 from .gains import HarmonicGains
-from .warp import joined, read_at, steadying_clock
+from .warp import LONGEST_STEP, joined, read_at, steadying_clock
 
 OVERLAP = 4  # squared Hann windows then add up to a constant
 _WINDOW_SUM = 3 * OVERLAP / 8  # of overlapping squared Hann windows
 _INSTANTS = 8  # a frame's pitch is read at this many
-_LONGEST_STEP = 0.05  # seconds; an f0 that is held for longer is a steady note, not a sampled glide
 _HIGHEST_HZ = 12000.0  # all above is left to the rest
 
 
@@ -55,7 +54,7 @@ class SpectralSplitter:
     def _split(self, audio: np.ndarray, f0: np.ndarray, parts: np.ndarray) -> None:
         """Add one frame's voices to ``parts``."""
         voices = np.flatnonzero(f0[:, self._instants].any(axis=1))
-        curves = [joined(f0[voice], round(_LONGEST_STEP * self._sr)) for voice in voices]
+        curves = [joined(f0[voice], round(LONGEST_STEP * self._sr)) for voice in voices]
         audio, instants, clock = audio * self._window, self._instants, None
         pitches = np.array([curve[instants] for curve in curves]).reshape(len(voices), len(instants))
         if len(voices) == 1:  # several voices would each need a clock of their own

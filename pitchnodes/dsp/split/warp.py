@@ -6,6 +6,7 @@ from ..jit import kernel
 from ..kaiser import interpolation_table
 
 LEAP = 1.06  # a semitone; successive values further apart than this belong to different notes
+LONGEST_STEP = 0.05  # seconds; an f0 that is held for longer is a steady note, not a sampled glide
 _TAPS, _FRACTIONS = 16, 512
 # A beta of 5 puts the errors about 54 dB down, up to four fifths of half the rate.
 _SINC = interpolation_table(_FRACTIONS, _TAPS // 2, cutoff=1, beta=5).astype(np.float32)

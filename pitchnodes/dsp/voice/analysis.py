@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..formants.balance import HarmonicBalance
+from ..formants.stream import FormantFinder
 from ..jit import kernel
 from ..tape import Tape
 from .cepstrum import CepstralPeak
@@ -26,11 +28,12 @@ FRAME = np.dtype(
         ("cycles", float),  # how many fit into the period of f0, by the closures on either side; else 1
         ("cycle_hnr", float),  # at the period of one of them
         ("halves", float),  # how alike the halves of a period are that has only one closure
+        ("h1_h2", float),
+        ("h1_h2_corrected", float),
     ],
     align=True,
 )
 
-_FRAME_STEP = 0.01  # seconds
 _CLIPPED_FOR, _CLIPPED_LEVEL = 0.0003, 0.25  # seconds at one value, and the least size of that
 _CLIPPED_TOP = 0.95  # of the frame's largest value, as the two polarities may clip a little apart
 _MOST_CYCLES = 3
@@ -80,12 +83,15 @@ def _describe(sound: np.ndarray, periods: np.ndarray, sizes: _Sizes, out: np.nda
 
 
 class VoiceAnalysis:
-    """Takes audio, and through `steer` the pitch once for every `factor` samples. Gives `PULSE` and `FRAME` records."""
+    """Takes sound and its pitch, and gives `PULSE` and `FRAME` records. Only with `harmonics` do these have H1-H2."""
 
-    def __init__(self, sr: float, fmin: float, fmax: float) -> None:
+    def __init__(self, sr: float, fmin: float, fmax: float, harmonics: bool) -> None:
         self._finder = finder = ClosureFinder(sr, fmin, fmax, Weights(DEFAULT_THRESHOLD), amplitudes=True)
         self._sr, self.factor = sr, finder.factor
-        self._hop = max(round(_FRAME_STEP * sr), 1)
+        self._formants = FormantFinder(sr)
+        self._hop = self._formants.hop
+        self._balance = HarmonicBalance(sr, self._hop, fmin) if harmonics else None
+        self._h1_h2 = Tape(0, 0, (2,))  # plain and corrected, for each frame
         self.frame_rate = sr / self._hop
         self._cepstral_peak = CepstralPeak(sr, fmin, fmax)
         flat = max(round(_CLIPPED_FOR * sr), 3)  # two equal samples are also the top of a smooth wave
@@ -99,21 +105,22 @@ class VoiceAnalysis:
         # Samples by which the sound and the pitch must have passed a record. A frame waits for the closure after it.
         self._wait = int(self._longest) + self.factor + 1
         self.reach = max(finder.reach + self._wait, self._around + 1)
-        self.steering_reach = finder.steering_reach + self._wait
 
-    def steer(self, f0: np.ndarray) -> None:
-        self._finder.steer(f0)
-        self._f0.append(f0)
-
-    def process(self, audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def process(self, audio: np.ndarray, f0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        decimated = f0[-self._sound.stop % self.factor :: self.factor]
+        self._finder.steer(decimated)
+        self._f0.append(decimated)
         self._sound.append(audio)
+        if self._balance:
+            self._h1_h2.append(np.array(self._balance.process(audio, f0, self._formants.process(audio, f0))))
         pulses = self._noted(self._finder.process(audio))
-        passed = min(self._sound.stop - self.reach, self._f0.stop * self.factor - self.steering_reach)
-        return pulses, self._frames(passed // self._hop + 1)
+        return pulses, self._frames((self._sound.stop - self.reach) // self._hop + 1)
 
     def flush(self) -> tuple[np.ndarray, np.ndarray]:
         self._end = self._sound.stop
         self._sound.append(np.zeros(self._around + 1))
+        if self._balance:
+            self._h1_h2.append(np.array(self._balance.flush(self._formants.flush())))
         return self._noted(self._finder.flush()), self._frames(-(-self._end // self._hop))
 
     def _noted(self, pulses: np.ndarray) -> np.ndarray:
@@ -128,6 +135,9 @@ class VoiceAnalysis:
         frames["time"] = centres / self._sr
         f0 = self._f0.data[centres // self.factor - self._f0.origin]
         frames["f0"] = np.where(f0 > 0, f0, np.nan)
+        frames["h1_h2"], frames["h1_h2_corrected"] = (
+            self._h1_h2.read(self._next, stop) if self._balance else [np.nan] * 2
+        )
         # A voice too rough to have a pitch may still have cycles.
         bounds = np.r_[-np.inf, self._closures, np.inf]
         after = np.searchsorted(bounds, centres)
@@ -150,6 +160,7 @@ class VoiceAnalysis:
         frames["cpp"][room < self._cepstral_peak.reach] = np.nan
 
         self._next = stop
+        self._h1_h2.forget(stop)
         self._sound.forget(stop * self._hop - self._around)
         self._f0.forget(stop * self._hop // self.factor)
         self._closures = self._closures[self._closures > stop * self._hop - self._wait]

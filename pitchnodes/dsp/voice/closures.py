@@ -51,7 +51,6 @@ class ClosureFinder:
         self._lag = self._delay + self._span + 2 * spans.peak_offset + 2
         # Samples by which the sound and the pitch must have passed a closure.
         self.reach = (source.reach + self._margin + self._lag) * self.factor
-        self.steering_reach = (source.steering_reach + self._margin + self._lag) * self.factor
 
     def process(self, audio: np.ndarray) -> np.ndarray:
         self._received += len(audio)

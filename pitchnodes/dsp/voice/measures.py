@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import contour, vibrato
+from . import contour, long_term, vibrato
 from .contour import LEAST_FRAMES
 from .perturbation import AMPLITUDE_FACTOR, LONGEST_PERIOD, PERIOD_FACTOR, amplitude_series, in_range, period_series
 
 # Each measure and its unit. Those without one are counts or fractions.
-UNITS = {
+_RECORDED = {
     **dict.fromkeys(("f0_median", "f0_mean", "f0_std", "f0_min", "f0_max"), "Hz"),
     **dict.fromkeys(("pulses", "unvoiced_fraction", "voice_breaks", "voice_break_fraction"), ""),
     "jitter_local": "",
@@ -21,7 +21,9 @@ UNITS = {
     "cpps": "dB",
     "vibrato_rate": "Hz",
     "vibrato_extent": "cents",
+    **dict.fromkeys(("h1_h2", "h1_h2_corrected"), "dB"),
 }
+UNITS = _RECORDED | dict.fromkeys(long_term.NAMES, "dB")
 COUNTS = ("pulses", "voice_breaks")
 
 _LEAST_TERMS = 10  # of a mean over cycles
@@ -52,7 +54,7 @@ def between(records: np.ndarray, start: float, stop: float) -> np.ndarray:
 
 
 def measure(stretch: Stretch) -> Results:
-    """Every measure of `UNITS`, in that order."""
+    """Every measure of `UNITS` but those of the long-term spectrum, in that order."""
     frames = stretch.frames
     cyclic = np.isfinite(frames["hnr"])
     if not frames["power"].any():
@@ -67,6 +69,7 @@ def measure(stretch: Stretch) -> Results:
     single["hnr"][paired] = np.nan
     trusted = stretch._replace(frames=single)
     results = _pitch(trusted) | _breaks(stretch) | _jitter(stretch) | _shimmer(stretch) | _vibrato(trusted)
+    results |= _harmonics(frames, single["f0"] == frames["f0"])
     results["unvoiced_fraction"] = float(np.isnan(frames["f0"]).mean())
     if frames["clipped"][cyclic].sum() > _MOST_CLIPPED * cyclic.sum():
         results |= _all("shimmer", "the sound is clipped, which evens out its amplitude")
@@ -88,10 +91,10 @@ def measure(stretch: Stretch) -> Results:
             f"cycles of about {2 * pitch:.0f} Hz seem to alternate, as in diplophonia, and only every other one was "
             f"found; try fmin={1.5 * pitch:.0f}"
         )
-        for family in ("f0", "pulses", "jitter", "shimmer", "hnr"):
+        for family in ("f0", "pulses", "jitter", "shimmer", "hnr", "h1_h2"):
             results |= _all(family, reason)
     results["cpps"] = _mean(frames["cpp"][sounding], LEAST_FRAMES, "the sound is too short or too still for a cepstrum")
-    return {name: results[name] for name in UNITS}
+    return {name: results[name] for name in _RECORDED}
 
 
 def _outside(frames: np.ndarray, outside: np.ndarray, extreme: str, reason: str) -> Results:
@@ -105,7 +108,7 @@ def _outside(frames: np.ndarray, outside: np.ndarray, extreme: str, reason: str)
 
 
 def _all(prefix: str, reason: str) -> Results:
-    return {name: reason for name in UNITS if name.startswith(prefix)}
+    return {name: reason for name in _RECORDED if name.startswith(prefix)}
 
 
 def _mean(terms: np.ndarray, least: int, reason: str) -> float | str:
@@ -122,6 +125,15 @@ def _pitch(stretch: Stretch) -> Results:
         return _all("f0", f"less than 50 ms has a pitch from {stretch.fmin:g} to {stretch.fmax:g} Hz")
     values = {"median": np.median(f0), "mean": f0.mean(), "std": f0.std(ddof=1), "min": f0.min(), "max": f0.max()}
     return {f"f0_{name}": float(value) for name, value in values.items()}
+
+
+def _harmonics(frames: np.ndarray, trusted: np.ndarray) -> Results:
+    """Medians over the frames whose tracked pitch is that of single cycles."""
+    results: Results = {}
+    for name, needs in (("h1_h2", "a pitch"), ("h1_h2_corrected", "a pitch and formants")):
+        values = frames[name][trusted & np.isfinite(frames[name])]
+        results[name] = float(np.median(values)) if len(values) >= LEAST_FRAMES else f"less than 50 ms has {needs}"
+    return results
 
 
 def _breaks(stretch: Stretch) -> Results:

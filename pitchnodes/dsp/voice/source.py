@@ -145,8 +145,7 @@ class GlottalSource:
         self._sound, self._strength = self._dampers[0].tape, self._dampers[-1].tape
         self._period = Tape(origin, 0)
         self._power = Tape(origin, self._power_filter.start)
-        # How far, in positions, the sound and the pitch must have passed a column of `rows`.
-        self.steering_reach = self._ahead + 1
+        # How far, in positions, the sound must have passed a column of `rows`.
         flow_reach = self._inverse.reach + self._flow_filter.reach + self._level_filter.reach + self._ahead
         power_reach = self._high_pass.reach + self._power_filter.reach + self._coming
         self.reach = max(flow_reach, self._dampers[0].reach, power_reach) - self._decimator.start + 1

@@ -1,0 +1,1 @@
+"""Training of the formant network, on made-up voices alone."""
