@@ -99,7 +99,7 @@ def test_the_seconds_in_view_of_a_live_input_all_have_the_present_setting(show, 
         view.pause()
     entry(view, "factor").value = "1.5"
     if changed == "during the pause":
-        drawn(page)
+        assert drawn(page).times[-1] == 2, "a pause shows the frames that the look-ahead still holds back"
         view.play()
     singer.sing(view, 1)
     if changed != "and never paused":

@@ -264,9 +264,12 @@ class Analyser:
             for inboxes, marks, block in zip(listener.inboxes, newest, blocks, strict=False):
                 for inbox, mark in zip(inboxes, marks, strict=True):
                     inbox.revise(block, mark, now)
-            if not self.runner.playing:
-                listener.ports = {key: ports[key] for key in listener.ports if key in ports}
             self._changed_at = self._whole = None
+            if not self.runner.playing and now == self.graph.time:
+                listener.ports = {key: ports[key] for key in listener.ports if key in ports}
+                if blocks and (paused := self.snapshot()) is not None:
+                    # The inboxes hold only final values, but a pause can show those up to the end of the sound.
+                    self._whole = replace(paused, result=listener.names.join(blocks).between(now - self.seconds))
             self._events.revised()
 
     def _recent_sounds(self) -> Sounds:
