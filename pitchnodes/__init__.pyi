@@ -80,6 +80,7 @@ from .nodes.hum import HumRemover as HumRemover
 from .nodes.levels import Gate as Gate
 from .nodes.levels import Level as Level
 from .nodes.loop_picker import LoopPicker as LoopPicker
+from .nodes.midi import MidiSender as MidiSender
 from .nodes.mixing import Gain as Gain
 from .nodes.mixing import Mix as Mix
 from .nodes.multipitch import MultiPitchTracker as MultiPitchTracker

@@ -1,10 +1,13 @@
-"""Show the microphone's note in the terminal, and send its pitch over OSC."""
+"""Show the microphone's note in the terminal, send its pitch over OSC, and play it on a MIDI port."""
 
 import argparse
 import contextlib
 import math
 import shutil
+import signal
 import sys
+import threading
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,12 +15,15 @@ from ..errors import ParameterError
 from ..graph import Block, Graph, Sink
 from ..io.devices import devices
 from ..io.microphone import Microphone
+from ..io.midi_port import port_names
 from ..nodes.curves import HzToMidi
 from ..nodes.levels import SILENCE_DB, Gate, Level
+from ..nodes.midi import MidiSender
+from ..nodes.notes import NoteSegmenter
 from ..nodes.osc import OSCSender
 from ..nodes.source import Source
 from ..nodes.tracker import PitchTracker
-from .arguments import DEFAULT_FMAX, Add, add_channel, add_pitch_range, add_quiet, number
+from .arguments import DEFAULT_FMAX, Add, add_channel, add_parameters, add_pitch_range, add_quiet, number
 from .notices import say
 
 _NOTE_NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
@@ -38,6 +44,10 @@ def add_arguments(add: Add) -> None:
     add("--device", metavar="NAME", help="a number, or words of a name and host API (default: the system's input)")
     add("--list-devices", action="store_true", help="print the devices, and stop")
     add("--osc", type=_osc_target, metavar="[HOST:]PORT", help="send /pitchnodes/f0, midi, voiced_prob and level there")
+    add("--midi", nargs="?", const="", metavar="PORT", help='play the notes there (alone: on a new port "pitchnodes")')
+    add_parameters(add, MidiSender, bend_range=2)
+    add("--program", type=number(int, 0, 127), metavar="N", help="MIDI instrument (default: as the synthesiser is set)")
+    add("--midi-channel", type=number(int, 1, 16), metavar="N", help="the one to use (default: each note its own)")
     add_pitch_range(add, PitchTracker)
     add_channel(add)
     add("--tuning", type=number(float, 300, 600), default=440.0, metavar="HZ", help="of A4 (default: 440)")
@@ -57,6 +67,8 @@ def list_devices() -> int:
         "Inputs": [f"{device['index']:3}  {device['label']}" for device in devices("input")],
         "Outputs": [f"{device['index']:3}  {device['label']}" for device in devices("output")],
     }
+    with contextlib.suppress(ParameterError):  # the 'midi' extra is not needed for the rest
+        found["MIDI ports"] = [f"     {name}" for name in port_names()]
     if not any(found.values()):
         raise ParameterError("this computer has no sound input")
     for title, lines in found.items():
@@ -116,6 +128,17 @@ def _source(arguments: argparse.Namespace) -> Source:
     return Source(arguments.file, channel=channel, mono=channel is None, realtime=True)
 
 
+@contextlib.contextmanager
+def _ending_in_order() -> Iterator[None]:
+    """Being terminated, or losing the terminal, counts as Ctrl-C, so that no MIDI note is left sounding."""
+    names = ("SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ()
+    with contextlib.ExitStack() as restoring:
+        for each in (getattr(signal, name) for name in names if hasattr(signal, name)):
+            if signal.getsignal(each) == signal.SIG_DFL:
+                restoring.callback(signal.signal, each, signal.signal(each, signal.default_int_handler))
+        yield
+
+
 def main(arguments: argparse.Namespace) -> int:
     if arguments.list_devices:
         return list_devices()
@@ -129,13 +152,17 @@ def main(arguments: argparse.Namespace) -> int:
         ends.append(OSCSender(port, host=host))
     for end in ends:
         chains += [gate >> end["f0"], midi >> end, tracker["voiced_prob"] >> end, level >> end]
+    if arguments.midi is not None:
+        playing = {"channel": arguments.midi_channel, "bend_range": arguments.bend_range, "program": arguments.program}
+        segmenter = NoteSegmenter()
+        chains += [gate >> segmenter["f0"], source >> segmenter >> MidiSender(arguments.midi or None, **playing)]
     graph = Graph(*chains)
 
     def stop_in_time(seconds: float, _: float | None) -> None:
         if seconds >= (arguments.duration or math.inf):
             graph.stop()
 
-    with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
+    with contextlib.suppress(KeyboardInterrupt), _ending_in_order():  # the usual way to end
         graph.run(progress=stop_in_time)
     graph.reset()
     if display.redraws and not arguments.quiet:

@@ -38,6 +38,8 @@ class NoteSegmenter(PitchRange, Composite):
     onsets
         Events with ``time``, and the ``pitch`` and ``velocity`` of the note's first 40 ms.
         Each comes ``lookahead`` after its note began.
+    pitch
+        Only on request: the pitch curve within each note, and NaN between notes. `MidiSender` plays it.
 
     Examples
     --------
@@ -104,6 +106,7 @@ class _Boundaries(Node):
 
     inputs = ("power", "f0")
     outputs = ("notes", "onsets")
+    optional_outputs = ("pitch",)
 
     network = Parameter("live", choices=tuple(DELAYS), help="Which of the two networks decides.")
     onset_threshold = Parameter(ONSET_THRESHOLD, help="How sure an onset must be.")
@@ -126,26 +129,30 @@ class _Boundaries(Node):
         self._specs = {
             "notes": power.derive_events("notes", end="s", **fields),
             "onsets": power.derive_events(**fields),
+            "pitch": f0.derive(unit="Hz", kind="pitch"),
         }
         return self._specs
 
     def process(self, power: np.ndarray, f0: np.ndarray) -> dict[str, np.ndarray]:
-        self._feed(power, f0)
-        return self._found()
+        pitch = self._feed(power, f0)
+        return self._found() | {"pitch": pitch}
 
     def flush(self) -> dict[str, np.ndarray]:
         count, frames = len(self._segmenters), self._segmenters[0].delay
-        self._feed(np.zeros((count, len(self._hz), frames)), np.zeros((count, self._voices, frames)))
+        pitch = self._feed(np.zeros((count, len(self._hz), frames)), np.zeros((count, self._voices, frames)))
         for segmenter in self._segmenters:
             segmenter.close()
-        return self._found()
+        return self._found() | {"pitch": pitch}
 
-    def _feed(self, power: np.ndarray, f0: np.ndarray) -> None:
+    def _feed(self, power: np.ndarray, f0: np.ndarray) -> np.ndarray:
+        """Returns the pitch of the notes in the frames that are now decided."""
+        sounding = []
         spectra = power.reshape(-1, *power.shape[-2:])
         pitches = np.where(np.isfinite(f0), f0, 0.0).reshape(len(spectra), self._voices, -1)
         for cues, segmenter, spectrum, hz in zip(self._cues, self._segmenters, spectra, pitches, strict=True):
             evidence, decibels = cues.process(hz, spectrum.T)
-            segmenter.process(evidence, hz, decibels, self.onset_threshold)
+            sounding.append(segmenter.process(evidence, hz, decibels, self.onset_threshold))
+        return np.reshape(sounding, (*self._specs["pitch"].shape, sounding[0].shape[-1]))
 
     def _found(self) -> dict[str, np.ndarray]:
         onsets, notes = zip(*(segmenter.collect() for segmenter in self._segmenters), strict=True)

@@ -61,9 +61,10 @@ class Decider:
         self._start: int | None = None
         self._hz: list[float] = []
         self._loudest = -math.inf
+        self._held = math.nan  # the newest pitch of the note that sounds
 
-    def process(self, frames: np.ndarray, threshold: float) -> None:
-        """``frames`` is (`_ROWS`, frames)."""
+    def process(self, frames: np.ndarray, threshold: float) -> np.ndarray:
+        """``frames`` is (`_ROWS`, frames). Returns the Hz of the note in each frame that it decided, or NaN."""
         known, count = np.concatenate([self._past, frames], axis=1), frames.shape[1]
         self._past = known[:, count:].copy()
         # Column k of `now` is the k-th frame to decide, and that of `after` its successor.
@@ -85,20 +86,31 @@ class Decider:
 
         first, position = self._decided + 1, 0
         self._decided += count
+        sounding_hz = np.full(count, np.nan)
         while position < count:
             if self._start is None:
                 position = int(min(_first(beginnings, position), count))
                 if position == count:
                     break
                 self._start, self._hz, self._loudest = first + position, [], -math.inf
+                self._held = float(newest_hz[position])
                 strength = velocity(max(after[_DB, position], after[_LATER_DB, position]))
                 self.onsets.append(Note(self._start, self._start, float(newest_hz[position]), strength))
             began = self._start - first
             stop = int(min(_first(silences, began + _SHORTEST), _first(peaks, began + _SAME_ONSET), count))
             self._measure(now[:, position : min(stop, max(began + _KEPT, position))])
+            sounding_hz[position:stop] = self._through_gaps(now[_HZ, position:stop])
             if stop < count:
                 self._end(first + stop)
             position = stop
+        return sounding_hz[max(-first, 0) :]
+
+    def _through_gaps(self, hz: np.ndarray) -> np.ndarray:
+        """A note keeps its pitch where the tracker has none."""
+        known = np.append(self._held, hz)
+        known = known[np.maximum.accumulate(np.arange(len(known)) * (known > 0))]
+        self._held = float(known[-1])
+        return known[1:]
 
     def _audible(self, decibels: np.ndarray) -> np.ndarray:
         sunk = _FORGETTING * np.arange(len(decibels) + 1)

@@ -24,8 +24,8 @@ class Segmenter:
         self._waiting = np.zeros((2, voices, 0))  # Hz and dB of the frames that the network has yet to answer for
         self._early = DELAYS[name]  # answers still to come that lie before time zero
 
-    def process(self, cues: np.ndarray, f0: np.ndarray, decibels: np.ndarray, threshold: float) -> None:
-        """Arrays begin with the axes (voices, frames)."""
+    def process(self, cues: np.ndarray, f0: np.ndarray, decibels: np.ndarray, threshold: float) -> np.ndarray:
+        """Arrays begin with the axes (voices, frames). Returns the Hz of the notes in the frames now decided."""
         answers = self._probabilities(cues)[:, self._early :]
         self._early = max(self._early - cues.shape[1], 0)
         known = np.concatenate([self._waiting, [f0, decibels]], axis=2)
@@ -33,8 +33,7 @@ class Segmenter:
         count = answers.shape[1]
         now, later = known[..., :count], known[..., _PEEK : _PEEK + count]
         frames = np.concatenate([now, answers.transpose(2, 0, 1), later])  # in the order of the decider's rows
-        for voice, decider in enumerate(self._deciders):
-            decider.process(frames[:, voice], threshold)
+        return np.array([decider.process(frames[:, voice], threshold) for voice, decider in enumerate(self._deciders)])
 
     def _probabilities(self, cues: np.ndarray) -> np.ndarray:
         """From (voices, frames, cues) to (voices, frames, 2)."""
