@@ -130,6 +130,8 @@ def test_consonants_are_not_notes(saved):
         ("ooBinaryFile\x08TextGrid\0\0?", None, "Save as text file"),
         ("the cat sat\n", None, "holds no labels"),
         ("0.1\t0.2x\ta\n0.3\t0.4\tb\n", None, "line 1: '0.2x' is not a number"),
+        ("n/a\t0.2\ta\n0.3\t0.4\tb\n", None, "line 1: 'n/a' is not a number"),
+        ("start,end,label\n#REF!,0.2,a\n0.3,0.4,b\n", None, "line 2: '#REF!' is not a number"),
         ("0.3\t0.2\ta\n", None, "line 1: .* ends earlier"),
         ("0.1,0.2,a,b\n", None, "line 1 has more cells"),
     ],

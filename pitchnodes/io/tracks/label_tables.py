@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...errors import ParameterError
 from .note_tables import DURATION, OFFSET, ONSET
-from .table import MILLISECONDS, Row, Table, number
+from .table import MILLISECONDS, Row, Table, is_comment, number
 from .text_grid import Label, Tier
 
 UNNAMED_TIER = "labels"
@@ -30,14 +30,13 @@ def label_table(text: str) -> Table:
     """The rows with their text untouched. `split_rows` would not do: it turns the IPA's raised letters into plain."""
     rows = max((_rows(text, separator) for separator in "\t;,| "), key=_count_fitting)
     first = next((index for index, row in enumerate(rows) if _is_timed(row)), None)
-    # A first row with a faulty time gets its message, and does not pass for a title.
-    while first and number(rows[first - 1].cell(0)) is not None:
+    while first and _is_faulty_row(rows[first - 1], rows[first]):
         first -= 1
     header = next((row.cells for row in reversed(rows[:first]) if _named_columns(row.cells)), [])
     if first is None and rows and not header:
         raise ParameterError("it holds no labels: a TextGrid, a MIDI file, or lines with a start, an end and a label")
     body = [] if first is None else rows[first:]
-    return Table(header, [row for row in body if row.cells != header and not row.cells[0].startswith("#")])
+    return Table(header, [row for row in body if row.cells != header and not is_comment(row.cells)])
 
 
 def names_its_labels(table: Table) -> bool:
@@ -95,7 +94,7 @@ def _rows(text: str, separator: str) -> list[Row]:
             rows = [Row(place, line.split(separator)) for place, line in lines]
     rows = [Row(row.line, [cell.strip() for cell in row.cells]) for row in rows]
     # After a backslash Audacity gives the frequencies of the label above.
-    return [row for row in rows if any(row.cells) and row.cells[0] != "\\"]
+    return [row for row in rows if any(row.cells) and row.cells[0] != "\\" and not row.cells[0].startswith("```")]
 
 
 def _is_audacity(text: str) -> bool:
@@ -104,6 +103,14 @@ def _is_audacity(text: str) -> bool:
 
 def _is_timed(row: Row) -> bool:
     return sum(number(cell) is not None for cell in row.cells) > 1
+
+
+def _is_faulty_row(row: Row, following: Row) -> bool:
+    """A first row with a faulty time must get its message, and not pass for a title."""
+    if number(row.cell(0)) is not None:
+        return True
+    has_digits = any(cell.lstrip("+-.")[:1].isdigit() for cell in row.cells)
+    return has_digits and len(row.cells) == len(following.cells) and not _named_columns(row.cells)
 
 
 def _count_fitting(rows: list[Row]) -> int:

@@ -19,7 +19,7 @@ from .events import Notes
 from .label_tables import label_table, names_its_labels, parse_labels
 from .midi import MIDI_MAGIC, read_midi, to_hz, to_midi
 from .note_tables import parse_notes
-from .notes import NOTE_NAMES, note_name
+from .notes import NOTE_NAMES, format_of, note_name
 from .table import as_table, number, split_rows
 from .text_grid import Label, Tier, is_praat, read_text_grid
 
@@ -84,8 +84,9 @@ def load_labels(
 
 def read_tiers(path: PathLike, encoding: str | None = None) -> list[Tier]:
     name = expand_home(path)
-    is_empty = os.path.isfile(name) and not os.path.getsize(name)  # what is saved of no labels
-    data = b"" if is_empty else read_bytes(path)
+    is_empty = os.path.isfile(name) and not os.path.getsize(name)
+    # That is what Audacity saves of no labels. Any other empty file is the rest of a failed export.
+    data = b"" if is_empty and format_of(name) in ("csv", "tsv") else read_bytes(path)
     try:
         if data.startswith(MIDI_MAGIC):
             return [_of_notes(read_midi(data))]
