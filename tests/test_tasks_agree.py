@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas
 import pytest
 import soundfile
 
@@ -110,6 +111,14 @@ TASKS = {
         pn.Formants(**FRAMES, lookahead=None),
         lambda result: [result["formants"], result["bandwidths"]],
         tolerance=0.5,
+    ),
+    "measure": Task(
+        lambda y: [np.nanmedian(pn.track(y, sr=SR, **FRAMES)[0])],
+        pn.PitchTracker(**FRAMES, lookahead=None),
+        lambda result: result.by_label(pandas.DataFrame({"start": [0], "end": [3]}))["f0_median"],
+        f"measure {FLAGS} --hop 0.01 -o out.csv",
+        lambda path: pandas.read_csv(path)["f0_median"],
+        tolerance=0.02,
     ),
     "voice_report": Task(
         lambda y: [pn.voice_report(y, sr=SR, **RANGE, stop=3)[name] for name in MEASURES],

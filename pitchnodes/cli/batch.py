@@ -49,34 +49,14 @@ def fill_folder(job: Job, arguments: argparse.Namespace) -> int:
 def gather(job: Job, arguments: argparse.Namespace, table: Callable[[dict[str, Any]], bytes]) -> int:
     """Write one ``table`` of the values of all inputs that did not fail, in order. Returns the exit status.
 
-    Values must be small and fit JSON, since a hidden journal beside the file ``arguments.output`` keeps them for
+    Values must fit JSON, since a hidden journal beside the file ``arguments.output`` keeps them for
     resuming. Without such a file nothing resumes.
     """
     batch = _Batch(job, arguments)
-    inputs = batch.inputs
-    output = None if arguments.output is None else Path(expand_home(arguments.output))
-    stamps = {name: stamp(name, job.settings()) for name in inputs.paths}
-    values: dict[str, Any] = {}
-    journal = None
-    if output is not None and (output.is_file() or not output.exists()):
-        journal = Journal(output.with_name(f"{JOURNAL}-{output.name}"))
-        journal.compact()
-        _protect_table(journal, output, arguments)
-        for name in inputs.paths:
-            entry = journal.entries.get(os.path.abspath(name), {})
-            if arguments.resume and stamps[name] and entry.get("done") == stamps[name] and "value" in entry:
-                values[name] = entry["value"]
-        batch.skipped = len(values)
-
-    def keep(name: str, value: Any) -> None:
-        values[name] = value
-        if journal is not None:
-            path = os.path.abspath(name)
-            journal.record({"output": path, "input": path, "done": stamps[name], "value": value})
-
-    batch.run([name for name in inputs.paths if name not in values], keep)
+    output, journal = _table_and_journal(arguments)
+    values = batch.collect(journal)
     if values:
-        data = table({name: values[name] for name in inputs.paths if name in values})
+        data = table(values)
         if output is None:
             write_out(data)
         elif journal is None:
@@ -89,21 +69,43 @@ def gather(job: Job, arguments: argparse.Namespace, table: Callable[[dict[str, A
     return batch.summarise(output if values else None)
 
 
+def survey(job: Job, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The values of a pass that comes before `gather`, and resumes like it. What goes wrong is left for that to say."""
+    _, journal = _table_and_journal(arguments)
+    if journal is not None:
+        journal = Journal(journal.path.with_name(f"{journal.path.name}.survey"))
+        journal.compact()
+    return _Batch(job, arguments, tell=lambda _: None).collect(journal)
+
+
+def _table_and_journal(arguments: argparse.Namespace) -> tuple[Path | None, Journal | None]:
+    """Refuses a table that may not be replaced, before any work is done."""
+    output = None if arguments.output is None else Path(expand_home(arguments.output))
+    if output is None or (output.exists() and not output.is_file()):
+        return output, None
+    journal = Journal(output.with_name(f"{JOURNAL}-{output.name}"))
+    journal.compact()
+    _protect_table(journal, output, arguments)
+    return output, journal
+
+
 def _protect_table(journal: Journal, path: Path, arguments: argparse.Namespace) -> None:
     if arguments.overwrite or not path.exists():
         return
     journal.protect(path.name, arguments.command)
-    # A journal of version 1 says nothing of the table itself, whose first column was "file".
-    if path.name not in journal.entries and path.stat().st_size and not read_bytes(path).startswith(b"file"):
+    if path.name in journal.entries or not path.stat().st_size:
+        return
+    # A journal of version 1 says nothing of a report's table, whose first column was "file".
+    if arguments.command != "report" or not read_bytes(path).startswith(b"file"):
         raise FileError(f"{path} is not ours; {REMEDY}")
 
 
 class _Batch:
     """Runs the jobs and counts how they went."""
 
-    def __init__(self, job: Job, arguments: argparse.Namespace) -> None:
+    def __init__(self, job: Job, arguments: argparse.Namespace, tell: Callable[[str], None] = say) -> None:
         job.node(_ANY_RATE)  # a mistake in the flags is reported once, not for every file
-        self._job, self._arguments = job, arguments
+        self._job, self._arguments, self._tell = job, arguments, tell
         # Sound that an earlier run wrote into a folder among the inputs is no input.
         self.inputs = find_inputs(arguments.inputs, leave_out=arguments.output if isinstance(job, SoundJob) else None)
         self.finished = self.skipped = self.failed = 0
@@ -112,10 +114,31 @@ class _Batch:
         try:
             step(*arguments)
         except FileError as error:
-            say(str(error))
+            self._tell(str(error))
             self.failed += 1
             return False
         return True
+
+    def collect(self, journal: Journal | None) -> dict[str, Any]:
+        """The value of each input that does not fail, in order. Those that the journal has are not made again."""
+        names, job = self.inputs.paths, self._job
+        stamps = {name: stamp(name, job.settings() | job.depends_on(name)) for name in names}
+        values: dict[str, Any] = {}
+        if journal is not None and self._arguments.resume:
+            for name in names:
+                entry = journal.entries.get(os.path.abspath(name), {})
+                if stamps[name] and entry.get("done") == stamps[name] and "value" in entry:
+                    values[name] = entry["value"]
+        self.skipped = len(values)
+
+        def keep(name: str, value: Any) -> None:
+            values[name] = value
+            if journal is not None:
+                path = os.path.abspath(name)
+                journal.record({"output": path, "input": path, "done": stamps[name], "value": value})
+
+        self.run([name for name in names if name not in values], keep)
+        return {name: values[name] for name in names if name in values}
 
     def run(self, names: Sequence[str], keep: Callable[[str, Any], None]) -> None:
         job, flags = self._job, self._arguments
@@ -132,17 +155,18 @@ class _Batch:
         with bar, contextlib.closing(outcomes):
             for index, outcome in outcomes:
                 for notice in outcome.notices:
-                    say(f"warning: {_about(paths[index], notice)}")
+                    self._tell(f"warning: {_about(paths[index], notice)}")
                 if outcome.error is None:
                     self.finished += self.attempt(keep, names[index], outcome.value)
                 else:
-                    say(_about(paths[index], outcome.error))
+                    self._tell(_about(paths[index], outcome.error))
                     self.failed += 1
                 bar.update()
 
     def summarise(self, output: Path | None) -> int:
         summary = f"{self.finished} {self._job.verb}, {self.skipped} already done, {self.failed} failed"
-        if others := self.inputs.passed_over:
+        companions = tuple(suffix.lower() for suffix in self._job.companions)
+        if others := [name for name in self.inputs.passed_over if not name.lower().endswith(companions)]:
             suffixes = [suffix for suffix, _ in Counter(Path(name).suffix.lower() for name in others).most_common()]
             shown = [suffix or "no suffix" for suffix in suffixes[:_SUFFIXES_SHOWN]]
             more = ", ..." * (len(suffixes) > _SUFFIXES_SHOWN)

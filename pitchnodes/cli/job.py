@@ -23,6 +23,7 @@ class Job:
 
     verb = "done"  # for the summary
     formats: tuple[str, ...] = ()  # of the output; the first is the default
+    companions: tuple[str, ...] = ()  # suffixes of the files that it reads beside the sounds
 
     def __init__(self, arguments: argparse.Namespace) -> None:
         self.flags = argparse.Namespace(**vars(arguments))
@@ -62,6 +63,10 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """Everything besides the sound that decides an output, for the journal."""
         return {name: value for name, value in vars(self.flags).items() if name not in _PLACES + _RUNNING}
+
+    def depends_on(self, name: str) -> dict[str, Any]:
+        """What else decides the value that `gather` keeps of this input, such as the state of its labels."""
+        return {}
 
     def warm_up(self) -> None:
         """Load the kernels once for all workers."""
