@@ -91,6 +91,19 @@ class Dots(Marks):
         )
 
 
+class DotCurve:
+    """One row as dots, for values between which a line would mislead."""
+
+    def __init__(self, made: Any, colour: str, *, alpha: float = 1.0) -> None:
+        self._dots = Dots(made, colour, alpha=alpha)
+        self.renderers = self._dots.renderers
+
+    def draw(self, trace: Trace) -> Frame:
+        return self._dots.draw(
+            trace.times, np.stack([trace.low, trace.high]) if trace.thinned else trace.high, trace.step
+        )
+
+
 class Events(Marks):
     """A tick wherever a row is not zero, with the rows above one another. It takes one row of ``every`` so many."""
 

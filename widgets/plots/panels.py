@@ -10,7 +10,7 @@ import pitchnodes as pn
 
 from .colours import BLUE, INK, LINES, NOTES_ON_IMAGE, ON_IMAGE, ORANGE, ROWS_ON_IMAGE
 from .figures import Frame, LogAxis, Marks, new_figure, put_beneath, span
-from .layers import Curve, Dots, Events, Image, Limits, NoteBars, PitchCurve, Ruler, axis_label
+from .layers import Curve, DotCurve, Dots, Events, Image, Limits, NoteBars, PitchCurve, Ruler, axis_label
 from .naming import Label
 from .readout import pitch_words, value_at, value_words
 from .thinning import Trace, is_sparse
@@ -209,6 +209,33 @@ def _without_strays(octaves: np.ndarray) -> np.ndarray:
     return np.array([end[gap.max(initial=-1) + 1] for end, gap in zip((lowest, highest), gaps, strict=True)])
 
 
+class FormantPanel(CurvePanel):
+    """Formants as dots on a linear axis, as phoneticians know them."""
+
+    band = 0.0, 5500.0  # Hz; it holds the first four of nearly every voice
+
+    def __init__(self, title: str, specs: Specs, time: Any, *, on_image: bool) -> None:
+        height = 230 if on_image else 160
+        super().__init__(title, specs, time, None, height=height, y=self.band, y_label="frequency (Hz)")
+        self.on_image = on_image
+        palette = ON_IMAGE if on_image else LINES
+        self.rows = [(port, index, name.replace("formant ", "F")) for port, index, name in self.rows]
+        self._curves = [DotCurve(self.figure, palette[k % len(palette)]) for k in range(len(self.rows))]
+        self.named = self.own_names()
+
+    def _faint_curve(self, colour: str) -> Any:
+        return DotCurve(self.figure, colour, alpha=0.7)
+
+    def _fit_axis(self, traces: Traces) -> Frame:
+        return {}
+
+
+def holds_formants(port: str, spec: pn.StreamSpec) -> bool:
+    """Their bandwidths lie along the same axis, so only the port's name tells the two apart."""
+    along = bool(spec.axes) and spec.axes[-1].name == "formant"
+    return along and spec.unit == "Hz" and spec.channels <= _MOST_CURVES and "bandwidth" not in port
+
+
 class EventPanel(Panel):
     """A dense port in which every value that is not zero is an event."""
 
@@ -343,7 +370,7 @@ def _groups(specs: Specs) -> list[dict[str, pn.StreamSpec]]:
 
 
 def panels_for(specs: Specs, time: Any, labels: Mapping[str, Label], *, on_sound: bool = False) -> list[Panel]:
-    """Panels for all ports. ``on_sound`` says that the sound will be drawn behind pitch curves and marks."""
+    """Panels for all ports. ``on_sound`` says that the sound will be drawn behind pitch, formants and marks."""
     panels: list[Panel] = []
     for group in _groups(specs):
         own = {port: labels.get(port, Label("", port)) for port in group}
@@ -359,7 +386,9 @@ def panels_for(specs: Specs, time: Any, labels: Mapping[str, Label], *, on_sound
 
 
 def _panels_of(title: str, group: Specs, time: Any, names: Mapping[str, str], on_sound: bool) -> list[Panel]:
-    spec = next(iter(group.values()))
+    port, spec = next(iter(group.items()))
+    if holds_formants(port, spec):
+        return [FormantPanel(title, group, time, on_image=on_sound)]
     if spec.kind in ("pitch", "notes") and spec.channels <= 128:
         return [PitchPanel(title, group, time, on_image=on_sound, names=names)]
     if is_sparse(spec):

@@ -166,13 +166,16 @@ class _Painter:
             values = values[np.isfinite(values)]
             low, high = (values.min(), values.max()) if values.size else (0, 1)
             low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
-        return _Scale(low, high if high > low else low + max(abs(low), 1), log, first, last)
+        ends = low, high if high > low else low + max(abs(low), 1)
+        low, high = reversed(ends) if getattr(extent, "flipped", False) else ends
+        return _Scale(low, high, log, first, last)
 
     def _ticks(self, axis: Any, scale: _Scale, spacing: float) -> list[tuple[float, str]]:
         if isinstance(axis.ticker, models.FixedTicker):
             ticks = [tick for tick in self.get(axis.ticker, "ticks") if scale.low <= tick <= scale.high]
         else:
-            ticks = _round_ticks(scale.low, scale.high, max(abs(scale.last - scale.first) / spacing, 2.5))
+            low, high = sorted([scale.low, scale.high])
+            ticks = _round_ticks(low, high, max(abs(scale.last - scale.first) / spacing, 2.5))
         names = axis.major_label_overrides
         labels = (getattr(names[tick], "text", names[tick]) if tick in names else f"{tick:.7g}" for tick in ticks)
         return list(zip(scale(ticks).tolist(), labels, strict=True))

@@ -11,14 +11,16 @@ import pitchnodes as pn
 
 from .figures import Frame, add_legend, plain
 from .naming import Label
-from .panels import CurvePanel, ImagePanel, MarksPanel, Panel, PitchPanel, Specs, Traces, panels_for
+from .panels import CurvePanel, FormantPanel, ImagePanel, MarksPanel, Panel, PitchPanel, Specs, Traces, panels_for
 from .readout import pitch_words, value_at
 from .recording import KeptSound
 from .reference import Reference, ReferenceLayer, Verdict, pitch_port
 from .spectrogram import Backdrop
 from .thinning import EventScroll, Scroll, UnevenTrack, events_between, is_sparse, reduce, thin
+from .tiers import TierPanel, Tiers
 
 _COMFORTABLE_HEIGHT = 470  # with the toolbars, this fills a notebook in a window 720 pixels high
+ON_SOUND = (PitchPanel, FormantPanel, MarksPanel)  # the panels that can show the sound
 _NOTE_NAMES_WIDTH = 42
 _LIVE_BACKDROP = 120, 0.4  # rows, and columns for each pixel; every frame sends the whole image
 
@@ -41,6 +43,7 @@ class Sheet:
 
     ``seconds`` is the length of a live sheet, whose axis counts back from now and so never has to move.
     ``sound``, ``pins`` (a colour for each name) and ``reference`` say what the scenes will hold.
+    ``tiers`` lie under the last panel that can show the sound.
     """
 
     def __init__(
@@ -52,11 +55,16 @@ class Sheet:
         sound: bool = False,
         pins: Mapping[str, str] | None = None,
         reference: bool = False,
+        tiers: Tiers | None = None,
         panels: Callable[..., list[Panel]] = panels_for,
     ) -> None:
         self.specs, self.seconds, self._pins = specs, seconds, dict(pins or {})
         self.time = models.Range1d(start=-seconds, end=0) if seconds else models.Range1d(start=0, end=1, name="time")
         self.panels = sorted(panels(specs, self.time, labels or {}, on_sound=sound), key=lambda panel: not panel.timed)
+        if tiers is not None:
+            timed = [place for place, panel in enumerate(self.panels) if panel.timed]
+            above = [place for place in timed if isinstance(self.panels[place], ON_SOUND)] or timed
+            self.panels.insert(max(above, default=-1) + 1, TierPanel(tiers, self.time))
         self._scrolls: dict[str, Scroll | EventScroll] = {}
         self._fit_sizes()
         self._references: dict[Panel, ReferenceLayer] = {}
@@ -71,7 +79,7 @@ class Sheet:
             for made in timed:
                 made.min_border_right = _NOTE_NAMES_WIDTH
         growth = min(max(_COMFORTABLE_HEIGHT / sum(panel.figure.height for panel in self.panels), 0.8), 1.5)
-        for made in timed:
+        for made in (panel.figure for panel in self.panels if panel.timed and not isinstance(panel, TierPanel)):
             made.height = round(made.height * growth) if made.height * growth > 95 else made.height
         for made in timed[:-1]:
             made.xaxis.visible = False
@@ -85,14 +93,15 @@ class Sheet:
         own = dict(panel.named)
         for name, colour in self._pins.items() if isinstance(panel, CurvePanel) else ():
             panel.add_pin(name, colour)  # type: ignore[attr-defined]
-        on_image = isinstance(panel, PitchPanel) and panel.on_image
+        on_image = isinstance(panel, (PitchPanel, FormantPanel)) and panel.on_image
         if reference and pitch_port(self.specs) in panel.specs:
             self._references[panel] = ReferenceLayer(panel.figure, on_image=on_image)
             panel.named |= self._references[panel].named
         if isinstance(panel, CurvePanel) and panel.named and not own:
             panel.named = panel.own_names() | panel.named
         if on_image:
-            self._backdrops[panel] = Backdrop(panel.figure, *_LIVE_BACKDROP[:1] * bool(self.seconds))
+            wide = isinstance(panel, FormantPanel)
+            self._backdrops[panel] = Backdrop(panel.figure, *_LIVE_BACKDROP[:1] * bool(self.seconds), wide=wide)
         first = next((other for other in self.panels if isinstance(other, CurvePanel)), None)
         if named := (panel.named if panel is first or panel in self._references else own):
             add_legend(panel.figure, named, dark=on_image)
@@ -115,6 +124,8 @@ class Sheet:
             frame |= panel.draw({**traces(scene.block, panel), **exact})
             if layer and beside and isinstance(panel, PitchPanel):
                 frame |= layer.draw(beside[0], scene.verdict, panel.band)
+            if isinstance(panel, TierPanel):
+                frame |= panel.draw_span(start, stop)
             if scene.sound is not None:
                 frame |= self._draw_sound(panel, scene.sound, start, stop, math.ceil(0.6 * pixels))
         return frame
@@ -146,7 +157,7 @@ class Sheet:
             return {}
         if isinstance(panel, MarksPanel):
             return panel.draw_sound(sound.trace(start, stop, columns).rows(0).shifted(-now))
-        if isinstance(panel, PitchPanel) and panel in self._backdrops:
+        if isinstance(panel, (PitchPanel, FormantPanel)) and panel in self._backdrops:
             return self._backdrops[panel].draw(sound, start, stop, panel.band, columns, now)
         return {}
 

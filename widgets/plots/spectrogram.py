@@ -1,4 +1,4 @@
-"""The backdrop of a pitch curve: a spectrogram with no more columns than a plot has, from a sound of any length."""
+"""The backdrop of pitch or formants: a spectrogram with no more columns than a plot has, from a sound of any length."""
 
 import math
 from typing import Any, NamedTuple
@@ -12,6 +12,10 @@ from .recording import KeptSound
 
 _DECIBELS_SHOWN = 54
 _QUIETEST_TOP = -60.0  # dB; silence stays dark
+_WIDE_WINDOW = 0.0055  # seconds; a Hann window this long has the 260 Hz bandwidth that is usual for formants
+_EMPHASIS_FROM = (
+    1000.0  # Hz; a wide-band picture is raised 6 dB an octave, so that high formants show, and is true here
+)
 _CHUNK = 1 << 20  # samples in one batch of transforms
 
 
@@ -23,14 +27,21 @@ class _Grid(NamedTuple):
     rows: int
     window: int
     hop: int
+    wide: bool
+
+    def edges(self) -> np.ndarray:
+        """Of the rows, in Hz."""
+        return (np.linspace if self.wide else np.geomspace)(*self.band, self.rows + 1)
 
 
 def _levels(grid: _Grid, columns: range) -> np.ndarray:
-    """Decibels of full scale, shaped (rows spaced logarithmically over the band, columns)."""
-    size = scipy.fft.next_fast_len(2 * grid.window, real=True)
+    """Decibels of full scale, shaped (rows, columns)."""
+    size = scipy.fft.next_fast_len((4 if grid.wide else 2) * grid.window, real=True)
     taper = np.hanning(grid.window + 2)[1:-1].astype(np.float32)
-    edges = np.geomspace(*grid.band, grid.rows + 1)
-    places = np.sqrt(edges[1:] * edges[:-1]) * size / grid.sound.sr
+    edges = grid.edges()
+    centres = (edges[1:] + edges[:-1]) / 2
+    places = centres * size / grid.sound.sr
+    emphasis = np.float32(grid.wide * 20 * np.log10(centres / _EMPHASIS_FROM))
     below = np.minimum(places.astype(int), size // 2 - 1)
     share = (places - below).astype(np.float32)
     parts = [np.zeros((0, grid.rows), np.float32)]
@@ -41,7 +52,7 @@ def _levels(grid: _Grid, columns: range) -> np.ndarray:
         sizes = np.abs(spectra[:, : below[-1] + 2]) * (4 / grid.window)
         levels = 20 * np.log10(sizes + np.float32(1e-10))
         parts.append(np.where(places < size / 2, levels[:, below] * (1 - share) + levels[:, below + 1] * share, -200))
-    return np.concatenate(parts).T
+    return (np.concatenate(parts) + emphasis).T
 
 
 def _pieces(grid: _Grid, columns: range) -> np.ndarray:
@@ -53,9 +64,13 @@ def _pieces(grid: _Grid, columns: range) -> np.ndarray:
 
 
 class Backdrop:
-    """Lies beneath all else in a figure with a logarithmic axis in Hz. Panning or scrolling costs only what is new."""
+    """Lies beneath all else in a figure with an axis in Hz. Panning or scrolling costs only what is new.
 
-    def __init__(self, made: Any, rows: int = 240) -> None:
+    It shows harmonics on a logarithmic axis or, if it is ``wide``, formants on a linear one.
+    """
+
+    def __init__(self, made: Any, rows: int = 240, *, wide: bool = False) -> None:
+        self._wide = wide
         self._picture, self._rows = Picture(made, BACKDROP, unit=None), rows
         self._picture.source.name = "spectrogram"
         put_beneath(made, self._picture.renderers)
@@ -72,11 +87,12 @@ class Backdrop:
         """A live plot gives ``now``, from which its axis counts."""
         # Enough periods of the lowest pitch to part its harmonics; fewer when zoomed in, to follow quick changes.
         periods = 9.0 if stop - start > 1.5 else 5.5
-        window = max(round(min(periods / band[0], 0.4) * sound.sr), 16)
+        seconds = _WIDE_WINDOW if self._wide else min(periods / band[0], 0.4)
+        window = max(round(seconds * sound.sr), 16)
         hop = max(round((stop - start) * sound.sr / columns), 1)
         end = (sound.length - window // 2) if now else sound.length + hop
         wanted = range(math.floor(start * sound.sr / hop), min(math.ceil(stop * sound.sr / hop), end // hop) + 1)
-        grid = _Grid(sound, band, self._rows, window, hop)
+        grid = _Grid(sound, band, self._rows, window, hop, self._wide)
         if self._drawn[0] != (grid, wanted, now):
             self._update(grid, wanted)
             peak = float(self._values.max(initial=_QUIETEST_TOP))
@@ -101,7 +117,7 @@ class Backdrop:
         if (grid := self._grid) is None:
             return None
         column = round(time * grid.sound.sr / grid.hop)
-        row = math.floor(grid.rows * math.log(hertz / grid.band[0]) / math.log(grid.band[1] / grid.band[0]))
+        row = int(np.searchsorted(grid.edges(), hertz)) - 1
         if column not in self._columns or not 0 <= row < grid.rows:
             return None
         return float(self._values[row, column - self._columns.start])

@@ -23,15 +23,17 @@ from .colours import INK, LINES
 from .figures import FONT, LogAxis, add_legend, add_readout, add_zoom, apply, new_figure, plain
 from .figures import span as move
 from .naming import PortNames, joined, result_of
-from .panels import MarksPanel, PitchPanel
+from .panels import PitchPanel
 from .recording import Recording
 from .reference import Reference, Track, if_uneven, pitch_port, track_of
 from .results import RESULTS, Framing, Gathered, as_block, framed_track, marks_block, notes_block, sr_for
-from .sheet import Scene, Sheet
+from .sheet import ON_SOUND, Scene, Sheet
 from .sweeps import sweep_figures
 from .thinning import extent, is_sparse
+from .tiers import TierPanel, Tiers
 
 _COLUMNS = 3000  # a wide screen, and some room to zoom
+_CENTRED = {"text_align": "center", "text_baseline": "middle", "text_font_size": "13px", "text_font": {"value": FONT}}
 _PAGE = """{% block postamble %}<style>
 html { color-scheme: light dark; height: auto !important; }
 body { max-width: 1400px; margin: 0 auto !important; padding: 16px !important; }
@@ -56,6 +58,7 @@ def plot(
     reference: Any = None,
     notes: Any = None,
     marks: ArrayLike | None = None,
+    labels: Any = None,
     span: tuple[float, float] | None = None,
 ) -> models.Column:
     """Draw a result, with a fitting panel for each port, on linked time axes.
@@ -68,7 +71,7 @@ def plot(
         A graph gives all its sinks. A tuple is what `pitchnodes.track`, `multipitch`, `notes`, `excitation_events` or
         `load_track` returns. A dict holds curves by name: arrays, such tuples, or results. A table is that of `sweep`.
     sound : path, "example", array or Source
-        Draw pitch curves and notes over a spectrogram of this sound, and marks over its waveform.
+        Draw pitch curves, notes and formants over a spectrogram of this sound, and marks over its waveform.
     sr, hop_length : number
         The sample rate of an array ``sound``, and the framing of curves that are plain arrays. What is left out is
         found from the sound or the reference, or else taken as 22050 and 512; the time axis says so.
@@ -78,6 +81,8 @@ def plot(
         Notes to draw with the pitch curve.
     marks : array, (times, salience) or result
         Seconds to mark, such as glottal closures.
+    labels : path or DataFrame
+        Drawn as tiers under the sound: all those of a file, or what `pitchnodes.load_labels` has read.
     span : (start, stop)
         The seconds to draw.
 
@@ -116,10 +121,13 @@ def plot(
         several = sum(spec.kind == "pitch" for spec in block.specs.values()) > 1
         whose = f"{pitch_port(block.specs)}: " * several
         remarks += [f"{whose}{verdict}" if verdict else "the reference has no frame here", truth.doubt(stop)]
+    tiers = None if labels is None else Tiers(labels)
+    if tiers is not None and (kept is not None or not all(map(is_sparse, block.specs.values()))):
+        remarks.append(tiers.doubt(stop))
     start, stop = span or (start, stop)
-    labels = PortNames(result).labels if isinstance(result, pn.Graph) else {}
-    sheet = Sheet(block.specs, labels, sound=kept is not None, reference=truth is not None)
-    if kept is not None and not any(isinstance(panel, (PitchPanel, MarksPanel)) for panel in sheet.panels):
+    names = PortNames(result).labels if isinstance(result, pn.Graph) else {}
+    sheet = Sheet(block.specs, names, sound=kept is not None, reference=truth is not None, tiers=tiers)
+    if kept is not None and not any(isinstance(panel, ON_SOUND) for panel in sheet.panels):
         raise pn.ParameterError("sound= is the backdrop of a pitch curve, and this result has none; leave it out")
     uneven = {port: if_uneven(track, joined({port: (block, port)})) for port, track in tracks.items()}
     exact = {port: points for port, points in uneven.items() if points is not None}
@@ -195,7 +203,9 @@ def _finish(sheet: Sheet, block: pn.Block, remark: str) -> None:
         if panel.timed:
             add_zoom(panel.figure)
             add_readout(panel.figure, "s", "Hz" if pitched else "")
-        if not any(block[port].size for port in panel.specs):
+        if isinstance(panel, TierPanel):
+            panel.follow_zoom()
+        elif not any(block[port].size for port in panel.specs):
             _say(panel.figure, "This result is empty.")
         elif pitched and not any(is_sparse(s) or (block[port] > 0).any() for port, s in panel.specs.items()):
             _say(panel.figure, "No frame is voiced.")
@@ -203,8 +213,7 @@ def _finish(sheet: Sheet, block: pn.Block, remark: str) -> None:
 
 def _say(made: Any, words: str) -> None:
     x, y = ((side.start + side.end) / 2 for side in (made.x_range, made.y_range))
-    style = {"text_align": "center", "text_baseline": "middle", "text_font_size": "13px", "text_font": {"value": FONT}}
-    made.text(x=[x], y=[y], text=[words], text_color=INK, **style)
+    made.text(x=[x], y=[y], text=[words], text_color=INK, **_CENTRED)
 
 
 def plot_curves(
@@ -215,8 +224,13 @@ def plot_curves(
     y_label: str = "",
     title: str = "",
     log_x: bool = False,
+    scatter: bool = False,
+    flipped: bool = False,
 ) -> models.Column:
     """Draw named curves against something other than time, in the manner of `plot`.
+
+    ``scatter`` draws dots without lines, and each name among its dots. ``flipped`` makes both axes run backwards.
+    Together they make a vowel chart.
 
     Examples
     --------
@@ -226,14 +240,16 @@ def plot_curves(
     places = np.asarray(x, float)
     made = new_figure(
         title,
-        height=260,
-        x=models.Range1d() if log_x else models.DataRange1d(range_padding=0.04),
-        y=models.DataRange1d(),
+        height=380 if scatter else 260,
+        x=models.Range1d() if log_x else models.DataRange1d(range_padding=0.04, flipped=flipped),
+        y=models.DataRange1d(flipped=flipped),
         x_label=x_label,
         y_label=y_label,
         x_axis_type="log" if log_x else "linear",
     )
     if log_x:
+        if flipped:
+            raise pn.ParameterError("flipped=True needs linear axes; use log_x=False")
         if not (places.size and 0 < places.min() < places.max()):
             raise pn.ParameterError("log_x=True needs x values above 0 that differ; use log_x=False")
         LogAxis(made, float(places.min()), float(places.max()), dimension="x")
@@ -242,13 +258,25 @@ def plot_curves(
         if np.shape(values) != places.shape or places.ndim != 1:
             raise pn.ParameterError(f"{name!r} is shaped {np.shape(values)}; give one value for each x")
         colour, heights = (*LINES, INK)[k % 9], np.asarray(values, float)
+        if scatter:
+            _named_dots(made, str(name), places, heights, colour)
+            continue
         lines[str(name)] = [made.line(places, heights, color=colour, line_width=1.8)]
         if len(places) <= 40:
             lines[str(name)].append(made.scatter(places, heights, color=colour, size=5))
-    add_legend(made, lines)
+    if lines:
+        add_legend(made, lines)
     add_zoom(made, "both")
     add_readout(made, "", "")
     return _self_showing(layouts.column([made], sizing_mode="stretch_width"))
+
+
+def _named_dots(made: Any, name: str, x: np.ndarray, y: np.ndarray, colour: str) -> None:
+    known = np.isfinite(x + y)
+    if known.any():
+        made.scatter(x[known], y[known], color=colour, size=6, alpha=0.5)
+        middle = {"x": [np.median(x[known])], "y": [np.median(y[known])]}
+        made.text(**middle, text=[name], text_color=colour, **_CENTRED | {"text_font_size": "22px"})
 
 
 def save_html(layout: models.LayoutDOM, path: str | os.PathLike[str], *, title: str = "pitchnodes") -> None:

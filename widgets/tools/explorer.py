@@ -8,6 +8,7 @@ import pitchnodes as pn
 from ..live.channels import channel_count
 from ..live.sources import Folder, new_source, wants_microphone
 from ..plots.reference import Reference
+from ..plots.tiers import Tiers
 from .workbench import Workbench
 
 _SECONDS: pn.Parameter[float] = pn.Parameter(5.0, min=0.01, max=600, unit="s")
@@ -22,6 +23,7 @@ def explore(
     *,
     seconds: float = 5.0,
     reference: Any = None,
+    labels: Any = None,
     folder: Folder = None,
 ) -> Workbench:
     """A workbench for any graph: a control for each parameter, a plot for each port, and the sound behind it.
@@ -42,13 +44,15 @@ def explore(
         How much of a live graph is in view.
     reference : path, result or (times, f0)
         The true pitch of a recording, against which every setting is scored.
+    labels : path or DataFrame
+        Drawn as tiers under a recording: all those of a file, or what `pitchnodes.load_labels` has read.
     folder : path
         Offer the sound files in this folder. Visitors of a published view can open no others on the server.
 
     Returns
     -------
     View
-        It also has ``pin()``, ``zoom(start, stop)`` and the attribute ``reference``.
+        It also has ``pin()``, ``zoom(start, stop)`` and the attributes ``reference`` and ``labels``.
 
     Examples
     --------
@@ -62,6 +66,8 @@ def explore(
     graph, added = _with_sinks(_with_source(graph, sound, sr))
     if reference is not None:
         Reference(reference)  # refused before there is a view to leave half made
+    if labels is not None:
+        Tiers(labels)
     for other in list(_open_views):
         if other.graph is graph:
             other.close()  # a graph runs only once at a time
@@ -70,6 +76,7 @@ def explore(
     _open_views.add(view)
     try:
         view.reference = reference
+        view.labels = labels
     except pn.ParameterError:
         view.close()
         raise

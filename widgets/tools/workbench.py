@@ -11,8 +11,9 @@ import pitchnodes as pn
 
 from ..bridge import hosts
 from ..live import exports
-from ..live.analysis import Analysis
+from ..live.analysis import Analysis, origin_of
 from ..live.channels import Channels
+from ..live.code import data_code, path_code
 from ..live.controls import reveal, styled
 from ..live.inbox import Inbox
 from ..live.setup import is_step
@@ -21,9 +22,10 @@ from ..live.transport import Transport
 from ..live.view import View
 from ..plots.figures import Frame
 from ..plots.naming import node_titles
-from ..plots.panels import Specs
+from ..plots.panels import Specs, holds_formants
 from ..plots.reference import pitch_port
 from ..plots.sheet import Scene, Sheet
+from ..plots.tiers import Tiers
 from .comparison import Comparison, why_unscored
 from .hearing import Hearing
 from .sweeper import Sweeper
@@ -60,6 +62,7 @@ class Workbench(View):
         self._specs: dict[str, pn.StreamSpec] = {}  # of all ports, as they were last seen
         self._covered: Any = None  # the sounds whose seconds the transport has
         self._now = 0.0
+        self._labelled: tuple[Tiers, list[Any]] | None = None  # with the origins of the sounds that they belong to
 
     def open_with_diagram(self, *, microphone: bool) -> None:
         titles = node_titles(self.graph.nodes)
@@ -141,6 +144,28 @@ class Workbench(View):
                 raise pn.ParameterError("a reference belongs to a finished recording, and this view's input is live")
         self._comparison.load(given)
 
+    @property
+    def labels(self) -> Any:
+        """The labels under the sound, as a DataFrame. Set it to a path, such a table, or None.
+
+        They show only with the recording that was open when they were set.
+        """
+        return self._tiers and self._tiers.table.copy()
+
+    @labels.setter
+    def labels(self, given: Any) -> None:
+        if given is not None:
+            self._analyser.wait_for_switch()
+            if any(map(is_live, self.graph.sources)):
+                raise pn.ParameterError("labels belong to a finished recording, and this view's input is live")
+        self._labelled = None if given is None else (Tiers(given), list(map(origin_of, self.graph.sources)))
+        self._invalidate()
+
+    @property
+    def _tiers(self) -> Tiers | None:
+        tiers, origins = self._labelled or (None, None)
+        return tiers if origins == list(map(origin_of, self.graph.sources)) else None
+
     # What a view asks of its subclass.
 
     def _analysis(self) -> Analysis | None:
@@ -155,9 +180,13 @@ class Workbench(View):
         if analysis.reference is not None and pitch_port(specs):
             options["reference"] = self._comparison.reference_code(analysis.reference)
         if not analysis.live:
+            if tiers := self._tiers:
+                options["labels"] = _labels_code(tiers)
             self._cover(analysis)
             options |= self._transport.span_option()
-        backdrop = any(spec.kind in ("pitch", "notes", "marks") for spec in specs.values())
+        backdrop = any(
+            spec.kind in ("pitch", "notes", "marks") or holds_formants(port, spec) for port, spec in specs.items()
+        )
         return {"options": options, "backdrop": backdrop}
 
     def _caption(self, analysis: Analysis) -> list[str]:
@@ -247,7 +276,7 @@ class Workbench(View):
         pinned = comparison.show(analysis)
         self._sweeper.follow(analysis)
         colours = {pin.name: pin.colour for pin in comparison.pins}
-        sheet, _ = self._sheet_for(specs, pins=colours, reference=analysis.reference is not None)
+        sheet, _ = self._sheet_for(specs, pins=colours, reference=analysis.reference is not None, tiers=self._tiers)
         block, sound, self._now = _completed(analysis.result, specs), analysis.sound.samples, analysis.duration
         self._scene = Scene(block, sound, pinned, analysis.reference, analysis.verdict, self._transport.cursor)
         self._hearing.offer(specs, analysis)
@@ -298,6 +327,13 @@ class Workbench(View):
             chosen, (start, stop) = self._transport.selection, analysis.bounds
             stretch = chosen[:2] if chosen else self._transport.window if stop - start > _LONG else (start, stop)
             self._sweeper.start(analysis, self._analyser.setup, (node, name), values, log, stretch)
+
+
+def _labels_code(tiers: Tiers) -> str:
+    if tiers.path is not None:
+        return path_code(tiers.path).expression
+    rows = tiers.table.sort_values("tier", key=lambda names: names.map(tiers.names.index), kind="stable")
+    return data_code(rows.to_csv(index=False).encode(), "labels.csv", "").expression
 
 
 def _completed(block: pn.Block, specs: Specs) -> pn.Block:
