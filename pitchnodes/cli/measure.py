@@ -13,7 +13,7 @@ import pandas
 from ..catalogue import load_graph
 from ..errors import FileError, InputWarning, ParameterError
 from ..files import expand_home
-from ..graph import Block, Chain, Graph, Input, Sink, SinkNode
+from ..graph import Block, Chain, Graph, Input, Node, Sink, SinkNode
 from ..graph.formats.labelled import MOST_POINTS, checked_positions
 from ..graph.progress import Progress
 from ..io.tracks.label_files import LABEL_SUFFIXES, labels_of
@@ -200,8 +200,8 @@ class SavedGraph(Measure):
         if outlets := [node.name for node in graph.nodes if isinstance(node, SinkNode) and node not in graph.sinks]:
             raise FileError(f"{arguments.graph}: {outlets[0]} would act on every recording; save the graph without it")
         self.flags.graph = digest(Path(expand_home(arguments.graph)))
-        whole = {sink: sink.replace(path=None, last=None) for sink in graph.sinks}
-        self._graph = graph.replace({source: Input() for source in graph.sources} | whole)
+        whole: dict[Node, Node] = {sink: sink.replace(path=None, last=None) for sink in graph.sinks}
+        self._graph = graph.replace(whole | {source: Input() for source in graph.sources})
 
     def node(self, sr: float, speaker: str | None = None) -> Graph:
         return self._graph
