@@ -97,7 +97,7 @@ def formants(
     Returns
     -------
     frequencies, bandwidths : np.ndarray [shape=(..., 4, frames)]
-        In Hz; row 0 is F1. NaN in silence, noise and fricatives, and for a formant above the sound's band.
+        In Hz; row 0 is F1. NaN in silence, noise, fricatives and whisper, and for a formant above the sound's band.
 
     See Also
     --------

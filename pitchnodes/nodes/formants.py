@@ -20,9 +20,9 @@ from .tracker import PitchTracker
 class Formants(PitchRange, Composite):
     """The frequencies and bandwidths of F1 to F4, for men, women and children, with no ceiling to choose.
 
-    A small network reads the envelope that the harmonics sample, so a high pitch does not pull the formants onto them.
+    A small network reads the envelope that the harmonics sample, and a fit to their levels sharpens its answer.
     The pitch comes from the input "f0" or, if that is not connected, from a `PitchTracker` inside, whose range is
-    `fmin` to `fmax`. Creak and whisper have formants without a pitch.
+    `fmin` to `fmax`. Creak has formants without a pitch.
 
     The analysis has a frame every 10 ms, and other hops are interpolated. It waits 0.08 s, and the tracker gets the
     rest of `lookahead`.
@@ -30,8 +30,8 @@ class Formants(PitchRange, Composite):
     Ports
     -----
     formants, bandwidths
-        Hz, with an axis "formant" that counts from 1. NaN in silence, noise and fricatives, and for a formant above
-        the sound's band, such as F4 on the telephone.
+        Hz, with an axis "formant" that counts from 1. NaN in silence, noise, fricatives and whisper, and for a
+        formant above the sound's band, such as F4 on the telephone.
     h1_h2_corrected (optional)
         The first harmonic's level less the second's, in dB, without what F1 and F2 add to them.
 

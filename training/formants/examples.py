@@ -144,7 +144,7 @@ def example(rng: Rng, stock: Stock) -> Example:
     y, f0, frequencies, bandwidths, present = recorded(rng, stock)
     envelopes = Envelopes(SR)
     frames = sliding_window_view(np.pad(y, envelopes.reach), 2 * envelopes.reach + 1)[::HOP]
-    features = envelopes(frames, _tracked(rng, f0))
+    features, _ = envelopes(frames, _tracked(rng, f0))
     return Example(features.astype(np.float16), frequencies.astype(np.float32), bandwidths.astype(np.float32), present)
 
 

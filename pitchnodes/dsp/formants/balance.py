@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..harmonic_levels import HarmonicMeter
+from .fit import resonance_gains
 from .stream import Resonances
 
 _LOWEST = 25.0  # Hz; the harmonics of a lower pitch would come later than the formants
@@ -28,11 +29,7 @@ class HarmonicBalance:
         count = resonances.frequencies.shape[1]
         plain, self._plain = np.split(np.r_[self._plain, levels[0] - levels[1]], [count])
         f0, self._f0 = np.split(self._f0, [count])
-        return plain, plain - gain(resonances, f0) + gain(resonances, 2 * f0)
-
-
-def gain(resonances: Resonances, hz: np.ndarray) -> np.ndarray:
-    """The dB by which F1 and F2 raise the level at each frame's ``hz``: the correction of Iseli and Alwan (2004)."""
-    centres, halves = resonances.frequencies[:2], resonances.bandwidths[:2] / 2
-    distances = np.hypot(hz - centres, halves) * np.hypot(hz + centres, halves)
-    return 20 * np.log10((centres**2 + halves**2) / distances).sum(axis=0)
+        # The correction of Iseli and Alwan (2004), for F1 and F2.
+        logs = np.log(np.vstack([resonances.frequencies[:2], resonances.bandwidths[:2]]).T)
+        gains, _ = resonance_gains(np.outer(f0, (1, 2)), logs)
+        return plain, plain - gains[:, 0] + gains[:, 1]

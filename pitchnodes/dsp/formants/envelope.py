@@ -12,7 +12,7 @@ from ..jit import kernel
 
 REACH = 0.03  # seconds either side of a frame's centre
 _PERIODS, _SHORTEST_WINDOW = 3.5, 0.025  # the window resolves the harmonics, and is never shorter than so many seconds
-_LOWEST_PITCH, _HIGHEST_PITCH = _PERIODS / (2 * REACH), 1200.0
+LOWEST_PITCH, HIGHEST_PITCH = _PERIODS / (2 * REACH), 1200.0
 _NO_PITCH = 100.0  # Hz between the readings of a frame that has no pitch
 _DEPTH = 80.0  # dB below the strongest harmonic that still count
 _SILENCE = 1e-30
@@ -26,6 +26,8 @@ def _grid(count: int) -> np.ndarray:
 ON_GRID, OFF_GRID = _grid(96), _grid(32)
 LEVELS = len(ON_GRID) + len(OFF_GRID)
 FEATURES = LEVELS + 4  # then: whether there is a pitch, its octave, its period, and the rise in level
+HARMONICS = 48  # that a comb holds
+COMB = 2 * HARMONICS + 1
 
 
 class Envelopes:
@@ -36,13 +38,16 @@ class Envelopes:
         self.size = fft.next_fast_len(2 * self.reach + 1, real=True)
         self._peak = 10 * math.log10(_SILENCE)
 
-    def __call__(self, frames: np.ndarray, f0: np.ndarray) -> np.ndarray:
-        """(frames, FEATURES). ``f0`` is NaN or 0 where there is no pitch."""
+    def __call__(self, frames: np.ndarray, f0: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Features (frames, FEATURES), and combs (frames, COMB): dB at 0.5, 1, 1.5 and so on times the pitch.
+
+        ``f0`` is NaN or 0 where there is no pitch.
+        """
         voiced = f0 > 0
-        spacings = np.where(voiced, np.clip(f0, _LOWEST_PITCH, _HIGHEST_PITCH), _NO_PITCH).astype(np.float64)
+        spacings = np.where(voiced, np.clip(f0, LOWEST_PITCH, HIGHEST_PITCH), _NO_PITCH).astype(np.float64)
         lengths = np.maximum(_PERIODS / spacings, _SHORTEST_WINDOW) * self._sr
         spectra = fft.rfft(_windowed(np.array(frames, np.float32), lengths, self.size))
-        levels = _read_levels(spectra, spacings, self._sr / self.size, ON_GRID, OFF_GRID)
+        levels, combs = _read_levels(spectra, spacings, self._sr / self.size, ON_GRID, OFF_GRID)
         peaks = np.r_[self._peak, levels.max(axis=1)]
         self._peak = peaks[-1]
         features = np.empty((len(frames), FEATURES), np.float32)
@@ -51,7 +56,7 @@ class Envelopes:
         features[:, LEVELS + 1] = np.log2(spacings / _NO_PITCH)
         features[:, LEVELS + 2] = _NO_PITCH / spacings
         features[:, LEVELS + 3] = np.clip(np.diff(peaks) / 10, -2, 2)
-        return features
+        return features, combs - peaks[1:, None]
 
 
 @kernel(fastmath=True)
@@ -74,8 +79,9 @@ def _windowed(frames: np.ndarray, lengths: np.ndarray, size: int) -> np.ndarray:
 @kernel(fastmath=True)
 def _read_levels(
     spectra: np.ndarray, spacings: np.ndarray, bin_hz: float, on_grid: np.ndarray, off_grid: np.ndarray
-) -> np.ndarray:
-    """dB on the harmonics at ``on_grid``, and midway between them at ``off_grid``."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """dB on the harmonics at ``on_grid`` and midway between them at ``off_grid``; and the combs."""
+    combs = np.empty((len(spectra), COMB))
     levels = np.empty((len(spectra), len(on_grid) + len(off_grid)))
     for row in range(len(spectra)):
         # Entry j lies at j / 2 harmonics. Each bin counts for the two entries around it, mostly for the nearer.
@@ -90,10 +96,12 @@ def _read_levels(
             power[entry + 1] += beyond**2 * energy
             weights[entry + 1] += beyond**2
         decibels = 10 * np.log10(power / (weights + 1e-9) + _SILENCE)
+        for column in range(COMB):
+            combs[row, column] = decibels[min(column + 1, count)]
         for column in range(levels.shape[1]):
             between = int(column >= len(on_grid))
             hz = off_grid[column - len(on_grid)] if between else on_grid[column]
             place = max(hz / spacings[row] - between / 2, 1.0)
             entry, beyond = 2 * int(place) + between, place - int(place)
             levels[row, column] = (1 - beyond) * decibels[entry] + beyond * decibels[entry + 2]
-    return levels
+    return levels, combs

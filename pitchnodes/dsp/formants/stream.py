@@ -6,12 +6,15 @@ import numpy as np
 
 from ..network.runner import Feed
 from ..steering import SteeredFramer
-from .envelope import Envelopes
+from .envelope import COMB, HIGHEST_PITCH, LOWEST_PITCH, Envelopes
+from .fit import fitted
 from .network import DELAY, FORMANTS, USUAL_BANDWIDTHS, USUAL_FREQUENCIES, shipped
 
 LOWEST_RATE = 6000  # Hz; the network has not heard a narrower band than a telephone's
 _FRAME_STEP = 0.01  # seconds, as in training
-_FRAMES_AT_ONCE = 128  # bounds the memory
+_FRAMES_AT_ONCE = 64  # bounds the memory
+# Logits that F1 to F3 need. Real rooms and noises ring more than those of the training, so a pitch counts for more.
+_WITH_PITCH, _WITHOUT_PITCH = -1.5, 1.5
 
 
 class Resonances(NamedTuple):
@@ -29,20 +32,35 @@ class FormantFinder:
         self._envelopes, self._runner = Envelopes(sr), shipped().runner("last")
         self._framer = SteeredFramer(self.hop, self._envelopes.reach)
         self.reach = self._envelopes.reach + DELAY * self.hop
-        self._to_skip = DELAY
+        self._combs, self._f0 = np.empty((0, COMB)), np.empty(0)  # of the frames that the network has yet to answer
 
     def process(self, audio: np.ndarray, f0: np.ndarray) -> Resonances:
         frames, pitches = self._framer.process(audio, f0)
-        outputs = [np.empty((0, 4 * FORMANTS), np.float32)]
+        found = [np.empty((0, 2 * FORMANTS))]
         for start in range(0, len(frames), _FRAMES_AT_ONCE):
             part = slice(start, start + _FRAMES_AT_ONCE)
-            outputs.append(self._runner.process(Feed(self._envelopes(frames[part], pitches[part]))))
-        frequencies, bandwidths, _, logits = np.split(np.concatenate(outputs)[self._to_skip :].T, 4)
-        self._to_skip = max(self._to_skip - len(frames), 0)
-        frequencies = np.sort(USUAL_FREQUENCIES[:, None] * np.exp(frequencies), axis=0)
-        present = np.logical_and.accumulate((logits > 0) & (frequencies < self._sr / 2) & (self._sr >= LOWEST_RATE))
-        bandwidths = USUAL_BANDWIDTHS[:, None] * np.exp(bandwidths)
-        return Resonances(np.where(present, frequencies, np.nan), np.where(present, bandwidths, np.nan))
+            found.append(self._analyse(frames[part], pitches[part]))
+        return Resonances(*np.split(np.concatenate(found).T, 2))
 
     def flush(self) -> Resonances:
         return self.process(np.zeros(self.reach + 1, np.float32), np.zeros(self.reach + 1))
+
+    def _analyse(self, frames: np.ndarray, f0: np.ndarray) -> np.ndarray:
+        """Frequencies and bandwidths side by side, of the frames DELAY before these."""
+        features, combs = self._envelopes(frames, f0)
+        combs, self._combs = np.split(np.concatenate([self._combs, combs]), [-DELAY])
+        f0, self._f0 = np.split(np.concatenate([self._f0, f0]), [-DELAY])
+        answers = self._runner.process(Feed(features))[len(features) - len(f0) :].astype(np.float64)
+        logs, log_errors, logits = np.split(answers, [2 * FORMANTS, 3 * FORMANTS], axis=1)
+        logs += np.log(np.r_[USUAL_FREQUENCIES, USUAL_BANDWIDTHS])
+
+        present = logits > 0
+        present[:, :3] = logits[:, :3] > np.where(f0 > 0, _WITH_PITCH, _WITHOUT_PITCH)[:, None]
+        present &= (logs[:, :FORMANTS] < np.log(self._sr / 2)) & (self._sr >= LOWEST_RATE)
+        present = np.logical_and.accumulate(present, axis=1)
+        whole = present[:, -1] & (f0 >= LOWEST_PITCH) & (f0 <= HIGHEST_PITCH)
+        if whole.any():
+            logs[whole] = fitted(logs[whole], np.exp(log_errors[whole]), combs[whole], f0[whole])
+        order = logs[:, :FORMANTS].argsort(axis=1)
+        hz = np.exp(np.take_along_axis(logs, np.hstack([order, order + FORMANTS]), axis=1))
+        return np.where(np.tile(present, 2), hz, np.nan)
