@@ -22,6 +22,11 @@ STROBE_STATE = np.dtype(
 )
 
 
+def in_parts(samples: np.ndarray) -> np.ndarray:
+    """A row for the real part and, if there is one, another for the imaginary part."""
+    return np.array([samples.real, samples.imag]) if samples.dtype.kind == "c" else samples[None]
+
+
 @inlined
 def comb(sample: Any, newer: Any, older: Any, fraction: Any) -> tuple[Any, Any]:
     """``x(t) + x(t - T)`` and ``x(t) - x(t - T)`` (eq. 5), for numbers or vectors.
@@ -55,13 +60,13 @@ def comb_pair(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The two combs' outputs, and the ratio of their powers in dB.
 
-    ``line`` is the input with more than the longest period of its past in front. ``powers``, one record of POWERS,
+    ``line`` is the input, real or complex, with more than the longest period of its past in front. ``powers``, one record of POWERS,
     carries the running averages from call to call. Their time constant is ``hnr_time`` periods.
     """
     count = len(periods)
     constructive, suppressive, hnr = (
-        np.empty(count, np.float32),
-        np.empty(count, np.float32),
+        np.empty(count, line.dtype),
+        np.empty(count, line.dtype),
         np.empty(count, np.float32),
     )
     power = powers[0]
@@ -69,8 +74,8 @@ def comb_pair(
         now, whole = len(line) - count + n, int(periods[n])
         plus, minus = comb(line[now], line[now - whole], line[now - whole - 1], periods[n] - whole)
         share = -math.expm1(-1 / (hnr_time * periods[n]))
-        power.plus = follow_power(power.plus, plus, share)
-        power.minus = follow_power(power.minus, minus, share)
+        power.plus = follow_power(power.plus, abs(plus), share)
+        power.minus = follow_power(power.minus, abs(minus), share)
         constructive[n], suppressive[n] = plus, minus
         hnr[n] = 10 * math.log10(min(power.plus / power.minus, HIGHEST_HNR))
     return constructive, suppressive, hnr

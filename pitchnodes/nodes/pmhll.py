@@ -11,6 +11,7 @@ from ..dsp.pmhll.loops import Coefficients
 from ..errors import ParameterError
 from ..graph import Axis, Node, Parameter, StreamSpec
 from .checks import require_pitch
+from .comb import sample_type
 from .pitch import check_nyquist, check_range
 from .units import require_spreadable
 
@@ -43,6 +44,8 @@ class PMHLLBank(Node):
     is not locked. On request, always at the input's rate: "strobes", the comb outputs "constructive" and
     "suppressive", and their stabilised images "constructive_image" and "suppressive_image".
 
+    After a `Filterbank`, each band has loops of its own. Complex bands are taken whole, and give complex combs.
+
     An f0 stream on the input "guide" starts, moves and retires the loops. There is one for each of its voices, whose
     axis takes the place of "loop". A loop stays within its catch range of the guide. Where the guide is NaN, or
     outside ``fmin`` to ``fmax`` (by default 20 Hz to Nyquist), "f0" and "hnr" are NaN and the other ports 0.
@@ -56,6 +59,7 @@ class PMHLLBank(Node):
     98.5
     """
 
+    _takes_complex = True
     optional_inputs = ("guide",)
     outputs = ("f0", "hnr")
     optional_outputs = tuple(_DETAILS)
@@ -117,6 +121,7 @@ class PMHLLBank(Node):
             )
         check_nyquist(fmax, audio)
         check_range(fmin, fmax)
+        self._parts = 2 if audio.dtype.kind == "c" else 1
         self._channels, self._position = list(np.ndindex(audio.shape)), 0
         self._details = [field for port, field in _DETAILS.items() if port in self.wanted]
         self._coefficients: Coefficients | None = None
@@ -124,7 +129,7 @@ class PMHLLBank(Node):
         axes = self._make_banks(fmin, fmax) if guide is None else self._make_guided_banks(fmin, fmax, audio, guide)
         self._shape = (*audio.shape, *map(len, axes))
         rows = audio.replace(axes=audio.axes + axes)
-        return dict.fromkeys(_DETAILS, rows.derive(unit=audio.unit, kind="audio")) | {
+        return dict.fromkeys(_DETAILS, rows.derive(dtype=sample_type(audio), unit=audio.unit, kind="audio")) | {
             "f0": rows.derive(hop=self._hop, unit="Hz", kind="pitch"),
             "hnr": rows.derive(hop=self._hop, unit="dB"),
             "strobes": rows.derive(dtype=bool, kind="events"),
@@ -138,7 +143,7 @@ class PMHLLBank(Node):
         self._check_size(fmin, image_size(len(start), sr / fmin))
         for _ in self._channels:
             self._banks.append(
-                LoopBank(sr / start, sr / edges[1:], sr / edges[:-1], hop=self._hop, details=self._details)
+                LoopBank(sr / start, sr / edges[1:], sr / edges[:-1], hop=self._hop, details=self._details, parts=self._parts)
             )
         return (Axis("loop", start, "Hz"),)
 
@@ -157,12 +162,13 @@ class PMHLLBank(Node):
             "fmax": fmax,
             "hop": self._hop,
             "isolate": self.isolate,
+            "parts": self._parts,
         }
         self._banks = [GuidedBank(voices, details=self._details, **options) for _ in self._channels]
         return guide.axes[self._guide_axes :]
 
     def _check_size(self, fmin: float, values: int) -> None:
-        excess = max(values / _LARGEST_STATE, self._sr / fmin / _LONGEST_PERIOD)
+        excess = max(self._parts * values / _LARGEST_STATE, self._sr / fmin / _LONGEST_PERIOD)
         if excess > 1:
             raise ParameterError(f"fmin={fmin:g} needs too long a delay line; use fmin={1.1 * excess * fmin:.2g}")
 

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..comb import in_parts
 from ..simd import LANES
 from .loops import DETAIL, STATE, Coefficients, Guide, Line, Recording, run_loops
 
 Fields = dict[str, np.ndarray]  # each (loops, time)
 FRAME_FIELDS = ("period", "hnr")
 _FREE = Guide(np.empty(0, np.float32), np.empty(0, bool), np.float32(1))
+_REAL = np.empty(0, np.float32)
 
 
 def catch_range(harmonics: float) -> float:
@@ -38,17 +40,18 @@ class LoopBank:
     """The loops' state and their shared delay line.
 
     It records the FRAME_FIELDS at the stream's multiples of ``hop``, and the fields of DETAIL that ``details`` names
-    at every sample.
+    at every sample. Complex samples need two ``parts``.
     """
 
     def __init__(
-        self, periods: np.ndarray, shortest: ArrayLike, longest: ArrayLike, *, hop: int, details: Sequence[str]
+        self, periods: np.ndarray, shortest: ArrayLike, longest: ArrayLike, *, hop: int, details: Sequence[str], parts: int = 1
     ) -> None:
         self._loops, self._hop, self._details = len(periods), hop, details
         self.position = 0
-        self._state = np.zeros(-(-self._loops // LANES), STATE)
+        self._parts, self._groups = parts, -(-self._loops // LANES)
+        self._state = np.zeros(parts * self._groups, STATE)
         self._images = np.zeros((len(self._state), LANES, 0), np.float32)
-        self._past = np.zeros(0, np.float32)
+        self._past = np.zeros((parts, 0), np.float32)
         self._no_details = np.empty((0, len(self._state)), DETAIL)
         self._write("period", periods)
         self._write("hnr", 1)
@@ -57,7 +60,7 @@ class LoopBank:
 
     def _write(self, field: str, values: ArrayLike) -> None:
         """Lanes beyond the last loop repeat the first ones."""
-        self._state[field] = np.resize(values, (len(self._state), LANES))
+        self._state[field] = np.tile(np.resize(values, (self._groups, LANES)), (self._parts, 1))
 
     def confine(self, shortest: ArrayLike, longest: ArrayLike) -> None:
         """Set the range of each loop's period, keeping all state."""
@@ -65,21 +68,22 @@ class LoopBank:
         self._write("shortest", shortest)
         self._write("longest", longest)
         state["period"] = np.clip(state["period"], state["shortest"], state["longest"])
-        growth = max(0, _places(np.max(longest)) - len(self._past))
-        self._past = np.pad(self._past, (growth, 0))
+        growth = max(0, _places(np.max(longest)) - self._past.shape[1])
+        self._past = np.pad(self._past, ((0, 0), (growth, 0)))
         self._images = np.pad(self._images, ((0, 0), (0, 0), (0, 2 * growth)))
         self._write("image_start", np.arange(LANES) * self._images.shape[-1])
 
     def process(self, samples: np.ndarray, coefficients: Coefficients, guide: Guide = _FREE) -> Fields:
         """Run the loops over ``samples``."""
-        line = Line(np.concatenate([self._past, samples], dtype=np.float32), len(self._past), self.position)
+        rows = np.concatenate([self._past, in_parts(samples)], axis=1, dtype=np.float32)
+        line = Line(rows[0], rows[1] if self._parts == 2 else _REAL, self._past.shape[1], self.position)
         groups, first = len(self._state), -self.position % self._hop
         shape = len(range(first, len(samples), self._hop)), groups * LANES
         details = np.empty((len(samples), groups), DETAIL) if self._details else self._no_details
         recording = Recording(np.empty(shape, np.float32), np.empty(shape, np.float32), first, self._hop, details)
         run_loops(line, guide, self._state, self._images, coefficients, recording)
         self.position += len(samples)
-        self._past = line.samples[len(samples) :].copy()
+        self._past = rows[:, len(samples) :].copy()
         return self._read(recording.periods, recording.hnrs, details)
 
     def snapshot(self) -> Fields:
@@ -90,5 +94,6 @@ class LoopBank:
         fields = {"period": periods.T[: self._loops].copy(), "hnr": hnrs.T[: self._loops].copy()}
         for name in self._details:
             groups = details[name][..., : self._loops].transpose(1, 2, 0).copy()  # a lone loop skips spare lanes
-            fields[name] = groups.reshape(len(groups) * groups.shape[1], len(details))[: self._loops]
+            real, *other = groups.reshape(self._parts, self._groups * groups.shape[1], len(details))[:, : self._loops]
+            fields[name] = real + 1j * other[0] if other and name != "since_strobe" else real
         return fields

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..comb import comb
+from ..comb import comb, in_parts
 from ..jit import kernel
 from .bank import FRAME_FIELDS, Fields, LoopBank
 from .loops import Coefficients, Guide
@@ -20,15 +20,15 @@ class GuidedBank:
     """A loop starts where its voice appears or leaps out of reach, stays near it, and retires when it ends."""
 
     def __init__(
-        self, voices: int, *, sr: float, fmin: float, fmax: float, hop: int, details: Sequence[str], isolate: bool
+        self, voices: int, *, sr: float, fmin: float, fmax: float, hop: int, details: Sequence[str], isolate: bool, parts: int = 1
     ) -> None:
         self._sr, self._fmin, self._fmax, self._hop = sr, fmin, fmax, hop
         self._idle = np.float32(sr / fmax)  # the period of a retired loop
         self._loops = [
-            LoopBank(np.array([self._idle]), sr / fmax, sr / fmin, hop=hop, details=details) for _ in range(voices)
+            LoopBank(np.array([self._idle]), sr / fmax, sr / fmin, hop=hop, details=details, parts=parts) for _ in range(voices)
         ]
         self._last = np.full((voices, 1), np.nan, np.float32)  # the guide's newest periods
-        self._rings = np.zeros((voices, voices, ring_size(sr / fmin)), np.float32) if isolate else None
+        self._rings = np.zeros((parts, voices, voices, ring_size(sr / fmin)), np.float32) if isolate else None
 
     def process(self, samples: np.ndarray, coefficients: Coefficients, f0: np.ndarray, leeway: float) -> Fields:
         """``f0`` is (voices, samples). ``leeway`` is the ratio by which a loop may differ from it."""
@@ -38,9 +38,11 @@ class GuidedBank:
         before = np.concatenate([self._last, periods[:, :-1]], axis=1)
         self._last = periods[:, -1:].copy()
         fresh = active & ~((periods < before * leeway) & (before < periods * leeway))
-        heard = np.tile(samples.astype(np.float32), (len(periods), 1))
+        parts = [np.tile(part.astype(np.float32), (len(periods), 1)) for part in in_parts(samples)]
         if self._rings is not None:
-            _cancel_others(heard, periods, self._rings, position)
+            for part, rings in zip(parts, self._rings, strict=True):
+                _cancel_others(part, periods, rings, position)
+        heard = parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
         periods[~active] = self._idle
         recordings = [
             loop.process(heard[voice], coefficients, Guide(periods[voice], fresh[voice], np.float32(leeway)))

@@ -65,6 +65,7 @@ class Line(NamedTuple):
     """The delay line that all loops share."""
 
     samples: np.ndarray
+    imaginary: np.ndarray  # their other part, or empty for real sound
     start: int  # of the new samples; before them lies more than the longest period
     position: int  # of the first new sample in the stream
 
@@ -92,8 +93,10 @@ def run_loops(
     """Advance ``state`` (groups,) and ``images`` (groups, LANES, 2 * places) over the new samples.
 
     Each stage visits all groups before the next begins, so the processor overlaps their long dependency chains.
+    For complex sound, the second half of the groups works on the imaginary part, in step with the first.
     """
     groups, last_place = len(state), np.float32(images.shape[2] // 2 - 1)
+    twins = groups // 2 if len(line.imaginary) else 0
     frame, next_frame = 0, recording.first
     for n in range(len(line.samples) - line.start):
         retune = (line.position + n) % _RETUNE_EVERY == 0
@@ -110,7 +113,13 @@ def run_loops(
                 _retune(fields(state, group), coefficients)
         sample = line.samples[line.start + n]
         level = np.float32(_STALE * sample * sample if abs(sample) > _NEGLIGIBLE else 0)
-        for group in range(groups):
+        if twins:
+            other = line.imaginary[line.start + n]
+            level += np.float32(_STALE * other * other if abs(other) > _NEGLIGIBLE else 0)
+            for group in range(twins, groups):
+                _run_combs(fields(state, group), line.imaginary, line.start + n, other)
+                _strobe(fields(state, group), level, last_place)
+        for group in range(groups - twins):
             _run_combs(fields(state, group), line.samples, line.start + n, sample)
             _strobe(fields(state, group), level, last_place)
         # Filtering the combs' outputs equals filtering their input, and leaves the delay line shared.
@@ -122,10 +131,13 @@ def run_loops(
                 _cut_bass(fields(state, group), coefficients.bass_cut)
         for group in range(groups):
             _stabilise(fields(state, group), images, group * LANES * images.shape[2], coefficients.image_share)
+        for group in range(twins):
+            _join_parts(fields(state, group), fields(state, twins + group))
         for group in range(groups):
             _steer(fields(state, group))
-        for group in range(groups):
-            _measure_hnr(fields(state, group))
+        for group in range(0 if twins else groups):
+            loop = fields(state, group)
+            _measure_hnr(loop, loop.image_plus, loop.image_minus)
         if n == next_frame:
             for group in range(groups):
                 loop, at = fields(state, group), (frame * groups + group) * LANES
@@ -232,10 +244,21 @@ def _steer(loop: Any) -> None:
 
 
 @inlined
-def _measure_hnr(loop: Any) -> None:
+def _join_parts(real: Any, imaginary: Any) -> None:
+    """The images of both parts turn the same way, but fast and slowly by turns, so their sum is steadier than each."""
+    real.turn_real = imaginary.turn_real = real.turn_real + imaginary.turn_real
+    real.turn_imaginary = imaginary.turn_imaginary = real.turn_imaginary + imaginary.turn_imaginary
+    plus = square_root(real.image_plus * real.image_plus + imaginary.image_plus * imaginary.image_plus)
+    minus = square_root(real.image_minus * real.image_minus + imaginary.image_minus * imaginary.image_minus)
+    _measure_hnr(real, plus, minus)
+    imaginary.hnr = real.hnr
+
+
+@inlined
+def _measure_hnr(loop: Any, plus: Any, minus: Any) -> None:
     """Equation 6."""
-    harmonic = follow_power(loop.power_plus, loop.image_plus, loop.hnr_share)
-    noise = follow_power(loop.power_minus, loop.image_minus, loop.hnr_share)
+    harmonic = follow_power(loop.power_plus, plus, loop.hnr_share)
+    noise = follow_power(loop.power_minus, minus, loop.hnr_share)
     noise = if_less(harmonic, loop.this_level + loop.last_level, noise, harmonic)
     loop.power_plus, loop.power_minus = harmonic, noise
     ratio = minimum(harmonic, HIGHEST_HNR * noise) / noise
