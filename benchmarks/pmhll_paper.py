@@ -59,6 +59,26 @@ def simulations(seed: int) -> Iterator[Simulation]:
     yield from (Simulation(chord, f0, start) for f0, start in zip(CHORD, CHORD_START, strict=True))
 
 
+def kalman(seeds: int = 40) -> dict[str, tuple[float, ...]]:
+    """What `KalmanFilter` does to the loop at the three levels of noise, as medians over the seeds.
+
+    The deviations in simulation I are shares of the loop's own: where the pitch is steady, which leaves out the
+    40 ms after the start and the step, and with the step. The lag that it adds in simulation IV is in periods.
+    """
+    steady, draws = np.r_[200:1000, 1200:2000], []
+    for seed in range(seeds):
+        cells = list(simulations(seed))
+        for step, sweep in zip(cells[:3], cells[6:9], strict=True):
+            loop = pn.PMHLLBank(start=[99.5], fmin=96)["f0"]
+            chains = loop, loop >> pn.KalmanFilter()
+            plain, filtered = (chain(step.sound, sr=SR)["f0"][0] - step.f0 for chain in chains)
+            ahead, behind = (chain(sweep.sound, sr=SR)["f0"][0, 50:].mean() for chain in chains)
+            lag = (ahead - behind) / 70 * 99.5  # the sweep rises by 70 Hz a second
+            draws.append((filtered[steady].std() / plain[steady].std(), filtered[200:].std() / plain[200:].std(), lag))
+    medians = np.median(np.reshape(draws, (seeds, 3, 3)), axis=0).T
+    return dict(zip(("steady", "with the step", "lag"), map(tuple, medians), strict=True))
+
+
 def table(seeds: int = 100) -> dict[str, tuple[float, float]]:
     """Medians over the seeds of the error's mean and deviation, leaving out the first tenth of each sound."""
     draws = []

@@ -77,6 +77,7 @@ from .nodes.harmonicity import Harmonicity as Harmonicity
 from .nodes.harmonics import HarmonicLevels as HarmonicLevels
 from .nodes.highpass import HighPass as HighPass
 from .nodes.hum import HumRemover as HumRemover
+from .nodes.kalman import KalmanFilter as KalmanFilter
 from .nodes.levels import Gate as Gate
 from .nodes.levels import Level as Level
 from .nodes.loop_picker import LoopPicker as LoopPicker

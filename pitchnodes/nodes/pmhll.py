@@ -143,7 +143,9 @@ class PMHLLBank(Node):
         self._check_size(fmin, image_size(len(start), sr / fmin))
         for _ in self._channels:
             self._banks.append(
-                LoopBank(sr / start, sr / edges[1:], sr / edges[:-1], hop=self._hop, details=self._details, parts=self._parts)
+                LoopBank(
+                    sr / start, sr / edges[1:], sr / edges[:-1], hop=self._hop, details=self._details, parts=self._parts
+                )
             )
         return (Axis("loop", start, "Hz"),)
 

@@ -24,6 +24,10 @@ RECIPES = {
         lambda: exact(pn.Filter(fmax=8), signal=pitch() >> pn.HzToCents()),
     ],
     pn.Delay: [lambda: exact(pn.Delay(100)), lambda: exact(pn.Delay(3, initial=200), signal=pitch())],
+    pn.KalmanFilter: [
+        lambda: exact(pn.KalmanFilter(), signal=pitch() >> pn.HzToMidi()),
+        lambda: exact(pn.KalmanFilter(), signal=loops()["f0"]),
+    ],
     pn.Level: [lambda: exact(pn.Level()), lambda: exact(pn.Level(frame_length=33, hop_length=100))],
     pn.Gate: [
         lambda: exact(pn.Gate(threshold=-30, hold=0.01), level=pn.Level()),

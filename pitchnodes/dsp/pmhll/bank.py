@@ -44,7 +44,14 @@ class LoopBank:
     """
 
     def __init__(
-        self, periods: np.ndarray, shortest: ArrayLike, longest: ArrayLike, *, hop: int, details: Sequence[str], parts: int = 1
+        self,
+        periods: np.ndarray,
+        shortest: ArrayLike,
+        longest: ArrayLike,
+        *,
+        hop: int,
+        details: Sequence[str],
+        parts: int = 1,
     ) -> None:
         self._loops, self._hop, self._details = len(periods), hop, details
         self.position = 0

@@ -20,12 +20,22 @@ class GuidedBank:
     """A loop starts where its voice appears or leaps out of reach, stays near it, and retires when it ends."""
 
     def __init__(
-        self, voices: int, *, sr: float, fmin: float, fmax: float, hop: int, details: Sequence[str], isolate: bool, parts: int = 1
+        self,
+        voices: int,
+        *,
+        sr: float,
+        fmin: float,
+        fmax: float,
+        hop: int,
+        details: Sequence[str],
+        isolate: bool,
+        parts: int = 1,
     ) -> None:
         self._sr, self._fmin, self._fmax, self._hop = sr, fmin, fmax, hop
         self._idle = np.float32(sr / fmax)  # the period of a retired loop
         self._loops = [
-            LoopBank(np.array([self._idle]), sr / fmax, sr / fmin, hop=hop, details=details, parts=parts) for _ in range(voices)
+            LoopBank(np.array([self._idle]), sr / fmax, sr / fmin, hop=hop, details=details, parts=parts)
+            for _ in range(voices)
         ]
         self._last = np.full((voices, 1), np.nan, np.float32)  # the guide's newest periods
         self._rings = np.zeros((parts, voices, voices, ring_size(sr / fmin)), np.float32) if isolate else None
