@@ -123,3 +123,6 @@ if __name__ == "__main__":
     print("| simulation | paper | pitchnodes |\n|---|---|---|")
     for cell, (mean, deviation) in table().items():
         print(f"| {cell} | {PAPER[cell][0]:+.2f} ({PAPER[cell][1]:.2f}) | {mean:+.2f} ({deviation:.2f}) |")
+    print("\n| KalmanFilter | noise 0.1 | noise 0.5 | noise 1.0 |\n|---|---|---|---|")
+    for row, figures in kalman().items():
+        print(f"| {row} |", " | ".join(f"{figure:.2f}" for figure in figures), "|")

@@ -36,11 +36,19 @@ class InputStream:
         pass
 
 
+class Stream(InputStream):
+    """The same, with a block to fill."""
+
+    def __enter__(self):
+        for block in self.blocks:
+            self.callback(block, np.empty_like(block), len(block), None, None)
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(
-        sys.modules, "sounddevice", types.SimpleNamespace(InputStream=InputStream, sleep=lambda _: None)
+        sys.modules, "sounddevice", types.SimpleNamespace(InputStream=InputStream, Stream=Stream, sleep=lambda _: None)
     )
     y, f0 = pn.signals.example(sr=SR)
     soundfile.write("voice.flac", y, SR)

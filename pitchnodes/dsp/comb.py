@@ -60,8 +60,8 @@ def comb_pair(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The two combs' outputs, and the ratio of their powers in dB.
 
-    ``line`` is the input, real or complex, with more than the longest period of its past in front. ``powers``, one record of POWERS,
-    carries the running averages from call to call. Their time constant is ``hnr_time`` periods.
+    ``line`` is the input, real or complex, with more than the longest period of its past in front. ``powers``, one
+    record of POWERS, carries the running averages from call to call. Their time constant is ``hnr_time`` periods.
     """
     count = len(periods)
     constructive, suppressive, hnr = (

@@ -70,6 +70,8 @@ class Changes:
             for panel in self._panels:
                 if panel.owner is touched or panel.owner in changed:
                     panel.refresh()
+                if panel.owner in (graph := self._analyser.graph).nodes:
+                    panel.follow(graph.wired_values(panel.owner))
 
     def _is_untried(self) -> bool:
         """Only a run that is under way tries a value by itself. Asking the graph must not open a live input."""

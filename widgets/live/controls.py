@@ -6,10 +6,11 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import ipywidgets as ipw
+import numpy as np
 
 import pitchnodes as pn
 
@@ -239,6 +240,16 @@ class Control(ipw.VBox):
         finally:
             self._showing = None
 
+    def follow(self, value: Any) -> None:
+        """Show what a stream that is wired to the parameter has set, which the user cannot change here."""
+        numbers = [float(f"{number:.4g}") for number in np.ravel(value)] if value is not None else [None]
+        shown = numbers[0] if len(set(numbers)) == 1 else tuple(numbers)  # the channels may differ
+        if shown != self._value or not self._entry.disabled:
+            self.show(shown)
+        self._help.value = "It follows the stream that is wired to it."
+        for part in self.children[:-1]:
+            part.disabled = True
+
     def _rounded(self, value: float) -> float:
         if self._parameter.type is int:
             return round(value)
@@ -255,6 +266,7 @@ class Controls(ipw.Box):
         self._sweep = sweep
         self.owner, self._apply, self.only = owner, apply, None if only is None else tuple(only)
         self._controls: dict[tuple[str, pn.Parameter[Any]], Control] = {}
+        self._wired: Mapping[str, Any] = {}
         styled(self, "pn-controls")
         self.refresh()
 
@@ -268,6 +280,13 @@ class Controls(ipw.Box):
     def _change(self, path: str, value: Any) -> str | None:
         return self._apply(self.owner, {path: value})
 
+    def follow(self, wired: Mapping[str, Any]) -> None:
+        """Show the newest values of the wired parameters."""
+        self._wired = wired
+        for (path, _), control in self._controls.items():
+            if path in wired:
+                control.follow(wired[path])
+
     def refresh(self) -> None:
         """Show the owner's present values."""
         old, new = self._controls, {}
@@ -279,7 +298,8 @@ class Controls(ipw.Box):
                     path.rpartition(".")[2], parameter, value, functools.partial(self._change, path), sweep
                 )
             new[key] = old.pop(key)
-            new[key].show(value)
+            if path not in self._wired:
+                new[key].show(value)
         self._controls, self.children = new, list(new.values())
         for control in old.values():
             close_all(control)

@@ -72,9 +72,8 @@ class Setup:
     def upstream(self, nodes: Iterable[pn.Node]) -> set[pn.Node]:
         """These nodes and all that feed them."""
         found = set(nodes)
-        for node in reversed(self.graph.nodes):
-            if node in found:
-                found |= {connection.sender for connection in self.graph.connections if connection.receiver is node}
+        while more := {each.sender for each in self.graph.connections if each.receiver in found} - found:
+            found |= more
         return found
 
     def describe(self, sounds: Mapping[Any, str]) -> list[str]:
