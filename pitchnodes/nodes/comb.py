@@ -70,7 +70,8 @@ class CombPair(_Steered):
     hnr_time = Parameter(0.5, min=0.01, max=100, unit="periods", log=True, help="Time constant of the two powers.")
 
     def prepare(self, audio: StreamSpec, f0: StreamSpec | None) -> dict[str, StreamSpec]:
-        self._past, self._powers = self._prepare_steering(audio, f0).astype(sample_type(audio)), np.zeros(1, POWERS)
+        self._past: np.ndarray = self._prepare_steering(audio, f0).astype(sample_type(audio))
+        self._powers = np.zeros(1, POWERS)
         sound = audio.derive(dtype=sample_type(audio), unit=audio.unit, kind=audio.kind)
         return {"constructive": sound, "suppressive": sound, "hnr": audio.derive(unit="dB")}
 
