@@ -5,6 +5,9 @@ from .catalogue import node_types as node_types
 from .errors import GraphWarning as GraphWarning
 from .errors import InputWarning as InputWarning
 from .errors import ParameterError as ParameterError
+from .functions.changing import pitch_shift as pitch_shift
+from .functions.changing import retune as retune
+from .functions.changing import time_stretch as time_stretch
 from .functions.cleaning import remove_hum as remove_hum
 from .functions.cleaning import split_periodic as split_periodic
 from .functions.closures import excitation_events as excitation_events
@@ -92,6 +95,8 @@ from .nodes.pitch_refiner import PitchRefiner as PitchRefiner
 from .nodes.pmhll import PMHLLBank as PMHLLBank
 from .nodes.pmhll_pitch import PMHLLPitch as PMHLLPitch
 from .nodes.resample import Resample as Resample
+from .nodes.shifter import PitchShifter as PitchShifter
+from .nodes.snap import Snap as Snap
 from .nodes.sonify import Sonify as Sonify
 from .nodes.sound_out import AudioWriter as AudioWriter
 from .nodes.sound_out import Speaker as Speaker

@@ -19,7 +19,12 @@ RESULTS = {
     "interference_free_spectrum": lambda **given: pn.interference_free_spectrum(Y, **given),
     "harmonic_levels": lambda **given: pn.harmonic_levels(Y, **given),
     "formants": lambda **given: np.nan_to_num(pn.formants(Y, **given)[0]),
+    "pitch_shift": lambda **given: pn.pitch_shift(Y, n_steps=3, **given),
+    "time_stretch": lambda **given: pn.time_stretch(Y, rate=0.8, **given),
+    "retune": lambda **given: pn.retune(Y, target="C G", **given),
 }
+OF_ONE_VOICE = ("pitch_shift", "time_stretch", "retune")
+pytestmark = pytest.mark.filterwarnings("ignore:.*no single pitch")  # some pitches here are wrong on purpose
 
 
 @pytest.fixture(params=RESULTS)
@@ -47,6 +52,7 @@ def test_the_marks_of_unvoiced_frames_give_the_same(result):
     assert not np.array_equal(result(FRAMES), expected, equal_nan=True)
 
 
+@pytest.mark.parametrize("result", [name for name in RESULTS if name not in OF_ONE_VOICE], indirect=True)
 def test_a_row_for_each_voice(result):
     assert result([FRAMES, 1.5 * FRAMES]).size
 

@@ -94,6 +94,13 @@ TASKS = {
     ),
     "split_periodic": split_task(None, ""),
     "split_periodic of the foreground": split_task("foreground", "--follow foreground"),
+    "pitch_shift": Task(
+        lambda y: pn.pitch_shift(y, sr=SR, n_steps=3, formant_shift=1, **RANGE),
+        pn.PitchShifter(3, formant_shift=1, **RANGE, lookahead=None),
+        lambda result: result["audio"],
+        f"retune {FLAGS} --semitones 3 --formant-shift 1 -o out.wav",
+        sound,
+    ),
     "excitation_events": Task(
         lambda y: pn.excitation_events(y, sr=SR, **RANGE)[0],
         pn.ExcitationEvents(**RANGE, lookahead=None)["closures"],
@@ -149,6 +156,19 @@ def test_function_command_and_stream_agree(name):
         words = task.command.split()
         assert main([*words, "in.wav"]) == 0
         np.testing.assert_allclose(task.read(words[-1]), expected, atol=task.tolerance)
+
+
+@pytest.mark.parametrize(
+    ("flags", "function"),
+    [
+        ("--rate 0.8", lambda y: pn.time_stretch(y, sr=SR, rate=0.8)),
+        ("--target D:maj --vibrato 1", lambda y: pn.retune(y, sr=SR, target="D:maj", vibrato=1)),
+    ],
+)
+def test_changes_that_have_no_public_node_agree_with_their_command(flags, function):
+    soundfile.write("in.wav", SOUND, SR, "FLOAT")
+    assert main(f"retune in.wav -o out.wav {flags}".split()) == 0
+    np.testing.assert_allclose(sound("out.wav"), function(SOUND), atol=1e-4)
 
 
 def test_every_command_that_does_a_task_has_a_row():

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 from .. import __version__
 
-COMMANDS = ("track", "notes", "report", "measure", "clean", "listen", "run", "score", "nodes")
+COMMANDS = ("track", "notes", "report", "measure", "clean", "retune", "listen", "run", "score", "nodes")
 
 
 def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:

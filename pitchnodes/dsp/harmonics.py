@@ -4,7 +4,17 @@ import math
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inlined, kernel
+
+
+@inlined
+def _on_circle(cycles: float) -> tuple[float, float]:
+    """The cosine and sine to 1e-8, from Taylor's series of half the angle, which vectorise as the library's do not."""
+    half = math.pi * (cycles - np.rint(cycles))
+    x = half * half
+    sine = half * (1 - x / 6 * (1 - x / 20 * (1 - x / 42 * (1 - x / 72 * (1 - x / 110 * (1 - x / 156))))))
+    cosine = 1 - x / 2 * (1 - x / 12 * (1 - x / 30 * (1 - x / 56 * (1 - x / 90 * (1 - x / 132)))))
+    return 1 - 2 * sine * sine, 2 * sine * cosine
 
 
 @kernel(fastmath=True)
@@ -15,8 +25,7 @@ def harmonic_sums(weighted: np.ndarray, cycles: np.ndarray, out: np.ndarray) -> 
     real, imaginary = weighted.astype(np.float32), np.zeros(length, np.float32)
     cosine, sine = np.empty(length, np.float32), np.empty(length, np.float32)
     for n in range(length):
-        angle = np.float32(2 * math.pi * (cycles[n] - math.floor(cycles[n])))
-        cosine[n], sine[n] = math.cos(angle), -math.sin(angle)
+        cosine[n], sine[n] = _on_circle(-cycles[n])
     for harmonic in range(len(out)):
         sum_real = sum_imaginary = np.float32(0)
         for n in range(length):

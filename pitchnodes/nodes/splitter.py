@@ -134,8 +134,10 @@ def tracker_and_splitter(whole: VoiceSplitter, sr: float) -> tuple[Chain, Period
 
 
 @node(output="f0", unit="Hz", kind="pitch")
-def _Likely(f0: np.ndarray, f0_guess: np.ndarray, voiced_prob: np.ndarray) -> np.ndarray:
-    return np.where(voiced_prob > _LEAST_PROBABILITY, f0_guess, f0)
+def _Likely(
+    f0: np.ndarray, f0_guess: np.ndarray, voiced_prob: np.ndarray, least: float = _LEAST_PROBABILITY
+) -> np.ndarray:
+    return np.where(voiced_prob > least, f0_guess, f0)
 
 
 def _voice_axes(audio: StreamSpec, f0: StreamSpec) -> tuple[Axis, ...]:

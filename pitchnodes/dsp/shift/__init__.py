@@ -1,0 +1,1 @@
+"""Changing the pitch and the duration of one voice, given its pitch."""
