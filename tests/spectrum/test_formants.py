@@ -120,6 +120,32 @@ def test_the_fit_finds_known_resonances_from_a_start_that_is_a_little_off():
     np.testing.assert_allclose(np.exp(found[0, :4]), truth[:4], rtol=0.02)
 
 
+def test_the_fit_follows_its_equations():
+    rng, f0, numbers = np.random.default_rng(0), 170.0, np.arange(1, 22)  # up to 1.04 times F4
+    start, hz = np.log([560, 1550, 2450, 3500, 90, 110, 160, 230]), f0 * numbers
+    comb = 20 * np.log10(abs(response(f0 * np.arange(1, 98) / 2, (600, 1500, 2500)))) + rng.normal(0, 2, 97)
+    comb[::2] -= rng.uniform(0, 30, 49)
+    shapes = np.array([hz**0, np.log2(hz / 1000), (hz / 3500) ** 2, (hz / 3500) ** 6, numbers == 1])
+
+    def model(values):
+        poles = (1j * np.exp(values[:4]) - np.exp(values[4:8]) / 2)[:, None]
+        gains = abs(poles**2 / (1j * hz - poles) / (1j * hz - poles.conj()))
+        return 20 * np.log10(gains).sum(axis=0) + values[8:] @ shapes
+
+    levels, noise = comb[1:42:2], np.minimum(comb[:41:2], comb[2:43:2])
+    values = prior = np.r_[start, 0, -6, 24, 5, 0]
+    precision = np.diag(np.r_[[0.06] * 4, [0.35] * 4, 1000, 3, 12, 8, 2] ** -2)
+    for later in (0, 1, 1, 1):
+        slopes = np.array([model(values + step) - model(values - step) for step in 1e-6 * np.eye(13)]) / 2e-6
+        slopes[:8] *= later
+        misfit = levels - model(values)
+        weighted = slopes / (9 + 36 * 10 ** (np.minimum(noise - levels, 3) / 10) + later * misfit**2 / 4)
+        pull = weighted @ misfit + precision @ (prior - values)
+        values = values + np.linalg.solve(weighted @ slopes.T + precision, pull)
+    found = fit.fitted(start[None], np.full((1, 4), 0.04), comb[None], np.array([f0]))
+    np.testing.assert_allclose(found[0], values[:8], atol=1e-6)
+
+
 def test_the_weights_are_small():
     assert WEIGHTS_FILE.stat().st_size < 250_000
 

@@ -18,7 +18,7 @@ from training.common.descent import export
 from training.formants import examples, fit
 
 PARTS, PART, HELD_OUT = 5, 2000, 500  # examples are made and saved a part at a time
-STEPS = 8000
+STEPS = 5000
 
 
 def main() -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..harmonic_levels import HarmonicMeter
-from .fit import resonance_gains
+from .fit import resonance
 from .stream import Resonances
 
 _LOWEST = 25.0  # Hz; the harmonics of a lower pitch would come later than the formants
@@ -30,6 +30,5 @@ class HarmonicBalance:
         plain, self._plain = np.split(np.r_[self._plain, levels[0] - levels[1]], [count])
         f0, self._f0 = np.split(self._f0, [count])
         # The correction of Iseli and Alwan (2004), for F1 and F2.
-        logs = np.log(np.vstack([resonances.frequencies[:2], resonances.bandwidths[:2]]).T)
-        gains, _ = resonance_gains(np.outer(f0, (1, 2)), logs)
-        return plain, plain - gains[:, 0] + gains[:, 1]
+        first, second = (resonance(k * f0, *(part[:2] for part in resonances))[0].sum(axis=0) for k in (1, 2))
+        return plain, plain - first + second

@@ -15,6 +15,7 @@ _FRAME_STEP = 0.01  # seconds, as in training
 _FRAMES_AT_ONCE = 64  # bounds the memory
 # Logits that F1 to F3 need. Real rooms and noises ring more than those of the training, so a pitch counts for more.
 _WITH_PITCH, _WITHOUT_PITCH = -1.5, 1.5
+_USUAL_LOGS = np.log(np.r_[USUAL_FREQUENCIES, USUAL_BANDWIDTHS])
 
 
 class Resonances(NamedTuple):
@@ -52,7 +53,7 @@ class FormantFinder:
         f0, self._f0 = np.split(np.concatenate([self._f0, f0]), [-DELAY])
         answers = self._runner.process(Feed(features))[len(features) - len(f0) :].astype(np.float64)
         logs, log_errors, logits = np.split(answers, [2 * FORMANTS, 3 * FORMANTS], axis=1)
-        logs += np.log(np.r_[USUAL_FREQUENCIES, USUAL_BANDWIDTHS])
+        logs += _USUAL_LOGS
 
         present = logits > 0
         present[:, :3] = logits[:, :3] > np.where(f0 > 0, _WITH_PITCH, _WITHOUT_PITCH)[:, None]
