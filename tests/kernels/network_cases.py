@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pitchnodes.dsp.formants import network as formants
 from pitchnodes.dsp.multipitch import layout
 from pitchnodes.dsp.multipitch import network as multipitch
 from pitchnodes.dsp.network.layers import Kind, load_weights
@@ -78,7 +79,20 @@ def boundaries(name, with_torch):
     return logits.transpose(0, 1).reshape(frames, -1).numpy()
 
 
+def resonances(_, with_torch):
+    given = -2 * uniform(40, formants.FEATURES)
+    if not with_torch:
+        return formants.shipped().runner("last").process(Feed(given))[-8:]
+    import torch
+
+    from training.formants.fit import run
+
+    weights = {key: torch.from_numpy(values) for key, values in formants.shipped().weights.items()}
+    return run(weights, torch.from_numpy(given)[None])[0, -8:].numpy()
+
+
 CASES = {
+    "formants": (resonances, None),
     **{f"tracker {name}": (tracker, name) for name in ("live", "patient", "voice")},
     **{f"multipitch {head}": (salience, head) for head in range(len(layout.HEADS))},
     **{f"notes {name}": (boundaries, name) for name in notes.DELAYS},
