@@ -31,7 +31,7 @@ def test_a_wired_slider_shows_the_value_and_cannot_be_moved(show):
     np.testing.assert_array_equal(rerun(view)["audio"], result["audio"])
 
 
-@pytest.mark.parametrize("has_sink", [True])
+@pytest.mark.parametrize("has_sink", [True, False])
 def test_a_cycle_is_explored(show, has_sink):
     mix, gain = pn.Mix(), pn.Gain(db=-6)
     echo = mix >> pn.Delay(800) >> gain >> mix

@@ -106,6 +106,8 @@ def _with_sinks(graph: pn.Graph) -> tuple[pn.Graph, list[pn.Sink]]:
     if graph.sinks:
         return graph, []
     senders = {connection.sender for connection in graph.connections}
+    if senders.issuperset(graph.nodes):  # it ends in a cycle, and gives what its call gives
+        senders.remove(graph.chains[-1].nodes[-1])
     chains: list[Any] = []
     plotted: set[tuple[pn.Node, str]] = set()
     for chain in graph.chains:

@@ -13,7 +13,6 @@ from .loops import DETAIL, STATE, Coefficients, Guide, Line, Recording, run_loop
 Fields = dict[str, np.ndarray]  # each (loops, time)
 FRAME_FIELDS = ("period", "hnr")
 _FREE = Guide(np.empty(0, np.float32), np.empty(0, bool), np.float32(1))
-_REAL = np.empty(0, np.float32)
 
 
 def catch_range(harmonics: float) -> float:
@@ -83,12 +82,14 @@ class LoopBank:
     def process(self, samples: np.ndarray, coefficients: Coefficients, guide: Guide = _FREE) -> Fields:
         """Run the loops over ``samples``."""
         rows = np.concatenate([self._past, in_parts(samples)], axis=1, dtype=np.float32)
-        line = Line(rows[0], rows[1] if self._parts == 2 else _REAL, self._past.shape[1], self.position)
+        line = Line(rows[0], self._past.shape[1], self.position)
         groups, first = len(self._state), -self.position % self._hop
         shape = len(range(first, len(samples), self._hop)), groups * LANES
         details = np.empty((len(samples), groups), DETAIL) if self._details else self._no_details
         recording = Recording(np.empty(shape, np.float32), np.empty(shape, np.float32), first, self._hop, details)
-        run_loops(line, guide, self._state, self._images, coefficients, recording)
+        run_loops(
+            line, rows[1] if self._parts == 2 else None, guide, self._state, self._images, coefficients, recording
+        )
         self.position += len(samples)
         self._past = rows[:, len(samples) :].copy()
         return self._read(recording.periods, recording.hnrs, details)

@@ -65,7 +65,6 @@ class Line(NamedTuple):
     """The delay line that all loops share."""
 
     samples: np.ndarray
-    imaginary: np.ndarray  # their other part, or empty for real sound
     start: int  # of the new samples; before them lies more than the longest period
     position: int  # of the first new sample in the stream
 
@@ -88,15 +87,21 @@ class Recording(NamedTuple):
 
 @kernel
 def run_loops(
-    line: Line, guide: Guide, state: np.ndarray, images: np.ndarray, coefficients: Coefficients, recording: Recording
+    line: Line,
+    imaginary: np.ndarray | None,
+    guide: Guide,
+    state: np.ndarray,
+    images: np.ndarray,
+    coefficients: Coefficients,
+    recording: Recording,
 ) -> None:
     """Advance ``state`` (groups,) and ``images`` (groups, LANES, 2 * places) over the new samples.
 
     Each stage visits all groups before the next begins, so the processor overlaps their long dependency chains.
-    For complex sound, the second half of the groups works on the imaginary part, in step with the first.
+    For complex sound, the second half of the groups works on the line's ``imaginary`` part, in step with the first.
     """
     groups, last_place = len(state), np.float32(images.shape[2] // 2 - 1)
-    twins = groups // 2 if len(line.imaginary) else 0
+    twins = 0 if imaginary is None else groups // 2  # known when it is compiled, so real sound pays nothing
     frame, next_frame = 0, recording.first
     for n in range(len(line.samples) - line.start):
         retune = (line.position + n) % _RETUNE_EVERY == 0
@@ -113,11 +118,11 @@ def run_loops(
                 _retune(fields(state, group), coefficients)
         sample = line.samples[line.start + n]
         level = np.float32(_STALE * sample * sample if abs(sample) > _NEGLIGIBLE else 0)
-        if twins:
-            other = line.imaginary[line.start + n]
+        if imaginary is not None:
+            other = imaginary[line.start + n]
             level += np.float32(_STALE * other * other if abs(other) > _NEGLIGIBLE else 0)
             for group in range(twins, groups):
-                _run_combs(fields(state, group), line.imaginary, line.start + n, other)
+                _run_combs(fields(state, group), imaginary, line.start + n, other)
                 _strobe(fields(state, group), level, last_place)
         for group in range(groups - twins):
             _run_combs(fields(state, group), line.samples, line.start + n, sample)
@@ -135,7 +140,7 @@ def run_loops(
             _join_parts(fields(state, group), fields(state, twins + group))
         for group in range(groups):
             _steer(fields(state, group))
-        for group in range(0 if twins else groups):
+        for group in range(groups if imaginary is None else 0):
             loop = fields(state, group)
             _measure_hnr(loop, loop.image_plus, loop.image_minus)
         if n == next_frame:
