@@ -104,7 +104,7 @@ class Wiring:
 
     def check_inputs(self, entry: AnyNode | None = None) -> None:
         """Every required input is connected, except the first one of ``entry``, which the caller feeds."""
-        for first in (row[0] for row in self.rows):
+        for first in [row[0] for row in self.rows if row[0].names]:
             fed = [connection.input for connection in self.feeding(first.node)]
             for name in first.names or ():
                 if is_parameter(first.node, name) and name not in fed:

@@ -73,7 +73,7 @@ class Gain(_AnyStream):
             self._glide = np.linspace(self._present, self.db, self._glide_length + 1)[1:]
 
     def process(self, signal: np.ndarray) -> np.ndarray:
-        count, db = signal.shape[-1], np.atleast_1d(self.db)
+        count, db = signal.shape[-1], np.array(self.db, ndmin=1)
         if len(self._glide):
             db = np.concatenate([self._glide[:count], db.repeat(max(0, count - len(self._glide)))])
             self._glide = self._glide[count:]

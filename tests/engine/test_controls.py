@@ -235,6 +235,25 @@ def test_a_graph_tells_what_can_be_wired_and_the_newest_value():
     assert (graph.wired_values(gain), graph.wired_values(source), gain.db) == ({"db": 5}, {}, 3)
 
 
+def test_another_sound_takes_the_place_of_the_source_that_is_no_control():
+    node = Scale()
+    graph = pn.Graph(pn.Source(STEPS, 10) >> node["factor"], pn.Source("example") >> node >> pn.Sink())
+    np.testing.assert_allclose(graph(ONES, sr=SR)["audio"], STEPS.repeat(800))
+
+
+@pytest.mark.parametrize(
+    "cls", [pn.CombPair, pn.HairCells, pn.HighPass, pn.NoteSegmenter, pn.PMHLLBank, pn.PMHLLPitch, pn.StrobeIntegrator]
+)
+def test_wiring_a_constant_to_a_built_in_node_is_like_setting_it(cls):
+    node, sound = cls(), pn.Source(pn.signals.example(sr=SR)[0][:SR], SR)
+    names = [name for name in node.settings if not pn.Graph(sound >> node).why_not_wired(node, name)]
+    values = {name: float(np.float32(0.75 * (node.settings[name] or 1))) for name in names}
+    controls = [pn.Source([value], 1) >> node[name] for name, value in values.items()]
+    assert names and pn.Graph(*controls, sound >> node)(block_size=3000) == node.replace(**values)(
+        sound, block_size=3000
+    )
+
+
 def test_mistakes_in_the_wiring():
     sound, gain = pn.Source(ONES, SR), pn.Gain()
     for chains, message in [

@@ -109,7 +109,7 @@ def test_it_steadies_frames_keeps_leaps_and_begins_anew_after_a_gap():
 
 
 def test_the_loop_of_the_notebook_is_short_and_as_good_as_the_bank():
-    cells = json.loads((Path(__file__).parents[2] / "notebooks" / "10-feedback.ipynb").read_text())["cells"]
+    cells = json.loads((Path(__file__).parents[2] / "notebooks" / "11-feedback.ipynb").read_text())["cells"]
     lines, names = [line for line in cells[3]["source"] if "widgets" not in line], {"__name__": __name__}
     assert sum(bool(line.strip()) for line in lines) <= 25
     exec("".join(lines), names)

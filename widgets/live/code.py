@@ -174,9 +174,11 @@ class Program:
         return program_text(lines, self._definitions)
 
     def _is_one_chain(self) -> bool:
-        """Whether it runs from a source to a sink that only keeps what it gets, with no branch."""
+        """Whether it runs from a source to a sink that only keeps what it gets, with no branch and no cycle."""
         (source, *steps, sink), *others = (chain.ports for chain in self._setup.graph.chains)
         if others or not steps or sink.names or not isinstance(sink.node, pn.Sink) or _named(sink.node):
+            return False
+        if len({step.node for step in steps}) < len(steps):
             return False
         return self._setup.settings[sink.node]["last"] is None and all(is_step(step.node) for step in steps)
 

@@ -20,7 +20,10 @@ def diagram(graph: Wiring) -> str:
             f"{output} → {port}" if is_parameter(receiver, port) else output
         )
     labels = {pair: _shortened(", ".join(names)) for pair, names in ports.items()}
-    back = {pair: labels.pop(pair) for pair in _closing(graph, list(ports))}
+    back = {}
+    for sender, receiver in _closing(graph, list(ports)):  # these are labelled where they end, so with the input
+        del labels[sender, receiver]
+        back[sender, receiver] = ", ".join(each.input for each in graph.feeding(receiver) if each.sender is sender)
     cells = _cells(graph, list(labels))
     boxes: dict[Node, Box] = {}
     left = 2.0
@@ -96,7 +99,7 @@ def _box(node: Node, x: float, y: float, width: float) -> str:
 
 def _arrow(sender: Box, receiver: Box, label: str, *, label_at_start: bool) -> str:
     x0, y0, x1, y1 = sender[0] + sender[2], sender[1], receiver[0], receiver[1]
-    bend, baseline = x0 + 22, y0 + 3 if label_at_start and y0 != y1 else y1 - 5
+    bend, baseline = x0 + 22, (y0 + y1) / 2 + 3 if label_at_start and y0 != y1 else y1 - 5
     return (
         f'<g opacity="0.75"><path d="M{x0:.0f} {y0:.0f}C{bend:.0f} {y0:.0f} {x0:.0f} {y1:.0f} {bend:.0f} {y1:.0f}'
         f'H{x1:.0f}m-6 -4l6 4l-6 4" fill="none" stroke="currentColor"/>'

@@ -95,7 +95,7 @@ class Stream:
         run = Session(self._wiring, {feed.node: StreamSpec.audio(feed.rate, feed.shape) for feed in feeds})
         self.close()
         self._run, self._feeds = run, feeds
-        self._lead = min(feeds, key=lambda feed: (feed.is_control, -feed.rate))  # sets the length in process
+        self._lead = max(feeds, key=lambda feed: (not feed.is_control, feed.rate))  # sets the length in process
         self._fixed: FixedBlocks | None = None
         self._why_over: str | None = None
         run.listeners = self._listeners
@@ -170,12 +170,14 @@ class Stream:
             raise ParameterError(f"{name}: the stream {self._why_over}; call reset() to begin another")
         arrays: list[np.ndarray | None]
         if isinstance(block, np.ndarray) or not isinstance(block, Mapping):  # the first test is far quicker
+            arrays = [array := as_array(block)]
+            if len(self._feeds) == 1 and array.shape[:-1] == self._lead.shape and not self._lead.ended:
+                return arrays
             require_one(self._entries, "block")
-            arrays = [as_array(block)]
         else:
             arrays = [None if each is None else as_array(each) for each in for_each(self._entries, block, "block")]
-        for feed, array in zip(self._feeds, arrays, strict=True):
-            if array is not None and (array.shape[:-1] != feed.shape or feed.ended):
+        for feed, each in zip(self._feeds, arrays, strict=True):
+            if each is not None and (each.shape[:-1] != feed.shape or feed.ended):
                 return self._take_shapes(arrays)
         return arrays
 
@@ -232,12 +234,11 @@ class Stream:
 
     def _step(self, arrays: list[Any]) -> dict[SinkNode | None, Block]:
         run = self._run
-        fed = [(feed.node, feed.samples(array)) for feed, array in zip(self._feeds, arrays, strict=True)]
         try:
             run.refresh()
             run.open()  # only now, since the first block may have changed the channels
-            for node, audio in fed:
-                run.entries[node].put(audio)
+            for index, feed in enumerate(self._feeds):
+                run.entries[feed.node].put(feed.samples(arrays[index]))
             for playback in run.playbacks:  # they are read as far as the pushed sound has got
                 seconds = max(feed.position / feed.rate for feed in self._feeds)
                 run.entries[playback.source].put(playback.read_until(seconds))
@@ -262,6 +263,8 @@ def entries_of(chain: Any) -> Sequence[Node]:
             raise ParameterError(_NOT_A_STREAM)
         return [first]
     entries = chain.inputs or chain.sources  # type: ignore[attr-defined]
+    if len(entries) > 1 and not isinstance(entries[0], Input):  # a control is read along
+        entries = [source for source in entries if not wiring_of(chain).only_controls(source)]
     names = [node.name for node in entries]
     if len(set(names)) < len(names) or (len(names) > 1 and not isinstance(entries[0], Input)):
         raise ParameterError(
