@@ -128,6 +128,7 @@ def test_consonants_are_not_notes(saved):
         (text_grid(TIERS).replace('"ma"', '"m"a"'), None, "line 18: .* quote"),
         (text_grid(TIERS).replace("TextGrid", "PitchTier"), None, "Praat PitchTier"),
         ("ooBinaryFile\x08TextGrid\0\0?", None, "Save as text file"),
+        ("".join(f"{frame / 100},220\n" for frame in range(20)), None, "a pitch track"),
         ("the cat sat\n", None, "holds no labels"),
         ("0.1\t0.2x\ta\n0.3\t0.4\tb\n", None, "line 1: '0.2x' is not a number"),
         ("n/a\t0.2\ta\n0.3\t0.4\tb\n", None, "line 1: 'n/a' is not a number"),

@@ -85,6 +85,8 @@ def test_label_files_are_found_and_missing_ones_named(capsys):
     Path("in/a.lab").write_text("the transcript")
     record("in/b.flac", tiers={"Segments": evenly(["b"], 0.6)}, labels="in/b.flac.TextGrid")
     record("in/c.wav", tiers=None)
+    Path("in/c.txt").write_text("the transcript")
+    pn.save_track("in/c.csv", np.arange(60) / 100, np.full(60, 120.0))
     record("in/d.wav", tiers=None)
     Path("in/d.txt").write_text("0.100000\t0.200000\td\n")
     table = measure("in --tier words --tier segments", status=1)

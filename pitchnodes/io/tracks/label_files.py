@@ -4,10 +4,15 @@ import functools
 import os
 from pathlib import Path
 
+from ...errors import ParameterError
+from ...files import read_bytes
+from .encoding import decode_text
+from .label_tables import NotLabels, label_table
 from .labels import folded
+from .text_grid import is_praat
 
-# In order of preference: beside an aligner's TextGrid, the .lab or .txt is the transcript that it was made from.
-LABEL_SUFFIXES = (".TextGrid", ".txt", ".lab", ".tsv", ".csv", ".mid", ".midi")
+_ANY_TEXT = (".txt", ".lab", ".tsv", ".csv")
+LABEL_SUFFIXES = (".TextGrid", *_ANY_TEXT, ".mid", ".midi")  # in order of preference
 
 
 def labels_of(sound: str, folder: str | None = None) -> str | None:
@@ -26,9 +31,20 @@ def labels_of(sound: str, folder: str | None = None) -> str | None:
         for name in names:
             # Where case counts, Ma.wav and ma.wav are two words.
             found = sorted(listing.get(folded(name), ()), key=lambda other: not other.startswith(path.stem))
-            if found and (found[0].startswith(path.stem) or len(listing.get(folded(path.name), ())) < 2):
+            fits = found and (found[0].startswith(path.stem) or len(listing.get(folded(path.name), ())) < 2)
+            if fits and not _is_other_text(place / found[0]):
                 return str(place / found[0])
     return None
+
+
+def _is_other_text(path: Path) -> bool:
+    """A transcript or a pitch track often has the recording's name too. Faulty labels are left to say what is wrong."""
+    try:
+        if path.suffix.lower() in _ANY_TEXT and not is_praat(text := decode_text(read_bytes(path))):
+            label_table(text)
+    except ParameterError as error:
+        return isinstance(error, NotLabels)
+    return False
 
 
 @functools.lru_cache(maxsize=64)

@@ -5,15 +5,23 @@ import io
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import ParameterError
-from .note_tables import DURATION, OFFSET, ONSET
+from .gaps import frame_hop
+from .note_tables import DURATION, LOWEST_PITCH, OFFSET, ONSET
 from .table import MILLISECONDS, Row, Table, is_comment, number
 from .text_grid import Label, Tier
 
 UNNAMED_TIER = "labels"
 _LABEL = re.compile(r"label|^text|annotation|^mark|^name|^phone|^word|^segment|^syllable", re.IGNORECASE)
 _TIER = re.compile(r"^tier", re.IGNORECASE)
+_FEWEST_FRAMES = 10  # of a pitch track
 _ROWS_TRIED = 50  # for choosing the separator
+
+
+class NotLabels(ParameterError):
+    """Text of another kind, such as a transcript, as opposed to labels with a fault."""
 
 
 class _Columns(NamedTuple):
@@ -34,9 +42,20 @@ def label_table(text: str) -> Table:
         first -= 1
     header = next((row.cells for row in reversed(rows[:first]) if _named_columns(row.cells)), [])
     if first is None and rows and not header:
-        raise ParameterError("it holds no labels: a TextGrid, a MIDI file, or lines with a start, an end and a label")
+        raise NotLabels("it holds no labels: a TextGrid, a MIDI file, or lines with a start, an end and a label")
     body = [] if first is None else rows[first:]
-    return Table(header, [row for row in body if row.cells != header and not is_comment(row.cells)])
+    table = Table(header, [row for row in body if row.cells != header and not is_comment(row.cells)])
+    if not header and _is_pitch_track(table):
+        raise NotLabels("it seems to be a pitch track; labels have a start, an end and a label")
+    return table
+
+
+def _is_pitch_track(table: Table) -> bool:
+    """Its times are evenly spaced, and what follows them is mostly 0 or too far on to be an end."""
+    times, seconds = table.values(0), table.values(1)
+    if len(times) < _FEWEST_FRAMES or not np.all(np.diff(times) > 0) or frame_hop(times) is None:
+        return False
+    return bool(np.mean(~(seconds > 0) | (np.abs(seconds - times) >= LOWEST_PITCH)) > 0.5)
 
 
 def names_its_labels(table: Table) -> bool:
