@@ -96,3 +96,15 @@ def test_a_vowel_chart_runs_backwards():
     pixels = np.asarray(raster.picture(layout)).astype(int)
     blue, orange = (np.argwhere(sign * (pixels[..., 2] - pixels[..., 0]) > 60).mean(axis=0) for sign in (1, -1))
     assert np.all(blue < orange - 300), "i is at the top left"
+
+
+def test_the_result_of_the_function_is_not_taken_for_pitches():
+    hertz = np.tile([[700.0], [1100.0]], 1 + len(TONE) // 80)
+    formants, bandwidths = pw.plot((hertz, hertz / 10), sound=TONE, sr=SR, hop_length=80).children
+    assert (formants.y_range.start, formants.y_range.end) == (0, 5500) and bandwidths.y_range.end < 200
+
+
+def test_live_formants_scroll_over_their_spectrogram(show):
+    page = show(pw.explore(Resonances(), pw.Oscillator()))
+    eventually(lambda: page.data("spectrogram").get("dh") == [5500] and 1090 in page.heights())
+    assert not page.view._message.value

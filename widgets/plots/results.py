@@ -128,6 +128,19 @@ def _are_closures(result: Any) -> bool:
     return bool(np.all(values != 0) and np.median(np.abs(values)) < (_LOWEST_PITCH if even else _LOWEST_VOICE))
 
 
+def _are_formants(result: Any) -> bool:
+    """They are shaped as several pitches are, but come with bandwidths where those have probabilities."""
+    return len(result) == 2 and np.ndim(result[1]) > 1 and bool(np.any(np.asarray(result[1], float) > 1))
+
+
+def _formants_block(hertz: Any, bandwidths: Any, framing: Framing) -> pn.Block:
+    frames = _frames_block("formants", hertz, framing, "value")
+    spec = frames.specs["formants"]
+    spec = spec.replace(axes=(*spec.axes[:-1], pn.Axis("formant", 1 + np.arange(spec.shape[-1]))), unit="Hz")
+    arrays = {"formants": frames["formants"], "bandwidths": np.asarray(bandwidths, float)}
+    return pn.Block(arrays, dict.fromkeys(arrays, spec), dict.fromkeys(arrays, 0))
+
+
 def _events_of(given: Any, kind: str, name: str) -> pn.Block | None:
     """The events of this kind in a graph's result, or in one of its arrays, as the port ``name``."""
     if isinstance(given, RESULTS):
@@ -227,6 +240,8 @@ def as_block(result: Any, framing: Framing) -> Gathered:
         parts = [_named_curve("notes" if _are_notes(result) else "closures", result, framing)]
     elif len(result) == 2 and np.ndim(result[0]) == 1:
         parts = [_named_curve("f0", result, framing)]
+    elif _are_formants(result):
+        parts = [Gathered(_formants_block(result[0], result[1], framing), ("formants",))]
     elif len(result) in (2, 3):
         names = ("f0", "probability") if len(result) == 2 else ("f0", "voiced_flag", "voiced_prob")
         axis = "voice" if len(result) == 2 else "channel"

@@ -68,8 +68,9 @@ def plot(
     Parameters
     ----------
     result : Block, Sink, Graph, tuple, dict or DataFrame
-        A graph gives all its sinks. A tuple is what `pitchnodes.track`, `multipitch`, `notes`, `excitation_events` or
-        `load_track` returns. A dict holds curves by name: arrays, such tuples, or results. A table is that of `sweep`.
+        A graph gives all its sinks. A tuple is what `pitchnodes.track`, `multipitch`, `notes`, `excitation_events`,
+        `formants` or `load_track` returns. A dict holds curves by name: arrays, such tuples, or results.
+        A table is that of `sweep`.
     sound : path, "example", array or Source
         Draw pitch curves, notes and formants over a spectrogram of this sound, and marks over its waveform.
     sr, hop_length : number
