@@ -68,6 +68,7 @@ from .nodes.curves import HzToMidi as HzToMidi
 from .nodes.curves import Median as Median
 from .nodes.curves import Smooth as Smooth
 from .nodes.delay import Delay as Delay
+from .nodes.effects import PedalboardEffect as PedalboardEffect
 from .nodes.events import ExcitationEvents as ExcitationEvents
 from .nodes.feature import Feature as Feature
 from .nodes.filter import Filter as Filter

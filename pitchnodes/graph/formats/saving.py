@@ -33,7 +33,7 @@ def save_graph(graph: Wiring, path: PathLike) -> None:
     nodes = []
     for node in graph.nodes:
         if getattr(node, "callback", None) is not None:
-            raise ParameterError(f"{node.name}: a callback is code, which a saved graph cannot hold; use Sink()")
+            raise ParameterError(f"{node.name}: a callback is code, which a saved graph cannot hold; leave it out")
         nodes.append(_encoded(node) | ({"name": node.name} if given_name(node) else {}))
         if isinstance(node, SourceNode):
             nodes[-1]["sound"] = node.saved_sound(os.path.dirname(os.path.abspath(path)))
