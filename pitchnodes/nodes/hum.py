@@ -48,7 +48,13 @@ class HumRemover(Node):
     )
     harmonics = Parameter(100, min=1, max=400, log=True, help="The highest harmonic to remove.")
     memory = Parameter(
-        8.0, min=1, max=60, unit="s", log=True, help="The past that the hum is learnt from. Shorter notes survive."
+        8.0,
+        min=1,
+        max=60,
+        unit="s",
+        log=True,
+        live=True,
+        help="The past that the hum is learnt from. Shorter notes survive.",
     )
     lookahead: Parameter[float | None] = Parameter(
         0.0, optional=True, min=0.0, unit="s", help="How long a sample waits for later input. None is all that helps."
@@ -92,6 +98,10 @@ class HumRemover(Node):
             "frequency": audio.derive(hop=hop, unit="Hz", kind="pitch"),
             "level": audio.derive(hop=hop, unit="dB"),
         }
+
+    def update(self) -> None:
+        for canceller in self._cancellers:
+            canceller.remember(self.memory)
 
     def process(self, audio: np.ndarray) -> dict[str, np.ndarray]:
         groups = audio.reshape(len(self._cancellers), -1, audio.shape[-1])

@@ -56,7 +56,7 @@ class HumCanceller:
         self.hop = round(sr * max(_HOP_SECONDS, _HOP_PERIODS / min(nominals)))
         hindsight = _HINDSIGHT_FRAMES * self.hop
         self.delay = hindsight if lookahead is None else int(min(lookahead * sr, hindsight))
-        self._kept_frames = max(SHORT_FRAMES, round(memory * sr / self.hop)) + self.delay // self.hop
+        self.remember(memory)
         self._kept_samples = (max(LONG_FRAMES, self.delay // self.hop) + 3 * _STEP_FRAMES) * self.hop
         self._frames = Frames(channels, self.hop, self._kept_samples)
         counts = {hz: min(harmonics, int(sr / 2 / HEADROOM / hz)) for hz in nominals}
@@ -78,6 +78,10 @@ class HumCanceller:
         self._schedule = self._work_in_steps()
         if self._tick:
             _load_kernels()
+
+    def remember(self, seconds: float) -> None:
+        """Set the past that the hum is learnt from. What has been learnt stays."""
+        self._kept_frames = max(SHORT_FRAMES, round(seconds * self._sr / self.hop)) + self.delay // self.hop
 
     def process(self, audio: np.ndarray) -> Cleaned:
         tape = self._frames.tape
