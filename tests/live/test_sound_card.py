@@ -238,3 +238,8 @@ def test_the_list_of_devices_tells_them_apart(card, capsys, monkeypatch):
     listed = capsys.readouterr().out
     assert "  2  Speakers, MME\n  4  Speakers, Windows WASAPI\n" in listed
     assert "  3  Microphone (USB Audio Interface 2i2), Windows WASAPI\n" in listed
+
+
+def test_a_views_menu_tells_them_apart(card):
+    menu = dict(pytest.importorskip("pitchnodes_widgets.live.sources")._input_devices())
+    assert menu["Microphone (USB Audio Interface 2i2), Windows WASAPI"] == 3 and len(menu) == 4

@@ -71,10 +71,13 @@ def _input_devices() -> list[tuple[str, int]]:
         devices = enumerate(sounddevice.query_devices())
     except Exception as error:  # PortAudio's own errors have no common base
         raise pn.ParameterError(f"A sound device needs sounddevice and PortAudio, the 'live' extra: {error}") from None
-    found = [(device["name"], index) for index, device in devices if device["max_input_channels"]]
+    found = [(device, index) for index, device in devices if device["max_input_channels"]]
     if not found:
         raise pn.ParameterError("The kernel's machine has no sound input; choose Browser microphone.")
-    return found
+    if len({device.get("hostapi") for device, _ in found}) == 1:
+        return [(device["name"], index) for device, index in found]
+    apis = sounddevice.query_hostapis()  # Windows lists each device under several
+    return [(f"{device['name']}, {apis[device['hostapi']]['name']}", index) for device, index in found]
 
 
 class SourcePicker(ipw.HBox):
