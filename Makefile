@@ -15,7 +15,7 @@ test: $(VENV)/has-dev  ## Run the tests, the notebooks and the manual's examples
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -q
 
 # A test whose program is missing is skipped, and the summary says what to install.
-test-hosts: $(VENV)/has-hosts  ## Test in other programs: Firefox, Notebook 7 and marimo
+test-hosts: $(VENV)/has-hosts  ## Test in other programs: Firefox, Notebook 7, marimo and GNU Radio
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -rs tests/hosts
 
 lab: $(VENV)/has-lab  ## Open the notebooks

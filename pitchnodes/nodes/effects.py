@@ -132,7 +132,9 @@ def _in_chunks(board: Any, sound: np.ndarray, sr: float) -> list[np.ndarray]:
 
 def _latency(board: Any, sr: float, channels: int) -> int | None:
     """The most samples that the board holds back, which it does not state. None if it cannot be fed in chunks."""
-    rng, fed, given, lags = np.random.default_rng(0), [], [], [0]
+    rng, lags = np.random.default_rng(0), [0]
+    fed: list[np.ndarray] = []
+    given: list[np.ndarray] = []
     while not fed or (max(lags) and len(fed) * _CHUNK - lags[-1] < _PROBE_SECONDS * sr):
         if lags[-1] > _LONGEST_LATENCY * sr:
             return None

@@ -20,6 +20,7 @@ MODULES = {
     "pitchnodes.signals": "numpy",
     "pitchnodes.testing": "numpy",
     "pitchnodes.acoular": "acoular",
+    "pitchnodes.gnuradio": "gnuradio",
     "pitchnodes_widgets": "bokeh",
 }
 PORT_GROUPS = ("inputs", "optional_inputs", "outputs", "optional_outputs")
