@@ -24,7 +24,7 @@ class Formants(PitchRange, Composite):
     The pitch comes from the input "f0" or, if that is not connected, from a `PitchTracker` inside, whose range is
     `fmin` to `fmax`. Creak has formants without a pitch.
 
-    The analysis has a frame every 10 ms, and other hops are interpolated. It waits 0.08 s, and the tracker gets the
+    The analysis has a frame every 10 ms, and other hops are interpolated. It waits 0.09 s, and the tracker gets the
     rest of `lookahead`.
 
     Ports

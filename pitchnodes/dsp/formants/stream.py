@@ -32,16 +32,19 @@ class FormantFinder:
         self._sr, self.hop = sr, max(round(_FRAME_STEP * sr), 1)
         self._envelopes, self._runner = Envelopes(sr), shipped().runner("last")
         self._framer = SteeredFramer(self.hop, self._envelopes.reach)
-        self.reach = self._envelopes.reach + DELAY * self.hop
+        self.reach = self._envelopes.reach + (DELAY + 1) * self.hop
         self._combs, self._f0 = np.empty((0, COMB)), np.empty(0)  # of the frames that the network has yet to answer
+        self._recent = np.full((1, 2 * FORMANTS), np.nan)  # the last two answers, or one that stands before the start
 
     def process(self, audio: np.ndarray, f0: np.ndarray) -> Resonances:
         frames, pitches = self._framer.process(audio, f0)
-        found = [np.empty((0, 2 * FORMANTS))]
+        found = [self._recent]
         for start in range(0, len(frames), _FRAMES_AT_ONCE):
             part = slice(start, start + _FRAMES_AT_ONCE)
             found.append(self._analyse(frames[part], pitches[part]))
-        return Resonances(*np.split(np.concatenate(found).T, 2))
+        rows = np.concatenate(found)
+        self._recent = rows[-2:]
+        return Resonances(*np.split(_smoothed(rows).T, 2))
 
     def flush(self) -> Resonances:
         return self.process(np.zeros(self.reach + 1, np.float32), np.zeros(self.reach + 1))
@@ -65,3 +68,10 @@ class FormantFinder:
         order = logs[:, :FORMANTS].argsort(axis=1)
         hz = np.exp(np.take_along_axis(logs, np.hstack([order, order + FORMANTS]), axis=1))
         return np.where(np.tile(present, 2), hz, np.nan)
+
+
+def _smoothed(rows: np.ndarray) -> np.ndarray:
+    """The inner rows, weighted 1, 2, 1 with their neighbours. One next to a gap stays as it is."""
+    middle = rows[1:-1]
+    mean = (rows[:-2] + 2 * middle + rows[2:]) / 4
+    return np.where(np.isnan(mean), middle, mean)
