@@ -5,7 +5,7 @@
 Times are the thread's CPU time for a whole `push`, with the nodes that feed the one named. Each block does the same
 work in every round, so its least time is taken, which leaves out what other programs cause. The sound is the
 built-in example over noise, with hum in its second half. A node whose default look-ahead is the whole input gets
-0.1 s. The first block is shown apart, since a Speaker does not wait for it.
+0.1 s, or what it needs. The first block is shown apart, since a Speaker does not wait for it.
 """
 
 import argparse
@@ -55,13 +55,15 @@ FED = {
     "HairCells": lambda n: cochlea() >> n(),
     "LoopPicker": lambda n: pn.Resample(8000) >> pn.PMHLLBank() >> n(),
     "LyonGainControl": lambda n: cochlea() >> pn.HairCells() >> n(),
+    "PeriodicSplitter": lambda n: steered(n(lookahead=0.1), "f0", pitch()),
     "PitchPath": lambda n: pn.Salience() >> n(),
-    "PitchShifter": lambda n: n(n_steps=3),
+    "PitchShifter": lambda n: n(semitones=3),
     "Resample": lambda n: n(16000),
     "Select": lambda n: bands() >> n(near=200),
     "Snap": lambda n: pitch() >> n("A:min"),
     "StrobeIntegrator": lambda n: steered(n(), "f0", pitch()),
     "SummaryPitch": lambda n: cochlea() >> pn.HairCells() >> pn.CorrelogramNode() >> n(),
+    "WaveletPitch": lambda n: n(lookahead=0.2),
 }
 
 

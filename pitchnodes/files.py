@@ -22,7 +22,9 @@ _MOMENT_UNOPENED = 60  # seconds; on Windows a live partial file is unprotected 
 def expand_home(path: PathLike) -> str:
     """The path with a leading ``~`` read as a shell reads it, unless a file or folder really has that name."""
     name = os.fspath(path)
-    return os.path.expanduser(name) if name[:1] == "~" and not os.path.lexists(Path(name).parts[0]) else name
+    if name[:1] != "~" or os.path.lexists(Path(name).parts[0]):
+        return name
+    return os.path.expanduser(name).replace("/", os.sep)  # on Windows it would have both kinds of slash
 
 
 @contextlib.contextmanager
