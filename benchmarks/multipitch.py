@@ -11,19 +11,13 @@ from pathlib import Path
 import common  # noqa: F401
 import music
 import numpy as np
-from mir_eval import multipitch
-from music import HOP, SR, Case
+from music import HOP, SR, Case, as_rows, count_frames
 
 import pitchnodes as pn
 
 
 def ours(y: np.ndarray, lookahead: float | None = None) -> np.ndarray:
     return pn.multipitch(y, fmin=55, fmax=1400, sr=SR, hop_length=HOP, lookahead=lookahead)[0]
-
-
-def as_rows(notes: np.ndarray, length: int) -> np.ndarray:
-    times = np.arange(length // HOP) * HOP / SR
-    return notes[:, 2:] * ((notes[:, :1] <= times) & (times < notes[:, 1:2]))
 
 
 def mixture(parts: list[Case]) -> Case:
@@ -36,18 +30,12 @@ def mixture(parts: list[Case]) -> Case:
     return sum(y[:length] / y.std() for y, _ in parts), np.array(rows)
 
 
-def count(truth: np.ndarray, found: np.ndarray) -> tuple[float, ...]:
-    sides = [[hz[hz > 0] for hz in side.T[: truth.shape[1]]] for side in (found, truth)]
-    hits = multipitch.compute_num_true_positives(*map(multipitch.frequencies_to_midi, sides)).sum()
-    return hits, *(sum(map(len, side)) for side in sides)
-
-
 def simulation_vi() -> None:
     chord, upper, right = np.array([170.0, 214.2, 254.7]), {3: 0.9, 4: 0.7, 6: 0.9, 7: 0.7}, 0
     for seed in range(50):
         y = pn.signals.chord(chord, sr=5000, duration=0.2, harmonics=upper, noise=1.5, seed=seed)
         f0, _ = pn.multipitch(y, fmin=55, fmax=1400, sr=5000, hop_length=50)
-        right += count(chord[:, None], f0[:, 10:11]) == (3, 3, 3)
+        right += count_frames(chord[:, None], f0[:, 10:11]) == (3, 3, 3)
     print(f"simulation VI: just the three tones in {right} of 50 draws")
 
 
@@ -61,11 +49,10 @@ def main(corpus: Path) -> None:
         "two singers": [mixture(list(pair)) for pair in zip(singers[::3], partners, strict=False)],
         "one singer": [mixture([singer]) for singer in singers[::3]],
     }
-    cases |= {name: [(y, as_rows(notes, len(y)))] for name, [(y, notes)] in music.chord_pieces().items()}
     methods = {"multipitch": ours, "with 50 ms": partial(ours, lookahead=0.05)}
     if music.installed("basic_pitch"):
         methods["basic-pitch"] = lambda y: as_rows(music.basic_pitch_notes(y), len(y))
-    music.compare(methods, cases, count)
+    music.compare(methods, cases, count_frames)
     simulation_vi()
 
     y, stream = pn.signals.chord([220, 277, 330], sr=44100, duration=3), pn.MultiPitchTracker().stream(sr=44100)

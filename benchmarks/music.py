@@ -4,21 +4,18 @@ import contextlib
 import importlib.util
 import io
 import logging
-import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import soundfile
 import soxr
-
-import pitchnodes as pn
+from mir_eval import multipitch
 
 SR, HOP = 16000, 160
-SOUNDFONT = "/usr/share/sounds/sf2/TimGM6mb.sf2"  # Debian's timgm6mb-soundfont; no weights were trained on it
 Case = tuple[np.ndarray, Any]  # sound and truth
 
 
@@ -47,34 +44,20 @@ def to_hz(keys: Any) -> np.ndarray:
     return 440 * 2 ** ((np.asarray(keys, float) - 69) / 12)
 
 
-def render(notes: np.ndarray, program: int, rng: np.random.Generator) -> np.ndarray:
-    """The notes as fluidsynth plays them, with its usual reverberation."""
-    with tempfile.TemporaryDirectory() as folder:
-        midi, wav = f"{folder}/notes.mid", f"{folder}/notes.wav"
-        pn.save_notes(midi, notes[:, :2], notes[:, 2], rng.integers(70, 105, len(notes)), program=program)
-        subprocess.run(["fluidsynth", "-niq", f"-r{SR}", "-F", wav, SOUNDFONT, midi], check=True, capture_output=True)
-        return soundfile.read(wav, frames=int((notes[:, 1].max() + 0.3) * SR))[0].mean(axis=1)
+def as_rows(notes: np.ndarray, length: int) -> np.ndarray:
+    """Hz for each note and frame, and 0 where it does not sound."""
+    times = np.arange(0, length, HOP) / SR
+    return notes[:, 2:] * ((notes[:, :1] <= times) & (times < notes[:, 1:2]))
 
 
-def strummed(rng: np.random.Generator, shapes: Iterable[tuple[int, ...]], lowest: int, spread: float) -> np.ndarray:
-    """Each shape twice on random roots, its notes ``spread`` seconds apart."""
-    rows = []
-    for index, shape in enumerate(2 * list(shapes)):
-        keys, start = lowest + rng.integers(8) + np.array(shape), 0.3 + 0.9 * index
-        rows += [(start + spread * k, start + 0.85, hz) for k, hz in enumerate(to_hz(keys))]
-    return np.array(rows)
-
-
-def chord_pieces() -> dict[str, list[Case]]:
-    rng = np.random.default_rng(0)
-    piano = ((0, 16, 19, 24), (0, 7, 15, 22), (12, 16, 19), (0, 10, 16, 19), (0, 19, 24, 27))
-    guitar = ((0, 7, 12, 16, 19, 24), (5, 12, 17, 20, 24), (10, 17, 22, 26), (0, 7, 10, 16, 19), (5, 12, 17))
-    pieces = {"piano": (strummed(rng, piano, 41, 0), 0), "guitar": (strummed(rng, guitar, 40, 0.012), 25)}
-    return {name: [(render(notes, program, rng), notes)] for name, (notes, program) in pieces.items()}
+def count_frames(truth: np.ndarray, found: np.ndarray) -> tuple[float, ...]:
+    sides = [[hz[hz > 0] for hz in side.T[: truth.shape[1]]] for side in (found, truth)]
+    hits = multipitch.compute_num_true_positives(*map(multipitch.frequencies_to_midi, sides)).sum()
+    return hits, *(sum(map(len, side)) for side in sides)
 
 
 def compare(methods: dict[str, Callable], cases: dict[str, list[Case]], count: Callable[[Any, Any], tuple]) -> None:
-    """Print F1 and speed. ``count(truth, found)`` gives one or more numbers of hits, then those found and true."""
+    """Print F1 and speed. ``count(truth, found)`` gives the numbers of hits, found and true, for each score."""
     for name, method in methods.items():
         method(np.sin(np.arange(SR, dtype=np.float32) / 10))
         seconds = spent = 0.0
@@ -85,6 +68,6 @@ def compare(methods: dict[str, Callable], cases: dict[str, list[Case]], count: C
                 found = method((y / np.abs(y).max() / 2).astype(np.float32))
                 spent, seconds = spent + time.process_time() - began, seconds + len(y) / SR
                 totals.append(count(truth, found))
-            *hits, found, true = np.sum(totals, axis=0)
-            print(f"{name}, {kind}:", ", ".join(f"{2 * each / (found + true):.3f}" for each in hits), flush=True)
+            hits, found, true = np.sum(totals, axis=0).reshape(-1, 3).T
+            print(f"{name}, {kind}:", ", ".join(f"{f1:.3f}" for f1 in 2 * hits / (found + true)), flush=True)
         print(f"{name}: {seconds / spent:.0f} times real time")

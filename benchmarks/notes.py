@@ -11,16 +11,17 @@ import common
 import music
 import numpy as np
 from mir_eval.transcription import match_notes
-from music import HOP, SR, Case
+from music import HOP, SR
 
 import pitchnodes as pn
-
-# General MIDI program: the key around which it plays. Piano, two guitars, bass, violin, cello, trumpet and four winds.
-PLAYERS = {0: 64, 24: 57, 27: 60, 33: 45, 40: 70, 42: 50, 56: 67, 65: 63, 68: 71, 71: 64, 73: 74}
 
 
 def ours(y: np.ndarray, **options: float) -> np.ndarray:
     return np.column_stack(pn.notes(y, fmin=65, fmax=1100, sr=SR, **options))
+
+
+def chords(y: np.ndarray, lookahead: float | None = None) -> np.ndarray:
+    return np.column_stack(pn.notes(y, sr=SR, max_voices=10, lookahead=lookahead))
 
 
 def swift(y: np.ndarray) -> np.ndarray:
@@ -31,18 +32,6 @@ def swift(y: np.ndarray) -> np.ndarray:
     return np.reshape([(note.start, note.end, note.pitch_hz) for note in notes], (-1, 3))
 
 
-def melodies() -> list[Case]:
-    """Twenty notes of a major scale for each instrument, some repeated, some joined and some detached."""
-    rng, cases = np.random.default_rng(0), []
-    for program, centre in PLAYERS.items():
-        keys = centre + rng.choice([-7, -5, -3, -1, 0, 2, 4, 5, 7], 20)
-        lengths = rng.choice([0.15, 0.3, 0.3, 0.6], 20)
-        starts = 0.3 + np.cumsum(lengths) - lengths
-        notes = np.c_[starts, starts + lengths * rng.choice([1, 0.95, 0.7], 20), music.to_hz(keys)]
-        cases.append((music.render(notes, program, rng), notes))
-    return cases
-
-
 def pairs(truth: np.ndarray, found: np.ndarray, offset_ratio: float | None = None) -> list[tuple[int, int]]:
     # A semitone, because the labels of the singing run sharp.
     sides = truth[:, :2], truth[:, 2], found[:, :2], found[:, 2]
@@ -50,7 +39,15 @@ def pairs(truth: np.ndarray, found: np.ndarray, offset_ratio: float | None = Non
 
 
 def count(truth: np.ndarray, found: np.ndarray) -> tuple[int, ...]:
-    return len(pairs(truth, found)), len(pairs(truth, found, 0.2)), len(found), len(truth)
+    sizes = len(found), len(truth)
+    return len(pairs(truth, found)), *sizes, len(pairs(truth, found, 0.2)), *sizes
+
+
+def count_played(truth: np.ndarray, found: np.ndarray) -> tuple[float, ...]:
+    """Onsets with their pitch within 50 cents, and frames."""
+    hits = len(match_notes(truth[:, :2], truth[:, 2], found[:, :2], found[:, 2], offset_ratio=None))
+    length = round(max(truth[:, 1].max(), found[:, 1].max()) * SR)
+    return hits, len(found), len(truth), *music.count_frames(music.as_rows(truth, length), music.as_rows(found, length))
 
 
 def live_delays(y: np.ndarray, truth: np.ndarray) -> list[float]:
@@ -65,13 +62,13 @@ def live_delays(y: np.ndarray, truth: np.ndarray) -> list[float]:
 def main(corpus: Path) -> None:
     sung = music.recordings(corpus / "solfege")
     methods = {"notes": ours, "live": partial(ours, lookahead=0.06)}
-    chord_methods = {"notes": partial(ours, max_voices=6), "live": partial(ours, max_voices=6, lookahead=0.09)}
+    chord_methods = {"notes": chords, "live": partial(chords, lookahead=0.06)}
     if music.installed("swift_f0"):
         methods["SwiftF0"] = swift
     if music.installed("basic_pitch"):
         methods["basic-pitch"] = chord_methods["basic-pitch"] = music.basic_pitch_notes
-    music.compare(methods, {"sung": sung, "played": melodies()}, count)
-    music.compare(chord_methods, music.chord_pieces(), count)
+    music.compare(methods, {"sung": sung}, count)
+    music.compare(chord_methods, {kind: music.recordings(corpus / kind) for kind in ("piano", "guitar")}, count_played)
 
     delays = 1000 * np.concatenate([live_delays(*case) for case in sung[::3]])
     print(f"live, a note is announced after {np.median(delays):.0f} ms; {np.mean(delays <= 80.5):.0%} within 80 ms")

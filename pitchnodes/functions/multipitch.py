@@ -24,7 +24,7 @@ def multipitch(
     y : array, shape (..., n)
         The sound. Leading axes are independent channels.
     fmin, fmax : float or note name
-        The range to report, within 32 to 2100 Hz (C1 to C7).
+        The range to report, within 27 to 4200 Hz (A0 to C8).
     sr : number
         The sample rate.
     hop_length : int
@@ -44,7 +44,7 @@ def multipitch(
     See Also
     --------
     track : one pitch, more exactly and through more noise.
-    notes : with ``max_voices``, the notes of such a track.
+    notes : with ``max_voices``, the notes of chords.
 
     Examples
     --------

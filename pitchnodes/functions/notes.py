@@ -15,8 +15,8 @@ _BLOCK_SIZE = 1 << 19  # longer than usual, as each block passes through several
 def notes(
     y: ArrayLike,
     *,
-    fmin: float | str = 65.0,
-    fmax: float | str = 1100.0,
+    fmin: float | str | None = None,
+    fmax: float | str | None = None,
     sr: float = 22050,
     max_voices: int = 1,
     onset_threshold: float = ONSET_THRESHOLD,
@@ -32,12 +32,12 @@ def notes(
     ----------
     y : array, shape (n,)
         The sound, as one channel.
-    fmin, fmax : float or note name
-        The range to search. For chords it must lie within 32 to 2100 Hz (C1 to C7).
+    fmin, fmax : float, note name or None
+        The range to search. None is 65 to 1100 Hz for a melody, and for chords their whole range, A0 to C8.
     sr : number
         The sample rate.
     max_voices : int
-        The most notes at one time. 1 follows a melody with `track`; more use `multipitch`.
+        The most notes at one time. 1 follows a melody with `track`; more use the network of `multipitch`.
     onset_threshold : float
         How sure an onset must be, from 0.05 to 0.95. Higher gives fewer, longer notes.
     min_duration : float

@@ -10,6 +10,14 @@ from .pitch import HOP_LENGTH, PitchRange, check_nyquist, hop_of, whole_wait
 LOWEST_RATE, HIGHEST_RATE = 2000, 1_536_000
 
 
+def check_rate(audio: StreamSpec) -> None:
+    if not LOWEST_RATE <= audio.rate <= HIGHEST_RATE:
+        raise ParameterError(
+            f"it takes sound at {LOWEST_RATE} to {HIGHEST_RATE} Hz, not sr={float(audio.rate):g}; "
+            "resample to 16000 first"
+        )
+
+
 class MultiPitchTracker(PitchRange, Node):
     """Track an unknown number of pitches at once, live or with hindsight.
 
@@ -46,11 +54,7 @@ class MultiPitchTracker(PitchRange, Node):
     lookahead = whole_wait(0.05)
 
     def prepare(self, audio: StreamSpec) -> dict[str, StreamSpec]:
-        if not LOWEST_RATE <= audio.rate <= HIGHEST_RATE:
-            raise ParameterError(
-                f"it takes sound at {LOWEST_RATE} to {HIGHEST_RATE} Hz, not sr={float(audio.rate):g}; "
-                "resample to 16000 first"
-            )
+        check_rate(audio)
         check_nyquist(self.fmax, audio)
         hop = hop_of(self, audio.rate)
         self._tracker = MultiTracker(

@@ -47,23 +47,22 @@ def tracker(name, with_torch):
     return np.hstack([values[head].reshape(frames, -1) for head in heads])[-8:]
 
 
-def trained(module, path):
+def twin_of(table, path, given, output):
     import torch
 
-    module.load_state_dict({key: torch.from_numpy(values) for key, values in load_weights(path).items()})
-    return module.requires_grad_(False)
+    from training.common import twin
+
+    weights = {key: torch.from_numpy(values) for key, values in load_weights(path).items()}
+    return twin.run(table, weights, {key: torch.from_numpy(x) for key, x in given.items()}, [output])[0].numpy()
 
 
 def salience(head, with_torch):
-    features = uniform(20, layout.FEATURES, layout.SPECTRUM_BINS) ** 3
+    features = uniform(50, layout.SPECTRUM_BINS, layout.FEATURES) ** 3
     if not with_torch:
-        return multipitch.Salience(multipitch.shipped(), head).process(features)[-2:]
-    import torch
-
-    from training.multipitch.model import Network
-
-    model = trained(Network(), multipitch.WEIGHTS_FILE)
-    return model.heads[head](model(torch.from_numpy(features)))[-2:].numpy()
+        return multipitch.Logits(multipitch.shipped(), head).process(features)[:, -2:]
+    given = {"spectra": features, "register": layout.register().T[None]}
+    last = twin_of(multipitch.TABLE, multipitch.WEIGHTS_FILE, given, head.name)[-1]
+    return last.reshape(layout.KEYS, 2, 2, layout.PER_KEY).transpose(1, 2, 0, 3).reshape(2, 2, -1)
 
 
 def boundaries(name, with_torch):
@@ -71,12 +70,7 @@ def boundaries(name, with_torch):
     given = uniform(frames, voices, cues.CUES)
     if not with_torch:
         return notes.shipped(name, voices).runner("last").process(Feed(given.reshape(frames, -1)))
-    import torch
-
-    from training.notes.model import Network
-
-    logits = trained(Network(), notes.weights_file(name))(torch.from_numpy(given).transpose(0, 1))
-    return logits.transpose(0, 1).reshape(frames, -1).numpy()
+    return twin_of(notes.table_for(voices), notes.weights_file(name), {"cues": given}, "last").reshape(frames, -1)
 
 
 def resonances(_, with_torch):
@@ -94,7 +88,7 @@ def resonances(_, with_torch):
 CASES = {
     "formants": (resonances, None),
     **{f"tracker {name}": (tracker, name) for name in ("live", "patient", "voice")},
-    **{f"multipitch {head}": (salience, head) for head in range(len(layout.HEADS))},
+    **{f"multipitch {head.name}": (salience, head) for head in layout.HEADS},
     **{f"notes {name}": (boundaries, name) for name in notes.DELAYS},
 }
 

@@ -2,6 +2,7 @@ import librosa
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 import pitchnodes as pn
 
@@ -75,6 +76,28 @@ def test_what_has_no_pitch_gives_none():
         assert np.isnan(pn.multipitch(y, **RANGE, sr=SR)[0]).all()
 
 
+@pytest.mark.parametrize("hz", [29.1, 41.2, 2794, 3951])
+def test_the_range_is_the_pianos(hz):
+    f0, _ = pn.multipitch(pn.signals.harmonic_complex(hz, sr=22050), fmin="A0", fmax="C8", sr=22050)
+    assert sounding(f0[:, 25]) == pytest.approx([hz], rel=0.01)
+
+
+@pytest.mark.parametrize("trouble", ["rough", "room", "hum"])
+def test_one_voice_gives_one_pitch(trouble):
+    (y, true), rng = pn.signals.example(sr=SR), np.random.default_rng(0)
+    if trouble == "rough":  # every second cycle is weaker
+        y = y * (1 + 0.25 * np.cos(np.pi * np.cumsum(np.nan_to_num(true)) / SR))
+    elif trouble == "room":
+        tail = rng.standard_normal(SR // 2) * np.geomspace(1, 1e-3, SR // 2)
+        y = signal.fftconvolve(y, np.r_[1, 0.5 * tail / np.linalg.norm(tail)])[: len(y)]
+    else:
+        buzz = pn.signals.harmonic_complex(np.full(len(y), 60.0), sr=SR)
+        y = y + 0.05 * y.std() * (buzz / buzz.std() + 0.1 * rng.standard_normal(len(y)))
+    f0, true = pn.multipitch(y, **RANGE, sr=SR, hop_length=160)[0], np.r_[true, np.nan][::160]
+    right = np.sum(np.abs(cents(f0, true)) < 50)
+    assert right > 0.9 * np.isfinite(true).sum() and right > 0.9 * np.isfinite(f0).sum()
+
+
 def test_level_and_offset_do_not_matter():
     y = pn.signals.chord([220, 277, 330], sr=SR, noise=0.01)
     for changed in (1e-4 * y, 1e5 * y, 0.01 * y + 0.5):
@@ -97,7 +120,7 @@ def test_channels_are_tracked_apart():
 
 @pytest.mark.parametrize(
     ("mistake", "words"),
-    [({"fmax": 4000}, "2100"), ({"fmin": 20}, "32"), ({"max_voices": 0}, "max_voices"), ({"sr": 1000}, "resample")],
+    [({"fmax": 5000}, "4200"), ({"fmin": 20}, "27"), ({"max_voices": 0}, "max_voices"), ({"sr": 1000}, "resample")],
 )
 def test_mistakes_are_named(mistake, words):
     with pytest.raises(pn.ParameterError, match=words):

@@ -8,7 +8,7 @@ import pytest
 
 import pitchnodes as pn
 from pitchnodes.dsp.multipitch import network as pitches
-from pitchnodes.dsp.network.layers import load_weights
+from pitchnodes.dsp.network.layers import Kind, Layer, Tap, load_weights
 from pitchnodes.dsp.notes import network as notes
 
 torch = pytest.importorskip("torch")
@@ -34,7 +34,12 @@ def stock(module):
         return kinds.Clip(y, np.full(round(100 * seconds), hz, np.float32))
 
     instruments = [{key: clip(key, 1.5) for key in range(24, 100, 4)}]
-    return kinds.Stock(instruments, instruments, [clip(57, 8)], [noise[:8000]], [noise], [noise[:2000] / 40])
+    song, models = kinds.Part(*clip(57, 8), [(0, 220.0)]), np.random.default_rng(0)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(kinds, "PIANO_KEYS", range(30, 100, 16))
+        piano = kinds.modelled(models, piano=True)
+    sounds = {"drums": [noise[:8000]], "noises": [noise], "hums": [noise], "rooms": [noise[:2000] / 40]}
+    return kinds.Stock(instruments, instruments, pianos=[piano], guitars=[piano], singing=[song], **sounds)
 
 
 def shapes(weights):
@@ -44,6 +49,34 @@ def shapes(weights):
 @pytest.fixture
 def cache(module, tmp_path):
     return module("common.cache").Cache(tmp_path, 0, tmp_path / "recordings")
+
+
+@pytest.mark.parametrize("kind", ["piano", "guitar", "ensemble"])
+def test_the_labels_of_a_scene_fit_its_sound(module, stock, kind):
+    from mir_eval.transcription import match_notes
+
+    hits = total = 0
+    for seed in range(3):
+        y, f0, onsets = module("multipitch.scenes").scene(np.random.default_rng(seed), stock, 300, kind)
+        true, (intervals, hz) = np.array(onsets), pn.notes(y, sr=SR, max_voices=10)
+        assert all(
+            np.any(np.abs(f0[:, int(frame) :][:, :8] / pitch - 1) < 0.06) for frame, pitch in onsets if frame < 290
+        )
+        hits += len(match_notes((true[:, :1] + [0, 1]) / 100, true[:, 1], intervals, hz, offset_ratio=None))
+        total += (len(true) + len(hz)) / 2
+    assert hits / total > 0.5
+
+
+def test_the_twins_gradients_across_the_bins_are_those_of_slices(module):
+    layer = Layer(Kind.DENSE, 4, tuple(Tap("x", up=up) for up in (-4, 0, 1, 5)), rectify=False, bins=6, stride=3)
+    x, matrix = torch.randn(2, 18, 4).bfloat16().requires_grad_(), torch.randn(4, 16).bfloat16()
+    table, weights = {"x": Layer(Kind.GIVEN, 4, bins=18), "y": layer}, {"y": matrix, "y.bias": torch.zeros(4)}
+    (fast,) = module("common.twin").run(table, weights, {"x": x}, ["y"])
+    padded = torch.nn.functional.pad(x, (0, 0, 9, 9))
+    plain = torch.cat([padded[:, 9 + tap.up :: 3][:, :6] for tap in layer.taps], dim=2) @ matrix.T
+    gradients = [torch.autograd.grad(y.square().sum(), x)[0].float() for y in (fast, plain)]
+    assert torch.equal(fast, plain)
+    np.testing.assert_allclose(*gradients, atol=0.02 * gradients[1].abs().max().item())
 
 
 def test_the_training_for_several_pitches_gives_weights(module, stock, cache):

@@ -127,7 +127,7 @@ def test_what_has_no_pitch_has_no_notes(y):
         ({"f0": np.zeros(101)}, "hop_length"),
         ({"f0": (np.zeros(32),) * 3}, "one array"),
         ({"lookahead": 0.01}, "0.06"),
-        ({"max_voices": 3, "fmax": 4000}, "2100"),
+        ({"max_voices": 3, "fmax": 5000}, "4200"),
     ],
 )
 def test_mistakes_are_named(mistake, words):

@@ -12,6 +12,18 @@ from surface import MODULES, surface
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("surface-*.json"))
 # Changes that break no program, as the test words them, each with its reason.
 ACCEPTED = {
+    **dict.fromkeys(
+        (
+            "notes --fmin changed its default from 65 to None",
+            "pitchnodes:notes changed the default of fmin from 65.0 to None",
+            "pitchnodes:notes changed the default of fmax from 1100.0 to None",
+            "pitchnodes:NoteSegmenter changed the default of fmin from 65.0 to None",
+            "pitchnodes:NoteSegmenter changed the default of fmax from 1100.0 to None",
+            "pitchnodes:NoteSegmenter fmin changed its default from 65.0 to None",
+            "pitchnodes:NoteSegmenter fmax changed its default from 1100.0 to None",
+        ),
+        "a melody's range is as it was; chords lost their notes outside it",
+    ),
     "clean --follow changed its default from 'voice' to None": "it wrote silence for what split_periodic keeps",
     **{
         f"pitchnodes:{node} {change}": "it became a composite; only the engine calls these two methods"

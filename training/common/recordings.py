@@ -47,6 +47,12 @@ def tail(response: np.ndarray) -> np.ndarray:
     return after / (np.linalg.norm(after) + 1e-12)
 
 
+def files(folder: Path, pattern: str = "*") -> list[Path]:
+    if not (paths := sorted(folder.glob(f"{pattern}.flac"))):
+        raise FileNotFoundError(f"{folder} has no {pattern}.flac; docs/model-card.md says what belongs there")
+    return paths
+
+
 def split(items: list, every: int = 8) -> tuple[list, list]:
     """Most items for training, and the others for validation."""
     return [item for index, item in enumerate(items) if index % every], items[::every]
@@ -55,18 +61,13 @@ def split(items: list, every: int = 8) -> tuple[list, list]:
 def collect(folder: Path) -> tuple[Recordings, Recordings]:
     """The part for training, and the part for validation: one singer, one piece and every eighth of the rest."""
 
-    def files(name: str) -> list[Path]:
-        if not (paths := sorted((folder / name).glob("*.flac"))):
-            raise FileNotFoundError(f"{folder / name} has no FLAC files; docs/model-card.md says what belongs there")
-        return paths
-
-    own = [path for path in files("singing") if path.name.startswith(VALIDATION_SINGER)]
-    others = [path for path in files("singing") if path not in own]
+    own = [path for path in files(folder / "singing") if path.name.startswith(VALIDATION_SINGER)]
+    others = [path for path in files(folder / "singing") if path not in own]
     songs = [[clip for path in paths for clip in labelled(read(path))] for paths in (others, own)]
-    held = split([clip for path in files("held_notes") for clip in labelled(read(path))])
-    tails = split([tail(read(path)) for path in files("rooms")])
-    noises = split([read(path) for path in files("noise") if not path.name.startswith(MACHINES)])
-    machines = split([read(path) for path in files("noise") if path.name.startswith(MACHINES)])
-    music = [read(path) for path in files("music")]
+    held = split([clip for path in files(folder / "held_notes") for clip in labelled(read(path))])
+    tails = split([tail(read(path)) for path in files(folder / "rooms")])
+    noises = split([read(path) for path in files(folder / "noise") if not path.name.startswith(MACHINES)])
+    machines = split([read(path) for path in files(folder / "noise") if path.name.startswith(MACHINES)])
+    music = [read(path) for path in files(folder / "music")]
     training, validation = zip(songs, held, tails, noises, machines, (music[:-1], music[-1:]), strict=True)
     return Recordings(*training), Recordings(*validation)

@@ -1,5 +1,6 @@
 """One part of a scene: a line of sampled notes, a stretch of real singing, or a synthetic tone."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numba
@@ -9,7 +10,7 @@ from scipy import ndimage
 from pitchnodes.dsp.multipitch.layout import FRAME, SR
 from training.common.draws import Rng, log_uniform, wander
 from training.common.labels import UNSURE
-from training.multipitch.stock import Clip, Instrument
+from training.multipitch.stock import Clip, Instrument, Part
 
 
 class Note(NamedTuple):
@@ -18,6 +19,15 @@ class Note(NamedTuple):
     start: int
     stop: int
     key: float
+
+
+def to_hz(key: float) -> float:
+    return 440 * 2 ** ((key - 69) / 12)
+
+
+def onsets_of(notes: list[Note]) -> list[tuple[float, float]]:
+    """A note that the scene's start cuts into begins there."""
+    return [(max(note.start, 0), to_hz(note.key)) for note in notes if note.stop > 4]
 
 
 @numba.njit(fastmath=True, cache=True)
@@ -50,7 +60,7 @@ def vibrato(rng: Rng, count: int, depth: float) -> np.ndarray:
     return depth * np.minimum(age / 0.25, 1) * np.sin(2 * np.pi * (rng.uniform(4.5, 7) * age + rng.random()))
 
 
-def played(rng: Rng, instrument: Instrument, notes: list[Note], frames: int, expressive: bool) -> Clip:
+def played(rng: Rng, instrument: Instrument, notes: list[Note], frames: int, expressive: bool) -> Part:
     """One line. An expressive player bends, swells and adds vibrato; a keyboard does not."""
     y, f0 = np.zeros(frames * FRAME, np.float32), np.zeros(frames)
     keys = np.array(list(instrument))
@@ -79,25 +89,45 @@ def played(rng: Rng, instrument: Instrument, notes: list[Note], frames: int, exp
             y[first * FRAME : stop * FRAME] += sound[(first - note.start) * FRAME : (stop - note.start) * FRAME]
             labels = labels[first - note.start : stop - note.start]
             f0[first:stop] = np.where(labels > 0, labels, f0[first:stop])
-    return Clip(y, f0)
+    return Part(y, f0, onsets_of(notes))
 
 
-def sung(rng: Rng, singing: list[Clip], frames: int) -> Clip:
-    """Real singing, transposed, and often given the leaps, dips and breaks of quicker syllables."""
-    clip = singing[rng.integers(len(singing))]
-    semitones = np.full(frames, rng.uniform(-7, 5))
-    decibels = rng.uniform(0, 3) * wander(rng, frames, 12)
-    if rng.random() < 0.6:
-        leaps, dips = np.zeros(frames), np.zeros(frames)
-        for start in np.cumsum(rng.integers(14, 60, frames // 14)) - 14:
-            width = rng.integers(2, 14)
-            leaps[start + width // 2 :] = rng.normal(0, 1.8)
-            leaps[start : start + width + 3] -= rng.exponential(0.8)
-            dips[start : start + width] = rng.choice([0, 8, 14, 60])
-        semitones += ndimage.gaussian_filter1d(leaps, rng.uniform(1.5, 3.5))
+def sung(rng: Rng, singing: list[Part], frames: int) -> Part:
+    """Real singing, transposed, and often given the leaps, scoops and breaks of quicker syllables."""
+    song = singing[rng.integers(len(singing))]
+    semitones = np.full(frames, rng.uniform(-8, 5))
+    decibels, syllables = rng.uniform(0, 3) * wander(rng, frames, 12), []
+    if rng.random() < 0.65:
+        leaps, scoops, dips = np.zeros((3, frames))
+        for start in np.cumsum(rng.integers(16, 70, frames // 16)) - 16:
+            width, leap, dip = rng.integers(2, 14), rng.normal(0, 2), rng.choice([0, 8, 14, 60, 60])
+            if start + width >= frames:
+                break
+            if dip or abs(leap - leaps[-1]) > 1:
+                syllables.append(start + width)
+            leaps[start + width // 2 :] = leap
+            dips[start : start + width] = dip
+            distance = np.maximum(np.abs(np.arange(frames) - start - width / 2) - width / 2, 0)
+            scoops -= min(rng.exponential(1.3), 5) * np.exp(-distance / rng.uniform(2, 7))
+        semitones += ndimage.gaussian_filter1d(leaps, rng.uniform(1.5, 3.5)) + ndimage.gaussian_filter1d(scoops, 1)
         decibels += 20 * np.log10(ndimage.gaussian_filter1d(10 ** (-dips / 20), 1.2))
-    y, f0 = replay(clip, int(rng.integers(max(len(clip.f0) - frames, 1))), semitones, 10 ** (decibels / 20))
-    return Clip(y, np.where(decibels < -22, 0, np.where(f0 < 0, UNSURE, f0)))
+    if rng.random() < 0.4:  # the phrase begins late
+        syllables.append(start := int(rng.integers(10, frames // 3)))
+        decibels -= np.clip(start + 3 - np.arange(frames), 0, 12) * 8
+    first = int(rng.integers(max(len(song.f0) - frames, 1)))
+    y, f0 = replay(Clip(song.y, song.f0), first, semitones, 10 ** (decibels / 20))
+    f0 = np.where(decibels < -24, 0, np.where(f0 < 0, UNSURE, f0))
+    own = np.searchsorted(first + np.cumsum(2 ** (semitones / 12)), [frame for frame, _ in song.onsets])
+    held = {start: f0[start + 2 : start + 14] for start in [0, *syllables, *own[own > 0]]}
+    return Part(y, f0, [(start, float(np.median(hz))) for start, hz in held.items() if np.sum(hz > 0) > 9])
+
+
+def roughened(rng: Rng, part: Part) -> Part:
+    """A hoarse voice, in which every second or third cycle differs and breath comes with each pulse."""
+    cycles = np.cumsum(np.repeat(np.maximum(part.f0, 0) / SR, FRAME)) / rng.choice([2, 2, 3])
+    depth = np.repeat(np.clip(rng.uniform(-0.05, 0.38) + 0.1 * wander(rng, len(part.f0), 15), 0, 0.45), FRAME)
+    breath = log_uniform(rng, 0.002, 0.3) * rng.standard_normal(len(cycles), np.float32)
+    return part._replace(y=part.y * (1 + depth * np.cos(2 * np.pi * cycles) + breath))
 
 
 @numba.njit(fastmath=True, cache=True)
@@ -119,19 +149,22 @@ def add_harmonics(f0: np.ndarray, amplitudes: np.ndarray, phases: np.ndarray) ->
 def spectrum(rng: Rng) -> np.ndarray:
     """The amplitudes of a laboratory tone: a slope, a few harmonics, or a band of them without the fundamental."""
     numbers = np.arange(1, 31)
-    amplitudes = numbers ** -rng.uniform(0, 2) * 10 ** (rng.uniform(0, 0.3) * rng.standard_normal(30))
+    amplitudes = numbers ** -rng.uniform(0, 2) * 10 ** (max(rng.uniform(-0.2, 0.3), 0) * rng.standard_normal(30))
     kind = rng.random()
-    if kind < 0.45:
+    if kind < 0.42:
         return amplitudes * (numbers <= rng.choice([1, 2, 3, 5, 7, 10, 20, 30]))
-    if kind < 0.55:
+    if kind < 0.48:
         return amplitudes * np.where(numbers % 2, 1, rng.uniform(0, 0.1))
-    lowest = rng.integers(2, 5)
-    kept = (numbers >= lowest) & (numbers < lowest + rng.integers(4, 9))
-    kept[lowest + rng.integers(1, 6)] = False
+    return upper_harmonics(rng)
+
+
+def upper_harmonics(rng: Rng) -> np.ndarray:
+    numbers, lowest = np.arange(1, 31), rng.integers(2, 5)
+    kept = (numbers >= lowest) & (numbers < lowest + rng.integers(4, 8)) & (numbers != lowest + rng.integers(1, 6))
     return rng.uniform(0.5, 1, 30) * kept
 
 
-def synthetic(rng: Rng, notes: list[Note], frames: int, amplitudes: np.ndarray | None) -> Clip:
+def synthetic(rng: Rng, notes: list[Note], frames: int, amplitudes: np.ndarray | None) -> Part:
     """A steady tone with those harmonics or, without them, a voice with gliding pitch and moving formants."""
     keys, gate = np.full(frames, notes[0].key), np.zeros(frames)
     for note in notes:
@@ -141,6 +174,8 @@ def synthetic(rng: Rng, notes: list[Note], frames: int, amplitudes: np.ndarray |
         keys = ndimage.gaussian_filter1d(keys, rng.uniform(1.5, 4)) + vibrato(rng, frames, rng.uniform(0, 0.8))
         keys += rng.uniform(0.05, 0.5) * wander(rng, frames, 8) + 0.06 * rng.standard_normal(frames)
         keys -= rng.uniform(-1, 3) * np.exp(-ndimage.distance_transform_edt(gate) / 4)
+    elif rng.random() < 0.1:
+        keys += rng.uniform(-3, 3) * np.linspace(-1, 1, frames)
     f0 = 440 * 2 ** ((keys - 69) / 12)
     if amplitudes is None:
         hz = f0[:, None] * np.arange(1, 31)
@@ -151,5 +186,8 @@ def synthetic(rng: Rng, notes: list[Note], frames: int, amplitudes: np.ndarray |
         amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True) ** 0.7
     envelope = ndimage.gaussian_filter1d(gate, rng.uniform(0.3, 1.5))[:, None] * amplitudes
     contour = np.interp(np.arange(frames * FRAME) / FRAME, np.arange(frames), f0)
-    y = add_harmonics(contour, envelope, rng.random(30))
-    return Clip(y / (np.std(y) + 1e-6) * np.sqrt(gate.mean()), f0 * gate)
+    y = add_harmonics(contour, envelope, rng.random(30) * (rng.random() < 0.7))
+    # A tone that goes on at its pitch without a break is one note.
+    new = [notes[0], *(b for a, b in pairwise(notes) if b.start > a.stop or abs(b.key - a.key) > 0.5)]
+    onsets = [(start, f0[min(int(start) + 6, frames - 1)]) for start, _ in onsets_of(new)]
+    return Part(y / (np.std(y) + 1e-6) * np.sqrt(gate.mean()), f0 * gate, onsets)

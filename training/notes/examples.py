@@ -12,8 +12,8 @@ from pitchnodes.dsp.notes.spectrum import Spectrum
 from training.common.draws import Rng, log_uniform
 from training.multipitch import scenes
 from training.multipitch.parts import Note, played, spectrum, synthetic
-from training.multipitch.stock import Clip, Stock
-from training.notes.singer import melody, sing
+from training.multipitch.singer import melody, sing
+from training.multipitch.stock import Part, Stock
 
 FRAMES = 600
 KINDS = {"sung": 0.55, "played": 0.26, "tones": 0.11, "chords": 0.08}
@@ -27,7 +27,7 @@ class Example(NamedTuple):
     cues: np.ndarray  # (voices, frames, cues)
 
 
-def solo(rng: Rng, stock: Stock, kind: str) -> tuple[Clip, list[Note]]:
+def solo(rng: Rng, stock: Stock, kind: str) -> tuple[Part, list[Note]]:
     sustained = rng.random() < 0.65
     family = stock.sustained if sustained else stock.struck
     instrument = family[rng.integers(len(family))]
@@ -49,7 +49,7 @@ def solo(rng: Rng, stock: Stock, kind: str) -> tuple[Clip, list[Note]]:
     return synthetic(rng, joined, FRAMES, spectrum(rng)), joined
 
 
-def chords(rng: Rng, stock: Stock) -> tuple[list[Clip], list[Note]]:
+def chords(rng: Rng, stock: Stock) -> tuple[list[Part], list[Note]]:
     sustained = rng.random() < 0.5
     centres = scenes.registers(rng, int(rng.integers(1, 5)))
     keyboard = scenes.able(rng, stock.struck, float(np.mean(centres)))
@@ -71,7 +71,7 @@ def sound(rng: Rng, stock: Stock, kind: str) -> tuple[np.ndarray, list[Note]]:
     if rng.random() < (0.6 if kind == "tones" else 0.1):  # straight from a synthesiser, often with true silence
         floor = rng.choice([0, 1e-5, 1e-4]) * rng.standard_normal(FRAMES * FRAME, np.float32)
         return (0.1 * sum(part.y for part in parts) + floor).astype(np.float32), notes
-    return scenes.record(rng, stock, parts, "ensemble").y, notes
+    return scenes.record(rng, stock, parts, "ensemble"), notes
 
 
 def example(rng: Rng, stock: Stock) -> Example:

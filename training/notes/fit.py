@@ -8,12 +8,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from pitchnodes.dsp.notes.cues import CUES, PITCH_CUES
-from pitchnodes.dsp.notes.network import DELAYS
+from pitchnodes.dsp.notes.network import DELAYS, table_for
+from training.common import twin
 from training.common.cache import Cache
-from training.common.descent import Weights, descend
+from training.common.descent import Weights, descend, trainable
 from training.common.draws import Rng
 from training.notes.examples import Example, targets
-from training.notes.model import Network
 
 BATCH = 12  # rows of examples
 
@@ -30,18 +30,19 @@ def disturbed(cues: Tensor) -> Tensor:
 
 
 def fit(examples: list[Example], name: str, cache: Cache, steps: int = 900) -> Weights:
-    torch.manual_seed(cache.seed)
     cues = torch.from_numpy(np.concatenate([example.cues for example in examples]))
     wanted = torch.from_numpy(np.concatenate([targets(example) for example in examples]))
     # Each network sees mostly the tracking that it will meet, and a chord's rows share one example's chance.
     chances = [(1 if e.live == (name == "live") else 0.6) / len(e.cues) ** 0.7 for e in examples for _ in e.cues]
-    network, delay = Network(), DELAYS[name]
+    table, delay = table_for(BATCH), DELAYS[name]
+    weights = trainable(twin.fresh(table, np.random.default_rng(cache.seed)))
 
     def losses(_step: int, rng: Rng) -> Iterator[Tensor]:
         torch.manual_seed(rng.integers(2**32))
         rows = torch.multinomial(torch.tensor(chances), BATCH)
-        logits = network(disturbed(cues[rows].float()))[:, delay:]
+        given = {"cues": disturbed(cues[rows].float()).transpose(0, 1).contiguous()}
+        logits = twin.run(table, weights, given, ["last"])[0].transpose(0, 1)[:, delay:]
         truth, counted = wanted[rows, :-delay].split(2, dim=2)
         yield functional.binary_cross_entropy_with_logits(logits, truth, counted * torch.tensor([3.0, 1.0]))
 
-    return descend(dict(network.named_parameters()), losses, cache, f"notes-{name}", steps=steps, rate=0.01)
+    return descend(weights, losses, cache, f"notes-{name}", steps=steps, rate=0.01)

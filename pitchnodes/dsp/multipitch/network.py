@@ -1,74 +1,86 @@
-"""The trained salience: for each frame and pitch bin, the odds that such a pitch sounds."""
+"""The trained network: for each frame and pitch bin, the odds that such a pitch sounds and that a note begins there."""
 
+import math
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from ..network.layers import Kind, Layer, Tap, Weights, load_weights
+from ..network.layers import Kind, Layer, Table, Tap, load_weights
 from ..network.runner import Feed, Network
 from . import layout
-from .layout import CHANNELS, FEATURES, MESSAGES, PITCH_BINS, SPECTRUM_BINS
+from .layout import FEATURES, KEYS, PER_KEY, PER_OCTAVE, PITCH_BINS, SPECTRUM_BINS, Head
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
+SALIENCE, ONSET = range(2)
+OUTPUT_SHAPE = (2, 2, PER_KEY)  # of a head at each key: salience or onset, the step's frame, and the key's bin
+
+# Each pitch reads the spectra at these multiples of itself. Those between harmonics speak against it.
+_MULTIPLES = (1 / 3, 1 / 2, 2 / 3, 1, 4 / 3, 3 / 2, 2, 5 / 2, 3, 7 / 2, 4, 5, 6, 7, 8, 9, 10, 11)
+# Each key reads those so many semitones away: its neighbours, and those that share its harmonics.
+_RELATED = (-36, -31, -28, -24, -19, -12, -7, -5, -1, 1, 5, 7, 12, 19, 24)
+_NEAR = (-12, -9, -7, -5, -4, -3, -2, -1, 1, 2, 3, 4, 5, 7, 12)  # where a melody goes next, which ends its note
+_CHANNELS, _HIDDEN, _SHARED = 32, 64, 8
 _REGISTER = layout.register().T.ravel()
 
 
-def network_of(trained: Weights) -> Network:
-    """The layers ``heads.{k}.out`` give the logits of two frames."""
-    table = {
-        "features": Layer(Kind.GIVEN, FEATURES, bins=SPECTRUM_BINS),
-        "height": Layer(Kind.GIVEN, 2, bins=PITCH_BINS),
+def _dense(channels: int, *taps: Tap, bins: int = KEYS) -> Layer:
+    return Layer(Kind.DENSE, channels, taps, bins=bins)
+
+
+def _linear(channels: int, *taps: Tap, bins: int = KEYS) -> Layer:
+    return _dense(channels, *taps, bins=bins)._replace(rectify=False)
+
+
+def _past(source: str, count: int, dilation: int) -> list[Tap]:
+    return [Tap(source, age * dilation) for age in reversed(range(count))]
+
+
+def _block(name: str, source: str, dilation: int, related: tuple[int, ...] = _RELATED) -> Table:
+    """A residual block, in which each key reads its own past, its related keys and the strongest key of all."""
+    shared, pool, hidden = (f"{name}.{part}" for part in ("shared", "pool", "hidden"))
+    return {
+        shared: _dense(_SHARED, Tap(source)),
+        pool: Layer(Kind.POOL, _SHARED, (Tap(shared),)),
+        hidden: _dense(_HIDDEN, *_past(source, 3, dilation), *(Tap(shared, up=up) for up in related), Tap(pool)),
+        name: _linear(_CHANNELS, Tap(hidden))._replace(context=source),
     }
-    weights = dict(trained)
 
-    def add(name: str, *taps: Tap, beside: str = "", rectify: bool = True, context: str | None = None) -> None:
-        """The weights of the trained layer ``beside`` serve the last taps."""
-        parts = [np.moveaxis(weights.pop(f"{part}.weight"), 1, -1) for part in (name, beside) if part]
-        weights[name] = np.hstack([part.reshape(len(part), -1) for part in parts])
-        table[name] = Layer(Kind.DENSE, len(parts[0]), taps, rectify=rectify, context=context, bins=PITCH_BINS)
 
-    def past(source: str, count: int, dilation: int) -> list[Tap]:
-        return [Tap(source, age * dilation, up) for age in reversed(range(count)) for up in (-1, 0, 1)]
-
-    add(
-        "register",
-        Tap("height"),
-        *(Tap("features", 0, up) for up in layout.shifts(layout.MULTIPLES)),
-        beside="harmonics",
-    )
-    add("narrow", Tap("register"), rectify=False)
-    state = "narrow"
-    for k, dilation in enumerate(layout.BLOCK_DILATIONS):
-        # Each pitch looks at its own past, at its rivals and at the strongest pitch of all.
-        speak, pool, strongest, heard, back = (
-            f"blocks.{k}.{end}" for end in ("speak", "pool", "strongest", "past", "back")
-        )
-        add(speak, Tap(state))
-        table[pool] = Layer(Kind.POOL, MESSAGES, (Tap(speak),))
-        table[strongest] = Layer(Kind.DENSE, CHANNELS, (Tap(pool),), rectify=False)
-        rivals = [Tap(speak, 0, up) for up in layout.shifts(layout.RIVALS)]
-        add(heard, *past(state, 3, dilation), *rivals, beside=f"blocks.{k}.listen", context=strongest)
-        add(back, Tap(heard), rectify=False, context=state)
-        state = back
-    for k, head in enumerate(layout.HEADS):
-        add(f"heads.{k}.past", *past(state, layout.HEAD_TAPS, head.dilation))
-        add(f"heads.{k}.out", Tap(f"heads.{k}.past"), rectify=False)
-    return Network(table, weights)
+_HARMONICS = [Tap("spectra", up=round(PER_OCTAVE * math.log2(multiple))) for multiple in _MULTIPLES]
+TABLE = {
+    "spectra": Layer(Kind.GIVEN, FEATURES, bins=SPECTRUM_BINS),
+    "register": Layer(Kind.GIVEN, len(layout.register()), bins=PITCH_BINS),
+    "harmonics": _dense(_CHANNELS, *_HARMONICS, Tap("register"), bins=PITCH_BINS),
+    "narrow": _linear(_CHANNELS // 2, Tap("harmonics"), bins=PITCH_BINS),
+    # From here on a row serves the three bins of a key, which makes the layers three times as cheap.
+    "keys": _linear(_CHANNELS, *(Tap("narrow", up=up) for up in range(-PER_KEY, 2 * PER_KEY)))._replace(stride=PER_KEY),
+    **_block("block1", "keys", 1),
+    **_block("block2", "block1", 3),
+    "recent": _dense(_CHANNELS, *_past("block2", 4, 1)),
+    "instant": _linear(math.prod(OUTPUT_SHAPE), Tap("recent")),
+    "live": _linear(math.prod(OUTPUT_SHAPE), Tap("recent")),
+    "around": _linear(_CHANNELS, *_past("block2", 5, 3)),
+    **_block("block3", "around", 2, _NEAR),
+    **_block("block4", "block3", 9),
+    "last": _dense(_CHANNELS, Tap("block4")),
+    "patient": _linear(math.prod(OUTPUT_SHAPE), Tap("last")),
+}
 
 
 @cache
 def shipped() -> Network:
-    return network_of(load_weights(WEIGHTS_FILE))
+    return Network(TABLE, load_weights(WEIGHTS_FILE))
 
 
-class Salience:
-    """Streams features of shape (steps, features, bins) into logits of shape (2 * steps, bins)."""
+class Logits:
+    """Streams features of shape (steps, bins, features) into (`SALIENCE` or `ONSET`, 2 * steps, bins)."""
 
-    def __init__(self, network: Network, head: int) -> None:
-        self._runner = network.runner(f"heads.{head}.out")
+    def __init__(self, network: Network, head: Head) -> None:
+        self._runner = network.runner(head.name)
 
     def process(self, features: np.ndarray) -> np.ndarray:
         steps = len(features)
-        given = np.hstack([features.swapaxes(1, 2).reshape(steps, -1), np.tile(_REGISTER, (steps, 1))])
-        return self._runner.process(Feed(given)).reshape(steps, PITCH_BINS, 2).swapaxes(1, 2).reshape(-1, PITCH_BINS)
+        given = np.hstack([features.reshape(steps, -1), np.broadcast_to(_REGISTER, (steps, len(_REGISTER)))])
+        by_key = self._runner.process(Feed(given)).reshape(steps, KEYS, *OUTPUT_SHAPE)
+        return by_key.transpose(2, 0, 3, 1, 4).reshape(2, 2 * steps, PITCH_BINS)

@@ -1,18 +1,16 @@
 """From the salience to each frame's candidates, whose frequencies are then measured in the spectrum."""
 
 import numpy as np
-from scipy import fft
 
 from ..jit import kernel
 from .layout import LOWEST, PER_OCTAVE, SR
-from .spectra import hann
 
 HZ, PROBABILITY = range(2)  # rows of a frame's candidates
 # These were set by hand, and no script searches them.
 CANDIDATES = 16  # in a frame, at most
 WINDOW = 1024  # samples in which frequencies are measured
 FAINTEST = 0.08  # the least probability of a candidate
-_BUMP = 1.92  # what three bins of a certain pitch's salience add up to
+BUMP = 1.92  # what three bins of a certain pitch's salience add up to
 _HARMONICS = 10
 _RIVAL = 0.4  # the probability from which a candidate's harmonics spoil those of others
 _APART = 2.2  # Fourier bins between two partials that do not disturb each other
@@ -21,18 +19,16 @@ _DISTURBED = 0.02  # what is left of a disturbed harmonic's weight
 _PRIOR = 0.005  # the weight of the salience's own frequency, as a share of the loudest harmonic's power
 _LEEWAY = 1.003  # 5 cents, so that a pitch right on a limit does not flicker
 _LEAST_LOGIT = -3.5  # lower peaks cannot add up to FAINTEST
-_TAPER = hann(WINDOW)
 
 
-def candidates(logits: np.ndarray, sound: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
+def candidates(logits: np.ndarray, magnitudes: np.ndarray, fmin: float, fmax: float) -> np.ndarray:
     """Hz and probability, shaped (frames, 2, candidates), the most probable first and padded with zeros.
 
-    ``sound`` has `WINDOW` samples for each frame.
+    ``magnitudes`` has the spectrum of `WINDOW` samples for each frame.
     """
     found = np.zeros((len(logits), 2, CANDIDATES))
     _pick(logits, found)
-    spectrum = fft.rfft(sound * _TAPER)
-    _measure(np.sqrt(spectrum.real**2 + spectrum.imag**2), found)
+    measure(magnitudes, found)
     inside = (found[:, HZ] > fmin / _LEEWAY) & (found[:, HZ] < fmax * _LEEWAY)
     found[:, HZ] = np.clip(found[:, HZ], fmin, fmax)
     return found * inside[:, None]
@@ -51,7 +47,7 @@ def _pick(logits: np.ndarray, found: np.ndarray) -> None:
             if top < _LEAST_LOGIT or top <= logits[frame, b - 1] or top < logits[frame, b + 1]:
                 continue
             below, at, above = _sigmoid(logits[frame, b - 1]), _sigmoid(top), _sigmoid(logits[frame, b + 1])
-            probability = (below + at + above) / _BUMP
+            probability = (below + at + above) / BUMP
             if probability <= max(FAINTEST, found[frame, PROBABILITY, -1]):
                 continue
             offset = 0.5 * np.log(above / below) / (np.log(at * at / (above * below)) + 1e-9)
@@ -65,15 +61,19 @@ def _pick(logits: np.ndarray, found: np.ndarray) -> None:
 
 
 @kernel
-def _measure(magnitudes: np.ndarray, found: np.ndarray) -> None:
-    """Move each candidate to the weighted mean of those of its harmonics that no other candidate disturbs."""
+def measure(magnitudes: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Move each candidate to the weighted mean of those of its harmonics that no other candidate disturbs.
+
+    Returns the level of each one's harmonics in dB, shaped (frames, candidates).
+    """
+    decibels = np.zeros((len(found), found.shape[2]))
     for frame in range(len(found)):
         guesses = found[frame, HZ] * (WINDOW / SR)
-        for own in range(CANDIDATES):
+        for own in range(len(guesses)):
             guess = guesses[own]
-            if guess < _APART:
+            if not guess:
                 continue
-            total = weights = loudest = 0.0
+            total = weights = loudest = power = 0.0
             for harmonic in range(1, min(_HARMONICS, int((magnitudes.shape[1] - 4) / guess)) + 1):
                 expected = harmonic * guess
                 k = int(expected)
@@ -82,12 +82,13 @@ def _measure(magnitudes: np.ndarray, found: np.ndarray) -> None:
                 k -= int(magnitudes[frame, k - 1] > magnitudes[frame, k])
                 below, at, above = magnitudes[frame, k - 1], magnitudes[frame, k], magnitudes[frame, k + 1]
                 loudest = max(loudest, at)
-                if at <= max(below, above):
+                power += at * at / 2
+                if at <= max(below, above) or guess < _APART:
                     continue
                 # Exact for a steady sinusoid under a Hann window.
                 partial = k + 2 * (above - below) / (below + 2 * at + above)
                 weight = at * at * harmonic * max(1 - ((partial / expected - 1) / _TRUST) ** 2, 0.0)
-                for other in range(CANDIDATES):
+                for other in range(len(guesses)):
                     if other != own and found[frame, PROBABILITY, other] > _RIVAL:
                         distance = abs(partial - max(np.rint(partial / guesses[other]), 1) * guesses[other])
                         weight *= _DISTURBED if distance < _APART else 1.0
@@ -96,3 +97,5 @@ def _measure(magnitudes: np.ndarray, found: np.ndarray) -> None:
             # Where only faint or disturbed harmonics are left, the salience has the say.
             prior = _PRIOR * loudest**2 + 1e-30
             found[frame, HZ, own] = (total + prior * guess) / (weights + prior) * (SR / WINDOW)
+            decibels[frame, own] = 10 * np.log10(power + 1e-20)
+    return decibels

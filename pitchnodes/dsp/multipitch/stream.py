@@ -5,47 +5,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..framing import Framer
-from ..network.runner import Network
-from ..resample import Resampler
 from ..tape import Tape
 from . import peaks
-from .layout import FRAME, HEADS, SR, STEP, WINDOWS
-from .network import Salience, shipped
-from .spectra import Spectra
+from .analysis import Analysis, Resampling
+from .layout import FRAME_RATE, HEADS
+from .network import SALIENCE, shipped
 from .voices import Decision, Voices
 
-LOWEST_PITCH, HIGHEST_PITCH = 32.0, 2100.0
-FRAME_RATE = SR // FRAME
-HINDSIGHT = 14  # frames; more does not help the decision
+LOWEST_PITCH, HIGHEST_PITCH = 27.0, 4200.0  # just beyond A0 and C8
+HINDSIGHT = 10  # frames; more does not help the decision
 # Validation scores are flat around these; see `python -m training.multipitch settings`.
-LIVE, PATIENT = Decision(threshold=0.45, switch=0.3), Decision(threshold=0.4, switch=3.0)
-_STEPS_AT_ONCE = 32  # so that the layers stay in the processor's cache
+LIVE, PATIENT = Decision(threshold=0.45, switch=0.3), Decision(threshold=0.35, switch=2.0)
 _GLIDE = 1.06  # frames further apart than this ratio are two notes, with nothing between them
-
-
-class Candidates:
-    """From sound at 16 kHz to `peaks.candidates`. Frame ``k`` is out by sample ``(k + head's delay) * FRAME``."""
-
-    def __init__(self, network: Network, head: int, fmin: float, fmax: float) -> None:
-        self._framer = Framer(STEP, before=WINDOWS[0] + HEADS[head].delay * FRAME - STEP, after=STEP - 1)
-        self._spectra, self._network, self._limits = Spectra(), Salience(network, head), (fmin, fmax)
-        # The windows that measure a step's two frames are centred on them, as far as the sound has come.
-        ages = (max((HEADS[head].delay - k) * FRAME - peaks.WINDOW // 2, 0) for k in range(2))
-        self._windows = [slice(-age - peaks.WINDOW, -age or None) for age in ages]
-        self._early = HEADS[head].delay - 2  # frames still to come that lie before time zero
-
-    def process(self, samples: np.ndarray) -> np.ndarray:
-        steps = self._framer.process(samples)
-        found = [np.zeros((max(-self._early, 0), 2, peaks.CANDIDATES))]
-        self._early = max(self._early, 0)
-        for start in range(0, len(steps), _STEPS_AT_ONCE):
-            part = steps[start : start + _STEPS_AT_ONCE]
-            logits = self._network.process(self._spectra.process(part[:, -WINDOWS[0] :]))
-            sound = np.stack([part[:, window] for window in self._windows], axis=1).reshape(-1, peaks.WINDOW)
-            found.append(peaks.candidates(logits, sound, *self._limits))
-        early, self._early = self._early, max(self._early - 2 * len(steps), 0)
-        return np.concatenate(found)[early:]
 
 
 class MultiTracker:
@@ -55,10 +26,10 @@ class MultiTracker:
     """
 
     def __init__(self, *, sr: Fraction, hop: int, fmin: float, fmax: float, rows: int, lookahead: float | None) -> None:
-        self._resampler = None if sr == SR else Resampler(SR / sr, passband=0.85, attenuation=60)
+        self._resampling, self._limits = Resampling(sr), (fmin, fmax)
         self._sr, self._hop, self._stride = sr, hop, hop * FRAME_RATE / sr
         # All waiting is counted in frames of the salience. An output between two of them waits for the later.
-        filtering = (self._resampler.reach + 1) * FRAME_RATE / sr if self._resampler else Fraction(0)
+        filtering = self._resampling.wait
         between = int(self._stride.denominator > 1)
         budget = filtering + HEADS[-1].delay + HINDSIGHT + between
         if lookahead is not None:
@@ -68,7 +39,7 @@ class MultiTracker:
         spare = budget - filtering - HEADS[head].delay
         hindsight = max(math.floor(spare) - between, 0)
         self._spare = spare - hindsight
-        self._candidates = Candidates(shipped(), head, fmin, fmax)
+        self._analysis = Analysis(shipped(), HEADS[head])
         self._voices = Voices(rows, hindsight, PATIENT if hindsight > 3 else LIVE)
         self._frames = Tape(min(math.floor(self._spare), 0), 0, (2, rows))
         self._received = self._sent = 0
@@ -83,9 +54,8 @@ class MultiTracker:
         return self._read(self._received // self._hop + 1)
 
     def _analyse(self, samples: np.ndarray) -> None:
-        sound = self._resampler.process(samples[None])[0] if self._resampler else samples
-        if len(found := self._candidates.process(sound)):
-            self._frames.append(self._voices.process(found))
+        for logits, magnitudes in self._analysis.process(self._resampling.process(samples)):
+            self._frames.append(self._voices.process(peaks.candidates(logits[SALIENCE], magnitudes, *self._limits)))
 
     def _read(self, stop: int) -> np.ndarray:
         start, self._sent = self._sent, max(stop, self._sent)

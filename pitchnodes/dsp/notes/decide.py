@@ -9,7 +9,7 @@ import numpy as np
 # All were set by hand, and no script searches them. Only the onset's threshold comes from validation scores.
 _SHORTEST = 4  # frames that a note lasts at least
 _SAME_ONSET = 6  # frames; an onset sooner than this after another is the same one
-_KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
+KEPT = 1000  # frames from a note's start that its pitch and velocity are taken from
 _STEADY = 15  # frames; a pitch that holds for so long sounds, whatever the network says
 _STEADY_SHARE, _STEADY_DB = 0.03, 1.0  # how closely it must hold: a quarter tone
 _FAINTEST = 40.0  # dB below a voice's recent peak; what is fainter is the tail of a note, and begins none
@@ -98,7 +98,7 @@ class Decider:
                 self.onsets.append(Note(self._start, self._start, float(newest_hz[position]), strength))
             began = self._start - first
             stop = int(min(_first(silences, began + _SHORTEST), _first(peaks, began + _SAME_ONSET), count))
-            self._measure(now[:, position : min(stop, max(began + _KEPT, position))])
+            self._measure(now[:, position : min(stop, max(began + KEPT, position))])
             sounding_hz[position:stop] = self._through_gaps(now[_HZ, position:stop])
             if stop < count:
                 self._end(first + stop)

@@ -3,7 +3,7 @@
 from functools import cache
 from pathlib import Path
 
-from ..network.layers import Kind, Layer, Tap, Weights, load_weights
+from ..network.layers import Kind, Layer, Table, Tap, load_weights
 from ..network.runner import Network
 from .cues import CUES
 
@@ -16,7 +16,7 @@ def weights_file(name: str) -> Path:
     return Path(__file__).with_name(f"{name}.npz")
 
 
-def network_of(weights: Weights, voices: int) -> Network:
+def table_for(voices: int) -> Table:
     """From cues to the two logits of the layer "last". Each voice is a bin, and hears nothing of the others."""
 
     def linear(channels: int, *taps: Tap, context: str | None = None) -> Layer:
@@ -30,9 +30,9 @@ def network_of(weights: Weights, voices: int) -> Network:
         table[f"layers.{index}"] = linear(CHANNELS, *taps, context=state)
         state = f"layers.{index}"
     table["rectified"] = Layer(Kind.DENSE, CHANNELS, context=state, bins=voices)
-    return Network(table | {"last": linear(2, Tap("rectified"))}, weights)
+    return table | {"last": linear(2, Tap("rectified"))}
 
 
 @cache
 def shipped(name: str, voices: int) -> Network:
-    return network_of(load_weights(weights_file(name)), voices)
+    return Network(table_for(voices), load_weights(weights_file(name)))

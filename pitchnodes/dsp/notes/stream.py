@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import expit
 
 from ..network.layers import Weights
-from ..network.runner import Feed
+from ..network.runner import Feed, Network
 from .cues import silent_cues
 from .decide import Decider, Note
-from .network import DELAYS, DILATIONS, network_of, shipped
+from .network import DELAYS, DILATIONS, shipped, table_for
 
 _PEEK = DELAYS["live"]  # a note's first pitch and velocity are read as late as the quickest network allows
 
@@ -17,7 +17,7 @@ class Segmenter:
 
     def __init__(self, name: str, voices: int, weights: Weights | None = None) -> None:
         self.delay = DELAYS[name] + 1
-        self._runner = (network_of(weights, voices) if weights else shipped(name, voices)).runner("last")
+        self._runner = (Network(table_for(voices), weights) if weights else shipped(name, voices)).runner("last")
         # Before its start a sound counts as silence, so that a note which is there at once has an onset.
         self._probabilities(silent_cues(voices, 2 * sum(DILATIONS)))
         self._deciders = [Decider() for _ in range(voices)]

@@ -10,8 +10,8 @@ from scipy import ndimage, signal
 
 from pitchnodes.dsp.multipitch.layout import FRAME, SR
 from training.common.draws import Rng, log_uniform, wander
-from training.multipitch.parts import Note, add_harmonics
-from training.multipitch.stock import Clip
+from training.multipitch.parts import Note, add_harmonics, onsets_of
+from training.multipitch.stock import Part
 
 VOWELS = (
     (750, 1250, 2600),
@@ -189,7 +189,7 @@ def hissing(rng: Rng, decibels: np.ndarray) -> np.ndarray:
     return noise.ravel() * gain
 
 
-def sing(rng: Rng, frames: int) -> tuple[Clip, list[Note]]:
+def sing(rng: Rng, frames: int) -> tuple[Part, list[Note]]:
     centre = rng.uniform(46, 73)
     written = melody(rng, centre, frames, log_uniform(rng, 28, 90), rng.choice([0.1, 0.2, 0.45]), 250)
     song = Performance(rng, written, frames)
@@ -222,4 +222,4 @@ def sing(rng: Rng, frames: int) -> tuple[Clip, list[Note]]:
     y = add_harmonics(np.interp(instants, np.arange(frames), f0), amplitudes, rng.random(30))
     breathiness = log_uniform(rng, 0.001, 0.04) * np.interp(instants, np.arange(frames), gain)
     y = y + breathiness * rng.standard_normal(len(y)) + 0.7 * hissing(rng, song.hiss)
-    return Clip(y.astype(np.float32), f0 * (song.decibels > -30)), song.notes
+    return Part(y.astype(np.float32), f0 * (song.decibels > -30), onsets_of(song.notes)), song.notes
