@@ -78,7 +78,7 @@ def snap(
 
 @inlined
 def _nearest(notes: np.ndarray, pitch: float) -> float:
-    above = min(np.searchsorted(notes, pitch), len(notes) - 1)
+    above = min(int(np.searchsorted(notes, pitch)), len(notes) - 1)
     below = max(above - 1, 0)
     return notes[below] if pitch - notes[below] <= notes[above] - pitch else notes[above]
 
@@ -95,11 +95,13 @@ def _breaks_out(pitch: np.ndarray, n: int, age: int, rate: float, stride: int) -
 def _middle(window: np.ndarray) -> tuple[float, bool]:
     """The middle of these pitches, and whether they hold it or swing round it. A scoop or a glide does neither."""
     ordered, tenth = np.sort(window), len(window) // 10
-    middle, near, crossings = ordered[len(window) // 2], 0, 0
+    low, median, high = ordered[tenth], ordered[len(window) // 2], ordered[-1 - tenth]
+    halfway, near, crossings = (low + high) / 2, 0, 0
     for n in range(len(window)):
-        near += abs(window[n] - middle) < _STEADY
-        crossings += n > 0 and (window[n] > middle) != (window[n - 1] > middle)
+        near += abs(window[n] - median) < _STEADY
+        crossings += n > 0 and (window[n] > halfway) != (window[n - 1] > halfway)
     # The median of a vibrato swings too unless the window is whole cycles, but its two extremes do not.
-    if crossings > 1 and ordered[-1 - tenth] - ordered[tenth] < _WIDEST_VIBRATO:
-        return (ordered[tenth] + ordered[-1 - tenth]) / 2, True
-    return middle, 2 * near > len(window)
+    # A change of note passes halfway only once.
+    if crossings > 1 and high - low < _WIDEST_VIBRATO:
+        return halfway, True
+    return median, 2 * near > len(window)

@@ -242,7 +242,7 @@ class Tuner(Composite):
         snap = self._snap.replace(lookahead=wait and (wait if f0 else wait / 2))
         chains = []
         if self._snaps:
-            f0 = f0 or shifter_pitch(shifter, audio, wait and wait - snap.lookahead)
+            f0 = f0 or shifter_pitch(shifter, audio, wait and wait / 2)
             chains += [f0 >> snap["f0"], snap >> shifter["target"]]
         if f0:
             chains.append(f0 >> shifter["f0"])

@@ -84,7 +84,7 @@ class Snap(_Strict):
         self._tape = Tape(-self._past, 0, (5,))  # the pitch, the melody and the three settings
         self._state, self._sent = np.zeros(1, STATE), 0
         self.update()
-        voices = [Axis("voice", np.array(self.degrees))] if len(self.degrees) > 1 else []
+        voices: list[Axis] = [Axis("voice", np.array(self.degrees))] if len(self.degrees) > 1 else []
         return f0.derive(*voices, unit="Hz", kind="pitch", dtype=np.float64)
 
     def update(self) -> None:
@@ -109,7 +109,8 @@ class Snap(_Strict):
         start, stop = self._sent, max(tape.stop - self._ahead, 0)
         notes = self._notes[:0] if self._follows else self._notes
         first, last = start - tape.origin, stop - tape.origin
-        pulls, goals = snap(*tape.data[:2], first, last, self._ahead, notes, self._rate, tape.data[2:], self._state)
+        pitch, melody = tape.data[:2]
+        pulls, goals = snap(pitch, melody, first, last, self._ahead, notes, self._rate, tape.data[2:], self._state)
         tuned = tape.read(start, stop)[0] + pulls
         self._sent = stop
         tape.forget(stop - self._past)

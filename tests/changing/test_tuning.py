@@ -75,6 +75,11 @@ def test_a_new_note_is_taken_at_once(lookahead, late):
     assert wrong.sum() <= 2 * late
 
 
+def test_a_step_of_a_wavering_voice_visits_no_note_between():
+    sung = np.interp(T, [0.98, 1.02], [60, 62]) + 0.15 * np.sin(2 * np.pi * 6 * T)
+    assert np.sum(np.abs(snapped(sung, speed=0, lookahead=None) - 61) < 0.5) <= 2
+
+
 def test_vibrato_and_scoops_can_be_left_alone():
     swing = 0.6 * np.sin(2 * np.pi * 5.5 * T)
     tuned = snapped(60.3 + swing, vibrato=1, lookahead=None)

@@ -105,6 +105,8 @@ def test_a_notebook_is_true(path, recording, show, tmp_path, monkeypatch):
             assert np.sum(np.abs(names["closures"] - names["middle"]) < 0.075) > 3, "the plot shows cycles"
         case "tones-and-vowels":
             curves = [names["table"]["speaker_median"]]
+        case "tuning-a-take":
+            curves = [names["pitch_of"](names["tuned"])]
         case _:
             curves = []  # a newer notebook only has to run
     for curve in curves:

@@ -33,12 +33,13 @@ class ChannelShifter:
             self._shares.append(shares)
             joint_f0, alone_f0 = np.where(needs_joint, joint_f0, np.nan), np.where(needs_alone, f0, np.nan)
         alone = [each.process(sound[c, None], alone_f0[c], steps[c], target[c]) for c, each in enumerate(self._alone)]
-        return self._mixed(self._joint and self._joint.process(sound, joint_f0, steps[0], leading(target)), alone)
+        joint = self._joint.process(sound, joint_f0, steps[0], leading(target)) if self._joint else []
+        return self._mixed(joint, alone)
 
     def flush(self) -> list[np.ndarray]:
-        return self._mixed(self._joint and self._joint.flush(), [each.flush() for each in self._alone])
+        return self._mixed(self._joint.flush() if self._joint else [], [each.flush() for each in self._alone])
 
-    def _mixed(self, joint: list[np.ndarray] | None, alone: list[list[np.ndarray]]) -> list[np.ndarray]:
+    def _mixed(self, joint: list[np.ndarray], alone: list[list[np.ndarray]]) -> list[np.ndarray]:
         apart = [np.concatenate(rows) for rows in zip(*alone, strict=True)]
         if not (joint and apart):
             return joint or apart

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from ..jit import kernel
@@ -11,6 +12,7 @@ from .analysis import Analyser, Frames
 from .synthesis import render
 
 _FRAME, _OVERLAP = 0.016, 4  # seconds: longer frames smear a plosive, and shorter ones roughen a room's low tones
+_BATCH = 32  # frames at a time, whose spectra then stay in the processor's cache
 _MOST_GAIN = 1.3  # for a peak that does not fit at all
 _ONSET = 30.0  # a peak whose power rises this much in a hop keeps its own phases, and so its attack
 
@@ -115,13 +117,18 @@ class Vocoder:
         self._input.append(sound)
         reach = math.floor(self._times.forth(self._input.stop - size) - size / 2)
         starts = self._starts(np.arange(self._next, reach, hop))
-        if not len(starts):
-            return
-        places = starts[:, None] - self._input.origin + np.arange(size)
-        spectra, earlier = (fft.rfft(self._input.data[:, at] * self._window) for at in (places, places - hop))
+        for first in range(0, len(starts), _BATCH):
+            self._add_frames(starts[first : first + _BATCH])
+
+    def _add_frames(self, starts: np.ndarray) -> None:
+        size, hop = self._size, self._hop
+        frames, places = sliding_window_view(self._input.data, size, axis=-1), starts - self._input.origin
+        spectra, earlier = (
+            np.ascontiguousarray(fft.rfft(frames[:, at] * self._window)) for at in (places, places - hop)
+        )
         _lock_phases(spectra, earlier, self._last)
         pieces = fft.irfft(spectra, size) * (self._window * np.float32(hop / np.sum(self._window**2)))
-        self.sound.append(np.zeros((len(sound), len(starts) * hop), np.float32))
+        self.sound.append(np.zeros((len(self._last), len(starts) * hop), np.float32))
         for offset in range(0, size, hop):
             part = self.sound.read(self._next + offset, self._next + offset + len(starts) * hop)
             part += pieces[..., offset : offset + hop].reshape(part.shape)
