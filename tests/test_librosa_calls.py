@@ -17,7 +17,7 @@ TONE = pn.signals.harmonic_complex(220, sr=SR, duration=0.6, noise=0.01)
 NOTES = {"fmin": "A2", "fmax": "A4", "f0": "A3", "default_f0": "A3", "frequency": "A1", "frequencies": ["A3", "A4"]}
 NOTES |= {"carrier": "A6", "modulation": "A3"}
 SWEEP_NOTES = {"start": "A2", "stop": "A4"}
-OTHERS = {"y": TONE, "sr": SR, "snr_db": 20, "hop_length": 256}
+OTHERS = {"y": TONE, "sr": SR, "snr_db": 20, "hop_length": 256, "n_steps": 2, "rate": 0.8}
 FUNCTIONS = [
     function
     for module in (pn, pn.signals)
