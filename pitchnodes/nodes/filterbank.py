@@ -45,7 +45,6 @@ class Filterbank(Node):
 
     outputs = ("bands",)
     per_channel = True
-    cross_fades = True
     positional = ("design",)
     design: Parameter[FilterbankDesign] = Parameter(type=FilterbankDesign, help="The filters.")
 
