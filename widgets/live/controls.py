@@ -173,16 +173,17 @@ class Control(ipw.VBox):
         return None if choices is None else [*choices, *["None"] * self._parameter.optional]
 
     def _new_slider(self, name: str, value: float | None) -> Any:
-        low, high, log = _slider_scale(self._parameter, value if value is None or math.isfinite(value) else None)
+        value = value if value is None or math.isfinite(value) else None
+        low, high, log = _slider_scale(self._parameter, value)
         common = {"description": name, "readout": False}
         if log:
             return ipw.FloatLogSlider(
                 math.sqrt(low * high), min=math.log10(low), max=math.log10(high), step=0.005, **common
             )
         if self._parameter.type is int:
-            return ipw.IntSlider(min=math.ceil(low), max=math.floor(high), **common)
+            return ipw.IntSlider(value or 0, min=math.ceil(low), max=math.floor(high), **common)
         step = 10.0 ** math.floor(math.log10((high - low or 1) / 100))
-        return ipw.FloatSlider(min=low, max=high, step=step, **common)
+        return ipw.FloatSlider(value or 0, min=low, max=high, step=step, **common)
 
     def _moved(self, change: Any) -> None:
         if self._showing == threading.get_ident():
