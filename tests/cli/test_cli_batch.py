@@ -153,4 +153,4 @@ def test_it_runs_and_caches_with_no_writable_installation_or_home(tmp_path):
     assert "compiling" in first.stderr
     assert round(np.median(pn.load_track("a.csv")[1])) == 200
     cached = {path.name.split(".")[2] for path in Path("temporary").rglob("*.kernel")}
-    assert cached == {"highpass", "resample", "pmhll"}  # nothing that this method does not use
+    assert cached == {"highpass", "resample", "pmhll", "simd"}  # only what this method uses, and the trial of numba

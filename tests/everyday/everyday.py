@@ -83,7 +83,7 @@ class Receiver:
 
 
 def alsa_on_files(folder):
-    """The environment for a process whose only sound card hears heard.raw, as float32."""
+    """The environment for a process whose only sound card records to played.raw and hears heard.raw, as float32."""
     if not os.path.exists("/usr/share/alsa/alsa.conf"):
         pytest.skip("ALSA is absent")
     try:
@@ -93,6 +93,7 @@ def alsa_on_files(folder):
     (folder / "heard.raw").touch()
     (folder / "alsa.conf").write_text(
         "pcm.default { type asym\n"
+        f'  playback.pcm {{ type file slave.pcm {{ type null }} format raw file "{folder}/played.raw" }}\n'
         f'  capture.pcm {{ type file slave.pcm {{ type null }} file "/dev/null" infile "{folder}/heard.raw" }} }}\n'
     )
     return os.environ | {"ALSA_CONFIG_PATH": str(folder / "alsa.conf")}

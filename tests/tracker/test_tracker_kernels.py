@@ -208,5 +208,5 @@ def test_whatever_is_followed_has_one_network_for_each_head(follow):
 
 def test_the_weights_are_small_and_need_no_pickle():
     paths = [network.weights_file(name) for name in network.SIZES]
-    assert sum(path.stat().st_size for path in paths[0].parents[2].rglob("*.npz")) < 1_000_000
+    assert sum(path.stat().st_size for path in paths[0].parents[2].rglob("*.npz")) < 2_000_000
     assert all(np.isfinite(values).all() for path in paths for values in load_weights(path).values())

@@ -64,7 +64,8 @@ class Page:
 
     def download(self, name, folder):
         self.press(name)
-        assert not self.view._message.value
+        said = self.view._message
+        assert not said.value or "pn-note" in said._dom_classes, said.value  # a remark on a new sound may come now
         message, (data,) = self.told("download")[-1]
         (folder / message["name"]).write_bytes(data)
         return folder / message["name"]
