@@ -1,6 +1,7 @@
 """Audio files, block by block. All the sound that a file holds is read, or the user is told what is left out."""
 
 import contextlib
+import errno
 import functools
 import os
 import warnings
@@ -33,7 +34,9 @@ def open_audio(name: str, copy: PipeCopy | None = None) -> Reader:
         version = (status.st_ino, status.st_mtime_ns, status.st_ctime_ns, section.peek(0, 256))
         return _FileReader(name, _plan(section, version, piped=copy is not None), section, copy)
     except OSError as error:
-        raise FileError(f"{name}: {error.strerror}") from None
+        # Windows calls a name with * or ? an invalid argument, as when a pattern has matched nothing.
+        is_pattern = error.errno == errno.EINVAL and ("*" in name or "?" in name)
+        raise FileError(f"{name}: {os.strerror(errno.ENOENT) if is_pattern else error.strerror}") from None
     except Unreadable as cause:
         raise FileError(f"{name}: {cause}") from None
 
