@@ -6,6 +6,8 @@ from host_parts import F0, SOUND, SR
 
 import pitchnodes as pn
 
+collect_ignore = ["gnuradio_cases.py"]  # it runs in GNU Radio's own Python
+
 
 @pytest.fixture
 def folder(tmp_path):
