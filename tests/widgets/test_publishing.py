@@ -46,6 +46,16 @@ def test_a_visitor_reaches_only_the_folder_that_the_author_names(show, tmp_path,
     assert np.all(view.result()["f0"] == 220)
 
 
+@pytest.mark.parametrize("published", [False, True])
+def test_only_the_author_can_set_a_board_whose_convolution_could_read_a_file(show, monkeypatch, published):
+    pytest.importorskip("pedalboard")
+    if published:
+        monkeypatch.setenv("VOILA_PREHEAT", "False")
+    view = show(pw.explore(pn.PedalboardEffect() >> Peak(), TONE, SR)).view
+    labels = [box.description for box in within(view, ipw.Text)]
+    assert "factor" in labels and ("board" in labels) != published
+
+
 def test_a_published_monitor_downloads_what_it_saves(show, tmp_path, monkeypatch):
     monkeypatch.setenv("VOILA_PREHEAT", "False")
     monkeypatch.chdir(tmp_path)

@@ -10,7 +10,7 @@ import pitchnodes as pn
 
 from .analyser import Analyser
 from .controls import Controls, Sweep, described
-from .setup import Setup
+from .setup import Setup, closed_to_visitors
 from .status import Message
 
 
@@ -24,6 +24,8 @@ class Changes:
         self._known: dict[Any, dict[str, Any]] = {}
 
     def controls(self, owner: Any, only: Iterable[str] | None = None, sweep: Sweep | None = None) -> Controls:
+        if isinstance(owner, pn.Node) and (closed := closed_to_visitors(type(owner))):
+            only = [name for name in (owner.settings if only is None else only) if name not in closed]
         return self.follow(Controls(owner, self.apply, only, sweep))
 
     def follow(self, panel: Controls) -> Controls:

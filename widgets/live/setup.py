@@ -6,15 +6,23 @@ from typing import Any
 
 import pitchnodes as pn
 
+from ..bridge import hosts
 from ..plots.naming import node_titles
 from .options import set_together
 
 CHANNEL_SETTINGS = ("mono", "channel")
+_HARMLESS_TEXTS = {"axis", "notes", "window"}
 
 
 def is_step(node: pn.Node) -> bool:
     """Whether a node is neither a source nor a way out."""
     return bool(node.outputs) and not isinstance(node, pn.Source)
+
+
+def closed_to_visitors(cls: Any) -> set[str]:
+    """The parameters of a built-in class whose text may name a file, such as the board of a PedalboardEffect."""
+    texts = {name for name, each in cls.parameters.items() if each.type is str and each.choices is None}
+    return texts - _HARMLESS_TEXTS if hosts.published() and cls.__module__.startswith("pitchnodes.") else set()
 
 
 @dataclass(frozen=True)
