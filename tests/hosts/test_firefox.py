@@ -1,8 +1,14 @@
 """Playwright drives no ordinary Firefox, so this uses Selenium."""
 
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
 import numpy as np
 import pytest
 from host_parts import EXPLORE, SOUND, percent, program
+from jack_server import running
 from jupyter_page import PATIENCE, SPY, eventually, jupyter_server, write_notebook
 
 import pitchnodes as pn
@@ -30,7 +36,20 @@ return data.filter((red, k) => k % 4 === 0 && data[k + 3] > 100 && red - data[k 
 
 
 @pytest.fixture
-def firefox(folder, monkeypatch):
+def sound_server(monkeypatch):
+    """Without an output, Firefox runs no audio graph, and so records nothing either."""
+    command = [program("pulseaudio", how="apt install pulseaudio"), "-n", "--daemonize=no", "--exit-idle-time=-1"]
+    with tempfile.TemporaryDirectory() as place:  # a socket's path must be short
+        socket = Path(place, "socket")
+        command += ["-L", "module-null-sink", "-L", f"module-native-protocol-unix socket={socket} auth-anonymous=1"]
+        monkeypatch.setenv("PULSE_SERVER", f"unix:{socket}")
+        with running(command, os.environ | {"PULSE_RUNTIME_PATH": place}, stderr=subprocess.DEVNULL):
+            eventually(socket.exists, "PulseAudio")
+            yield
+
+
+@pytest.fixture
+def firefox(folder, sound_server, monkeypatch):
     monkeypatch.setenv("SE_OFFLINE", "true")  # or Selenium would look for drivers on the internet
     options = webdriver.FirefoxOptions()
     options.binary_location = program("firefox-esr", "firefox", how="apt install firefox-esr")
